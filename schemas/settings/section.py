@@ -1,0 +1,15 @@
+"""What every section of design.toml has in common."""
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Section(BaseModel):
+    """A group of settings. Unknown keys are refused, and each field's docstring is its manual entry.
+
+    A value of type `Path` always names an input file: it is resolved against the design's folder,
+    digested for the cache and kept with the run.
+    """
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, allow_inf_nan=False, defer_build=True
+    )

@@ -1,0 +1,99 @@
+"""The undirected graph of which areas, or units, are neighbours."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from psuwalk.errors import InputError, list_offenders
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Nodes with text ids and the edges between them. A node with no edge is an island.
+
+    `first` and `second` are positions in `ids`. Each edge stands once, with `first < second`, in sorted
+    order. `border_m` is the shared border in metres: 0 for a corner or a link that the user added.
+    """
+
+    ids: pd.Index
+    first: NDArray[np.int64]
+    second: NDArray[np.int64]
+    border_m: NDArray[np.float64]
+
+    @classmethod
+    def from_positions(
+        cls, ids: Iterable[str], first: ArrayLike, second: ArrayLike, border_m: ArrayLike = 0.0
+    ) -> "Graph":
+        """Build from pairs of positions in any order. Loops are dropped; repeats add their borders."""
+        index = pd.Index(ids, dtype="str")
+        one, other = np.asarray(first, dtype=np.int64), np.asarray(second, dtype=np.int64)
+        kept = one != other
+        lengths = np.broadcast_to(np.asarray(border_m, dtype=np.float64), one.shape)[kept]
+        width = max(len(index), 1)
+        codes = np.minimum(one, other)[kept] * width + np.maximum(one, other)[kept]
+        codes, edge = np.unique(codes, return_inverse=True)
+        totals = np.bincount(edge, lengths, minlength=len(codes)).astype(np.float64)
+        return cls(index, codes // width, codes % width, totals)
+
+    @classmethod
+    def from_edges(cls, ids: Iterable[str], edges: pd.DataFrame) -> "Graph":
+        """Build from a table with `from_id`, `to_id` and, optionally, `border_m`."""
+        index = pd.Index(ids, dtype="str")
+        return cls.from_positions(
+            index,
+            _locate(index, edges["from_id"]),
+            _locate(index, edges["to_id"]),
+            edges.get("border_m", 0.0),
+        )
+
+    def to_edges(self) -> pd.DataFrame:
+        """The edges as a table with `from_id`, `to_id` and `border_m`."""
+        return pd.DataFrame(
+            {"from_id": self.ids[self.first], "to_id": self.ids[self.second], "border_m": self.border_m}
+        )
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """The symmetric 0/1 matrix: the neighbours of node i are `indices[indptr[i]:indptr[i + 1]]`."""
+        rows, columns = np.r_[self.first, self.second], np.r_[self.second, self.first]
+        matrix = sparse.csr_array(
+            (np.ones(len(rows), dtype=np.int8), (rows, columns)), shape=(len(self.ids), len(self.ids))
+        )
+        matrix.sort_indices()
+        return matrix
+
+    def islands(self) -> list[str]:
+        """The ids of the nodes that have no neighbour."""
+        return self.ids[np.diff(self.matrix.indptr) == 0].tolist()
+
+    def components(self) -> NDArray[np.int32]:
+        """For each node, the number of the connected piece it lies in."""
+        return connected_components(self.matrix, directed=False)[1]
+
+    def subgraph(self, ids: Iterable[str]) -> "Graph":
+        """The graph among these nodes alone, in the order given. It costs a pass over all edges."""
+        index = pd.Index(ids, dtype="str")
+        position = np.full(len(self.ids), -1)
+        position[_locate(self.ids, index)] = np.arange(len(index))
+        first, second = position[self.first], position[self.second]
+        kept = (first >= 0) & (second >= 0)
+        return Graph.from_positions(index, first[kept], second[kept], self.border_m[kept])
+
+    def contract(self, groups: pd.Series) -> "Graph":
+        """The graph of groups, sorted by id. `groups` is indexed by node id, as areas map to their units."""
+        codes, names = pd.factorize(groups.iloc[_locate(groups.index, self.ids)], sort=True)
+        return Graph.from_positions(names, codes[self.first], codes[self.second], self.border_m)
+
+
+def _locate(index: pd.Index, ids: pd.Index | pd.Series) -> NDArray[np.int64]:
+    positions = index.get_indexer(ids)
+    if (positions < 0).any():
+        unknown = sorted(set(map(str, np.asarray(ids)[positions < 0])))
+        raise InputError(f"The graph and the table do not have the same ids:\n{list_offenders(unknown)}")
+    return positions

@@ -1,0 +1,5 @@
+"""The `psuwalk` command."""
+
+from psuwalk.cli.app import main
+
+__all__ = ["main"]
