@@ -1,0 +1,190 @@
+"""The [estimation] section: what is estimated, from which responses, over which years, and with what variance."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
+
+from psuwalk.schemas.settings.files import Code, FileSource
+from psuwalk.schemas.settings.section import Section
+
+LONGEST_WINDOW = 1000
+
+
+def window_years(window: str) -> tuple[int, ...]:
+    """The years of a window that is written "2019", "2015-2017" or "2015+2017"."""
+    years: set[int] = set()
+    for part in window.split("+"):
+        match = re.fullmatch(r"\s*(\d+)\s*(?:-\s*(\d+)\s*)?", part)
+        run = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not 0 < len(run) <= LONGEST_WINDOW:
+            raise ValueError(f'"{window}" is no window of years; write "2019", "2015-2017" or "2015+2017"')
+        years.update(run)
+    return tuple(sorted(years))
+
+
+def _check_window(window: str) -> str:
+    window_years(window)
+    return window
+
+
+def _allow_one(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Window = Annotated[Code, AfterValidator(_check_window)]
+Names = Annotated[list[str], BeforeValidator(_allow_one)]
+Share = Annotated[float, Field(gt=0, lt=1)]
+
+
+class RehearsalSettings(Section):
+    """Outcomes read from the frame in the sampled PSUs, to try a design before there are respondents."""
+
+    outcomes: dict[str, str] = Field(min_length=1)
+    """Each outcome's name and its count in the frame, such as `births = "births_{year}"`. A count
+    without {year} is the same in every year."""
+
+    base: str = "size"
+    """The count that rates are taken of, such as "pop_{year}"."""
+
+    per: PositiveFloat = 1.0
+    """Rates are given per so many of the base, such as 1000."""
+
+
+class ResponseSettings(Section):
+    """The respondent files, and the columns that join them to the drawn sample."""
+
+    path: FileSource | None = None
+    """One file for all years."""
+
+    years: dict[int, FileSource] = {}
+    """One file for each year, such as `2031 = "responses_2031.csv"`, in place of `path`."""
+
+    year: str = "year"
+    """The column that holds the year. A file listed under `years` needs none."""
+
+    psu: str = "unit_id"
+    """The column that holds the PSU's id."""
+
+    segment: str | None = None
+    """The column that holds the segment's id; "segment_id" if the design has [segments]. Without
+    [segments], it names the clusters, if any, in which respondents were sampled within the PSU."""
+
+    weight: str | None = None
+    """The column that holds the weight within the PSU, which is needed without [segments]. With
+    [segments], it is a further factor, such as that for choosing one adult in a household."""
+
+    @model_validator(mode="after")
+    def _check_files(self) -> Self:
+        if self.path is not None and self.years:
+            raise ValueError("give path (one file for all years) or years (one file for each), not both")
+        return self
+
+
+class NonresponseSettings(Section):
+    """Within each class and year, respondents take over the weight of the eligible cases that did not respond."""
+
+    responded: str
+    """The column that holds 1 for a respondent and 0 for an eligible nonrespondent."""
+
+    classes: Names = []
+    """The columns whose combinations are the classes. The design's domain, stratum and unit_id may be
+    among them. By default, each year is one class."""
+
+
+class RatioSettings(Section):
+    """A ratio of two totals, over the respondents who gave both answers."""
+
+    numerator: str
+    """The column above the line."""
+
+    denominator: str
+    """The column below the line."""
+
+    per: PositiveFloat = 1.0
+    """The ratio is multiplied by this, such as 1000."""
+
+
+class ReplicateSettings(Section):
+    """Replicate weights, each with the nonresponse adjustment and the raking done anew."""
+
+    method: Literal["jackknife", "bootstrap", "fay"] = "bootstrap"
+    """The stratified delete-one jackknife, the rescaled bootstrap of Rao, Wu and Yue, or Fay's balanced
+    repeated replication, which needs two variance units in each stratum."""
+
+    count: int = Field(500, ge=2)
+    """The number of bootstrap replicates. The design settles the number for the other methods."""
+
+    rho: float = Field(0.3, ge=0, lt=1)
+    """The factor on the half-sample that Fay's method leaves out. At 0 it is plain balanced replication."""
+
+    center: Literal["estimate", "mean"] = "estimate"
+    """Whether replicates are compared with the full-sample estimate or with their own mean."""
+
+
+class EstimationSettings(Section):
+    """Pooled estimates for the whole population and each domain, from responses or in a rehearsal."""
+
+    window: PositiveInt | None = None
+    """Pool every run of so many consecutive years. With neither this nor `windows`, all years are pooled."""
+
+    windows: Annotated[list[Window], BeforeValidator(_allow_one)] = []
+    """Further windows to pool, each written as "2019", "2015-2017" or "2015+2017". One that holds a year
+    without data is an error."""
+
+    differences: list[tuple[Window, Window]] = []
+    """Pairs of years or windows, such as `[["2019", "2018"]]`: the first is estimated less the second."""
+
+    rehearsal: RehearsalSettings | None = None
+    """Estimate the frame's own counts and show the truth beside them, in place of `responses`."""
+
+    responses: ResponseSettings | None = None
+    """The respondent files."""
+
+    totals: Names = []
+    """The answers whose totals are estimated. A pooled total is that of an average year."""
+
+    means: Names = []
+    """The answers whose means are estimated."""
+
+    proportions: Names = []
+    """The answers whose proportions are estimated: of the ones, if it holds only 0 and 1, else of each value."""
+
+    ratios: dict[str, RatioSettings] = {}
+    """Ratios by name, such as `rent_share = { numerator = "rent", denominator = "income" }`."""
+
+    quantiles: dict[str, Annotated[list[Share], BeforeValidator(_allow_one)]] = {}
+    """Answers and their quantiles, such as `income = [0.25, 0.5, 0.75]`."""
+
+    by: Annotated[list[Annotated[Names, Field(min_length=1)]], BeforeValidator(_allow_one)] = []
+    """Groups to estimate within the whole and within each domain. `["sex", ["sex", "age"]]` asks for each
+    sex, and for each sex at each age."""
+
+    nonresponse: NonresponseSettings | None = None
+    """The adjustment for nonresponse."""
+
+    controls: Annotated[list[FileSource], BeforeValidator(_allow_one)] = []
+    """Files of control totals. Each has a column `total`; its other columns, which may include `domain` and
+    `year`, define its cells. One file post-stratifies each year's weights, and several rake them."""
+
+    variance: Literal["corrected", "with_replacement", "replicates"] = "corrected"
+    """Linearisation that allows for PSUs drawn without replacement; linearisation that does not, as other
+    programs do with the exported file; or the spread of the replicate weights."""
+
+    replicates: ReplicateSettings | None = None
+    """Add replicate weights to the analysis file."""
+
+    one_psu_strata: Literal["adjust", "average", "certainty", "refuse"] = "adjust"
+    """What a stratum with one sampled variance unit adds to the variance: its square about zero, which
+    errs high; the other strata's average; nothing; or it is an error. A warning names such strata."""
+
+    confidence: Share = 0.95
+    """The level of the intervals. The flags on proportions always rest on the 95% interval."""
+
+    @model_validator(mode="after")
+    def _check_sources(self) -> Self:
+        if self.rehearsal is not None and self.responses is not None:
+            raise ValueError("give rehearsal or responses, not both")
+        if self.variance == "replicates" and self.replicates is None:
+            raise ValueError('variance = "replicates" needs replicates.method')
+        return self
