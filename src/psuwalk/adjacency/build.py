@@ -1,0 +1,145 @@
+"""The adjacency stage: the map's or the user's links, with the user's corrections."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from psuwalk.adjacency.contiguity import find_contiguity
+from psuwalk.adjacency.graph import Graph
+from psuwalk.errors import InputError, list_offenders, plural, raise_faults
+from psuwalk import files
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.adjacency import AdjacencySettings
+
+DEFAULT_SETTINGS = AdjacencySettings()
+
+
+@dataclass(frozen=True)
+class Adjacency:
+    """The graph of the areas, with its nodes in the frame's order, and what should be known about it."""
+
+    graph: Graph
+    notes: list[Note]
+
+
+def build_graph(
+    areas: gpd.GeoDataFrame,
+    settings: AdjacencySettings = DEFAULT_SETTINGS,
+    *,
+    supplied: pd.DataFrame | None = None,
+) -> Adjacency:
+    """Find which areas are neighbours, and the length of each shared border in metres.
+
+    `areas` has `area_id`, polygons and a CRS. `supplied` has `from_id` and `to_id`, and takes the place of
+    the map's links; the map still gives the border lengths. An area paired with itself there is listed as
+    an island. `settings.add` and `settings.remove` are applied last.
+    """
+    ids = _area_ids(areas)
+    if settings.file is not None and supplied is None:
+        raise InputError("adjacency.file is set, so pass its links from read_links as `supplied`.")
+    added, removed = _corrections(ids, settings)
+    mapped, notes = find_contiguity(ids, areas.geometry, settings.contiguity, settings.tolerance_m)
+
+    graph = mapped
+    if supplied is not None:
+        graph, supplied_notes = _adopt(supplied, mapped, settings)
+        notes += supplied_notes
+    if settings.add or settings.remove:
+        notes += _idle_corrections(graph, added, removed)
+        graph = _with_borders(np.setdiff1d(np.r_[_codes(graph), _codes(added)], _codes(removed)), mapped)
+
+    if islands := sorted(graph.islands()):
+        message = (
+            f"No neighbour was found for {plural(len(islands), 'area')}. "
+            f"A bridge or ferry can be listed under adjacency.add:\n{list_offenders(islands)}"
+        )
+        if len(ids) > 2 and len(islands) > len(ids) / 2 and supplied is None:
+            advice = "That is most of the map. If gaps part its outlines, raise adjacency.tolerance_m."
+            notes.append(Note("warning", f"{message}\n{advice}"))
+        else:
+            notes.append(Note("note", message))
+    return Adjacency(graph, notes)
+
+
+def _area_ids(areas: gpd.GeoDataFrame) -> pd.Index:
+    if "area_id" not in areas:
+        raise InputError('The areas need a column "area_id".')
+    ids = pd.Index(areas["area_id"], dtype="str").rename(None)
+    if ids.hasnans or not ids.is_unique:
+        offenders = ids[ids.duplicated() | ids.isna()].fillna("(missing)").unique().tolist()
+        raise InputError(f"Each area needs an area_id of its own, unlike these:\n{list_offenders(offenders)}")
+    return ids
+
+
+def _corrections(ids: pd.Index, settings: AdjacencySettings) -> tuple[Graph, Graph]:
+    """The links to add and those to remove, with every fault in them reported at once."""
+    faults, graphs = [], []
+    for key, pairs in (("add", settings.add), ("remove", settings.remove)):
+        written = pd.Series([area for pair in pairs for area in pair], dtype="str")
+        positions = ids.get_indexer(files.match_ids(written, ids)) if pairs else np.empty(0, dtype=np.int64)
+        if unknown := sorted(set(written[positions < 0])):
+            faults.append(
+                f"adjacency.{key} names areas that are not in the frame:\n{list_offenders(unknown)}"
+            )
+        known = positions.reshape(-1, 2)[(positions.reshape(-1, 2) >= 0).all(axis=1)]
+        graphs.append(Graph.from_positions(ids, known[:, 0], known[:, 1]))
+    added, removed = graphs
+    if both := _name_links(np.intersect1d(_codes(added), _codes(removed)), ids):
+        faults.append(
+            f"These links are under both adjacency.add and adjacency.remove:\n{list_offenders(both)}"
+        )
+    raise_faults(faults)
+    return added, removed
+
+
+def _adopt(supplied: pd.DataFrame, mapped: Graph, settings: AdjacencySettings) -> tuple[Graph, list[Note]]:
+    ids = mapped.ids
+    if not {"from_id", "to_id"} <= set(supplied):
+        raise InputError('The supplied links need the columns "from_id" and "to_id".')
+    codes = _codes(Graph.from_edges(ids, supplied[["from_id", "to_id"]]))
+    unlisted = ~(ids.isin(supplied["from_id"]) | ids.isin(supplied["to_id"]))
+    notes = []
+    if unlisted.any():
+        opening = f"The supplied links do not name {plural(unlisted.sum(), 'area')} of the frame"
+        offenders = list_offenders(sorted(ids[unlisted]))
+        if settings.unlisted == "map":
+            codes = np.r_[codes, _codes(mapped)[unlisted[mapped.first] | unlisted[mapped.second]]]
+            notes.append(Note("note", f"{opening}, whose links are taken from the map:\n{offenders}"))
+        else:
+            advice = (
+                'They get no link from it. To use their links on the map, set adjacency.unlisted = "map".'
+            )
+            notes.append(Note("warning", f"{opening}:\n{offenders}\n{advice}"))
+    return _with_borders(np.unique(codes), mapped), notes
+
+
+def _idle_corrections(graph: Graph, added: Graph, removed: Graph) -> list[Note]:
+    notes = []
+    if present := _name_links(np.intersect1d(_codes(added), _codes(graph)), graph.ids):
+        message = f"adjacency.add lists areas that are neighbours already:\n{list_offenders(present)}"
+        notes.append(Note("note", message))
+    if absent := _name_links(np.setdiff1d(_codes(removed), _codes(graph)), graph.ids):
+        message = f"adjacency.remove lists areas that are not neighbours:\n{list_offenders(absent)}"
+        notes.append(Note("warning", message))
+    return notes
+
+
+def _codes(graph: Graph) -> NDArray[np.int64]:
+    """One number for each edge, so that sets of edges can be compared."""
+    return graph.first * len(graph.ids) + graph.second
+
+
+def _with_borders(codes: NDArray[np.int64], mapped: Graph) -> Graph:
+    """The graph of these edges, with the border that each has on the map."""
+    border_m = pd.Series(mapped.border_m, index=_codes(mapped)).reindex(codes, fill_value=0.0)
+    return Graph.from_positions(mapped.ids, *np.divmod(codes, len(mapped.ids)), border_m)
+
+
+def _name_links(codes: NDArray[np.int64], ids: pd.Index) -> Sequence[str]:
+    return [
+        f"{ids[first]} and {ids[second]}" for first, second in zip(*np.divmod(codes, len(ids)), strict=True)
+    ]
