@@ -1,0 +1,108 @@
+"""Values made fit for a format. Whatever changes on the way is reported, and nothing is cut short."""
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from psuwalk.errors import list_offenders, plural, raise_faults
+from psuwalk.export.formats import Format
+from psuwalk.notes import Note
+
+LARGEST_EXACT_INTEGER = 2**53
+# A sign opens a formula too, unless it stands alone or before a plain number.
+FORMULA = r"\s*(?:[=@]|[+-](?![0-9.,]*(?:[eE][+-]?[0-9]+)?\s*$))"
+
+
+def plain_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with each column as numbers, flags, times or `str`, whatever pandas held it in."""
+    table = table.copy(deep=False)
+    for name in table:
+        column = table[name]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            column = column.astype(object)
+        if column.dtype == object:
+            column = column.convert_dtypes()
+        is_plain = types.is_numeric_dtype(column) or types.is_datetime64_dtype(column)
+        table[name] = column if is_plain or column.dtype.name == "geometry" else column.astype("str")
+    return table
+
+
+def check_limits(table: pd.DataFrame, form: Format, file_name: str) -> None:
+    """Refuse a table that the format cannot hold whole."""
+    faults = []
+    for count, limit, noun in ((len(table), form.rows, "row"), (table.shape[1], form.columns, "column")):
+        if limit is not None and count > limit:
+            faults.append(f"the table has {plural(count, noun)}, and {form.title} holds {limit:,}")
+    if form.text_length is not None:
+        for name in _text_columns(table):
+            texts = table[name].dropna().unique()
+            if form.name_length is None:
+                unit, longest = (
+                    "characters",
+                    max((len(text.encode("utf-16-le")) // 2 for text in texts), default=0),
+                )
+            else:
+                unit, longest = "bytes", max((len(text.encode()) for text in texts), default=0)
+            if longest > form.text_length:
+                faults.append(
+                    f'column "{name}" has a text of {longest:,} {unit}, and {form.title} holds {form.text_length:,}'
+                )
+    raise_faults([f"{file_name}: {fault}. Write CSV or Parquet instead." for fault in faults])
+
+
+def fit_numbers(table: pd.DataFrame, form: Format, file_name: str) -> tuple[pd.DataFrame, list[Note]]:
+    """Flags become 0 and 1, numbers out of range become missing, and very long integers become text."""
+    table = table.copy(deep=False)
+    blanked, spelt_out = [], []
+    for name in table:
+        column = table[name]
+        if not types.is_numeric_dtype(column):
+            continue
+        if (
+            types.is_integer_dtype(column)
+            and not column.dropna().between(-LARGEST_EXACT_INTEGER, LARGEST_EXACT_INTEGER).all()
+        ):
+            table[name] = column.astype("str")
+            spelt_out.append(name)
+            continue
+        numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
+        beyond = np.abs(numbers) > form.largest_number
+        if beyond.any():
+            blanked.append(f"{name}: {plural(beyond.sum(), 'value')}")
+        table[name] = np.where(beyond, np.nan, numbers)
+
+    notes = []
+    if blanked:
+        message = f"{file_name}: numbers that are infinite or too large for {form.title} are left missing:"
+        notes.append(Note("warning", f"{message}\n{list_offenders(blanked)}"))
+    if spelt_out:
+        message = f"{file_name}: integers that {form.title} would round are written as text:"
+        notes.append(Note("note", f"{message}\n{list_offenders(spelt_out)}"))
+    return table, notes
+
+
+def disarm_formulas(table: pd.DataFrame, file_name: str) -> tuple[pd.DataFrame, list[Note]]:
+    """Put an apostrophe before text that a spreadsheet would run. Quotes in a CSV file do not stop it."""
+
+    def disarm(texts: pd.Series, place: str) -> pd.Series:
+        is_formula = texts.str.match(FORMULA, na=False)
+        if is_formula.any():
+            changed.append(f"{place}: {plural(is_formula.sum(), 'cell')}")
+        return texts.mask(is_formula, "'" + texts)
+
+    changed: list[str] = []
+    table = table.copy(deep=False)
+    for name in _text_columns(table):
+        table[name] = disarm(table[name], name)
+    table.columns = disarm(pd.Series(table.columns, dtype="str"), "the header")
+    if not changed:
+        return table, []
+    message = (
+        f"{file_name}: an apostrophe is put before text that a spreadsheet would take for a formula. "
+        f"The other formats keep it as it is:\n{list_offenders(changed)}"
+    )
+    return table, [Note("warning", message)]
+
+
+def _text_columns(table: pd.DataFrame) -> list[str]:
+    return [name for name in table if table[name].dtype == "str"]

@@ -1,0 +1,142 @@
+"""One table to one file, in the format that the file's extension names."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+
+from psuwalk.errors import InputError, list_offenders, suggest
+from psuwalk.export.cells import check_limits, disarm_formulas, fit_numbers, plain_columns
+from psuwalk.export.formats import FORMATS, Format
+from psuwalk.export.names import fit_names
+from psuwalk.export.workbook import write_workbook
+from psuwalk.notes import Note
+
+
+def check_destination(path: Path | str) -> None:
+    """Refuse a file that could not be written, before any work is spent on its contents."""
+    path = Path(path)
+    if _extension(path) not in FORMATS:
+        raise InputError(
+            f"{path.name}: the extension does not name a format that can be written."
+            f"{suggest(path.suffix, (f'.{extension}' for extension in FORMATS))}"
+        )
+    if not path.parent.is_dir():
+        raise InputError(f'{path.name}: the folder "{path.parent}" does not exist.')
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path.name}: a folder or device of that name is in the way.")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f'{path.name}: there is no permission to write in "{path.parent}".')
+
+
+def write_table(
+    table: pd.DataFrame, path: Path | str, *, labels: Mapping[str, str] | None = None
+) -> list[Note]:
+    """Write the columns of a table, whole or not at all, and say what had to change to fit the format.
+
+    The extension is csv, tsv, xlsx, parquet, dta (Stata), sav (SPSS) or xpt (SAS transport, version 5); or
+    gpkg or geojson for a table with geometry. Parquet keeps geometry too, and the others leave it out.
+    `labels` describes columns, for the formats that store descriptions.
+    """
+    path = Path(path)
+    check_destination(path)
+    extension = _extension(path)
+    form = FORMATS[extension]
+    table = table.reset_index(drop=True).rename(columns=str)
+    if not table.columns.is_unique:
+        repeated = list_offenders(table.columns[table.columns.duplicated()].unique().tolist())
+        raise InputError(f"{path.name}: the table has more than one column of these names:\n{repeated}")
+    if extension != "parquet" and not form.has_geometry:
+        table = pd.DataFrame(table.loc[:, [dtype.name != "geometry" for dtype in table.dtypes]])
+    if extension != "parquet":
+        table = plain_columns(table)
+    check_limits(table, form, path.name)
+
+    notes: list[Note] = []
+    if form.largest_number is not None:
+        table, notes = fit_numbers(table, form, path.name)
+    with replacing(path) as draft:
+        if extension in ("csv", "tsv"):
+            table, notes = disarm_formulas(table, path.name)
+            table.to_csv(draft, index=False, sep="," if extension == "csv" else "\t", lineterminator="\n")
+        elif extension == "parquet":
+            table.to_parquet(draft, index=False)
+        elif extension == "xlsx":
+            write_workbook(table, draft)
+        elif form.has_geometry:
+            notes = write_layer(table, draft, layer=path.stem)
+        else:
+            notes += _write_for_package(table, draft, form, labels or {})
+    return notes
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft of the same name, which takes the place of `path` once it is complete."""
+    try:
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as folder:
+            yield Path(folder, path.name)
+            Path(folder, path.name).replace(path)
+    except PermissionError as error:
+        raise InputError(f"{path.name} cannot be replaced. Close any program that has it open.") from error
+
+
+def write_layer(shapes: pd.DataFrame, path: Path, *, layer: str) -> list[Note]:
+    """Add a layer to a GeoPackage, or write GeoJSON, which is always in longitude and latitude."""
+    if not isinstance(shapes, gpd.GeoDataFrame):
+        raise InputError(f"{path.name}: this table has no shapes. Write CSV, xlsx or Parquet instead.")
+    if _extension(path) == "geojson":
+        if shapes.crs is None:
+            raise InputError(f"{path.name}: GeoJSON needs shapes with a coordinate reference system.")
+        shapes.to_crs(4326).to_file(path, driver="GeoJSON", layer=layer, index=False)
+        return []
+
+    # SQLite ignores letter case in names, and a layer has two columns of its own.
+    taken, renamed = {"fid", "geom"}, {}
+    for name in shapes.columns.drop(shapes.geometry.name):
+        fitted = name
+        while fitted.lower() in taken:
+            fitted += "_"
+        taken.add(fitted.lower())
+        renamed[name] = fitted
+    shapes.rename(columns=renamed).to_file(path, driver="GPKG", layer=layer, index=False)
+    return _renaming_notes(renamed, FORMATS["gpkg"], path)
+
+
+def _write_for_package(
+    table: pd.DataFrame, path: Path, form: Format, labels: Mapping[str, str]
+) -> list[Note]:
+    """Write for Stata, SPSS or SAS. A renamed column with no label is labelled with its full name."""
+    import pyreadstat
+
+    names = fit_names(list(table), form)
+    full_labels = [labels.get(name, name if names[name] != name else "") for name in table]
+    short_labels = [label.encode()[: form.label_bytes].decode(errors="ignore") for label in full_labels]
+    table = table.rename(columns=names)
+    if _extension(path) == "dta":
+        pyreadstat.write_dta(table, path, column_labels=short_labels, version=14)
+    elif _extension(path) == "sav":
+        pyreadstat.write_sav(table, path, column_labels=short_labels)
+    else:
+        member = fit_names([path.stem], form)[path.stem].upper()
+        pyreadstat.write_xport(
+            table, path, column_labels=short_labels, table_name=member, file_format_version=5
+        )
+    return _renaming_notes(names, form, path)
+
+
+def _renaming_notes(names: Mapping[str, str], form: Format, path: Path) -> list[Note]:
+    renamed = [f"{name} is {fitted}" for name, fitted in names.items() if fitted != name]
+    if not renamed:
+        return []
+    return [
+        Note("note", f"{path.name}: columns are renamed to suit {form.title}:\n{list_offenders(renamed)}")
+    ]
+
+
+def _extension(path: Path) -> str:
+    return path.suffix.lower().removeprefix(".")
