@@ -1,0 +1,19 @@
+"""Draw PSUs and move them from year to year, keeping every probability of selection exact."""
+
+from psuwalk.walk.draw import draw_sample, simulate, step_sample
+from psuwalk.walk.plan import Plan
+from psuwalk.walk.planning import plan_walk
+from psuwalk.walk.redesign import Overlap, carry_over, measure_overlap
+from psuwalk.walk.remarks import sample_notes
+
+__all__ = [
+    "Overlap",
+    "Plan",
+    "carry_over",
+    "draw_sample",
+    "measure_overlap",
+    "plan_walk",
+    "sample_notes",
+    "simulate",
+    "step_sample",
+]

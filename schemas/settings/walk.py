@@ -1,0 +1,96 @@
+"""The [walk] section, which shapes the transition probabilities, and [draw], which uses them."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from psuwalk.schemas.settings.section import Section
+
+Objective = Literal["pooled_variance", "proportional_jumps", "equal_jumps", "least_travel", "most_overlap"]
+Scheme = Literal["walk", "fixed", "fresh", "overlap"]
+Method = Literal["conditional_poisson", "systematic", "simple_random", "exponential"]
+
+
+class WalkSettings(Section):
+    """How each stratum's transition probabilities are chosen. No choice here alters a PSU's probability."""
+
+    steps: int = Field(2, ge=1, le=2)
+    """Moves planned together. With 2 a strand remembers where it came from and so need not bounce back.
+    With 1 the walk is a plain transition matrix."""
+
+    objective: Objective = "pooled_variance"
+    """What the transitions are best at: the least variance of pooled estimates (`pooled_variance`), jumps
+    nearest to the neighbours' shares of size (`proportional_jumps`) or to equal shares (`equal_jumps`),
+    the fewest kilometres among walks that keep moving (`least_travel`), or the most stays (`most_overlap`)."""
+
+    variables: list[str] = []
+    """Counts whose rates `pooled_variance` should vary from one year to the next. With none, it only avoids
+    visiting a PSU again."""
+
+    stay_price: float | None = Field(None, ge=0, le=1e4)
+    """What a stay costs on top of the objective. By default 0 under `pooled_variance`, which already counts
+    a repeated PSU, and otherwise 100, so that strands stay only where they must. `most_overlap` ignores it."""
+
+    travel_price: float = Field(0.02, ge=0, le=1e4)
+    """Under `pooled_variance`, the cost of a move of the stratum's mean link length, where visiting a PSU
+    twice costs about 1. More gives shorter moves and less precision."""
+
+    never_stay: bool = False
+    """Allow no transition from a PSU to itself. Where the map forces one, refuse and name the PSUs."""
+
+    min_jump: float = Field(0.0, ge=0, le=1)
+    """The least probability of moving from a PSU to each of its neighbours. It gives way, with a warning,
+    where it cannot hold."""
+
+    max_jump: float = Field(1.0, gt=0, le=1)
+    """The greatest probability of moving from a PSU to any one neighbour. Strands stay to keep within it;
+    under `never_stay` it gives way instead, with a warning."""
+
+    min_links: int = Field(0, ge=0)
+    """Link each PSU to the nearest PSUs of its stratum until it has this many links. With 0, strands cross
+    shared borders only. More links buy precision with travel."""
+
+    max_links: int = Field(12, ge=2)
+    """A link is dropped when both of its PSUs have this many nearer ones (or `min_links`, if that is more).
+    It keeps the linear program small on a dense graph, and seldom touches a map of borders."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min_jump > self.max_jump:
+            raise ValueError(f"min_jump ({self.min_jump:g}) must not exceed max_jump ({self.max_jump:g})")
+        if self.never_stay and self.objective == "most_overlap":
+            raise ValueError('never_stay forbids the stays that objective "most_overlap" asks for')
+        return self
+
+
+class DrawSettings(Section):
+    """How the PSUs are drawn, and what becomes of them from one year to the next."""
+
+    scheme: Scheme = "walk"
+    """`walk`: strands move to neighbouring PSUs each year. `fresh`: an independent draw each year. `fixed`:
+    the same PSUs each year, drawn anew at a redesign. `overlap`: permanent random numbers, which keep the
+    same PSUs until a redesign and as many as they can across it, as `walk` does too."""
+
+    method: Method = "conditional_poisson"
+    """How a stratum's PSUs are drawn. `conditional_poisson`, `systematic` (in the order of the ids; schemes
+    `fixed` and `fresh` only) and `exponential` (one PSU a stratum) are proportional to size.
+    `simple_random` gives the PSUs of a stratum equal probabilities."""
+
+    first_year: int = Field(1, ge=0, le=9999)
+    """The number that the first year goes by, such as 2027. It does not affect which PSUs are drawn."""
+
+    years: int = Field(5, ge=1, le=1000)
+    """How many years to draw. Asking for more leaves the earlier ones as they are."""
+
+    move_at_redesign: bool = False
+    """Under `walk`, take a step in the year of a redesign too, away from the PSUs that it kept. Without it,
+    a design that is redesigned every year never walks."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.method == "systematic" and self.scheme in ("walk", "overlap"):
+            raise ValueError(
+                f'scheme "{self.scheme}" cannot keep the probabilities of a systematic draw: '
+                'use scheme "fixed" or "fresh", or method "conditional_poisson"'
+            )
+        return self

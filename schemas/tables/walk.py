@@ -1,0 +1,103 @@
+"""The plan of a walk, and the sample of PSUs drawn from it."""
+
+from typing import get_args
+
+import pandera.pandas as pa
+
+from psuwalk.schemas.settings.walk import Method
+from psuwalk.schemas.tables.table import Table
+
+
+class Weights(Table):
+    """One row per PSU: with the transitions, all that a draw depends on."""
+
+    stratum: str = pa.Field(description="The PSU's stratum.")
+    unit_id: str = pa.Field(unique=True, description="The PSU.")
+    probability: float = pa.Field(ge=0, le=1, description="Its probability of selection in every year.")
+    poisson_weight: float = pa.Field(
+        ge=0,
+        le=1,
+        description="Its calibrated conditional Poisson weight, as a share of the stratum's. "
+        "0 where the probability is 0 or 1.",
+    )
+    longitude: float = pa.Field(nullable=True, description="Degrees east; missing if not known.")
+    latitude: float = pa.Field(nullable=True, description="Degrees north; missing if not known.")
+    forces_stays: bool = pa.Field(
+        description="Whether it is among the PSUs that outweigh their neighbours, so that some stay is forced."
+    )
+
+
+class Transitions(Table):
+    """One row per step that a strand can take. Certainty PSUs have none, as their strands never move."""
+
+    stratum: str = pa.Field(description="The stratum.")
+    previous_id: str = pa.Field(
+        nullable=True, description="The PSU that the strand's last step left; missing in a one-step walk."
+    )
+    from_id: str = pa.Field(description="The PSU that the strand is on.")
+    to_id: str = pa.Field(description="The PSU that it steps to: the same one for a stay.")
+    probability: float = pa.Field(gt=0, le=1, description="The step's chance, given previous_id and from_id.")
+    flow: float = pa.Field(
+        gt=0, description="The weight that takes this step. A PSU's flows sum to its poisson_weight."
+    )
+
+
+class Diagnostics(Table):
+    """One row per stratum: the checks on its calibration and linear program, and how well it walks."""
+
+    stratum: str = pa.Field(unique=True, description="The stratum.")
+    stratum_n: int = pa.Field(ge=0, description="Its strands.")
+    n_units: int = pa.Field(ge=1, description="Its PSUs.")
+    calibration_error: float = pa.Field(
+        ge=0, description="The largest gap between a stated probability and the one that the weights give."
+    )
+    n_links: int = pa.Field(ge=0, description="Pairs of PSUs between which a strand may step.")
+    n_variables: int = pa.Field(ge=0, description="Variables in the linear program.")
+    status: str = pa.Field(
+        isin=["Optimal", "Not needed"], description="HiGHS's own status, where a program was solved."
+    )
+    solver: str = pa.Field(nullable=True, description="The versions of HiGHS and PuLP.")
+    solver_options: str = pa.Field(nullable=True, description="The options given to HiGHS, as JSON.")
+    solver_residual: float = pa.Field(
+        ge=0, nullable=True, description="The largest breach of a constraint in the solver's answer."
+    )
+    flow_residual: float = pa.Field(
+        ge=0, nullable=True, description="The largest relative imbalance of the stored, polished flows."
+    )
+    stay_share: float = pa.Field(ge=0, nullable=True, description="The share of the flow that stays.")
+    forced_stay_share: float = pa.Field(
+        ge=0, nullable=True, description="The least share that any walk on these links could have."
+    )
+    n_relaxed_bounds: int = pa.Field(ge=0, description="Jumps that lie outside min_jump and max_jump.")
+    mean_step_km: float = pa.Field(
+        ge=0, nullable=True, description="The mean length of a step by flow, a stay counting as 0."
+    )
+
+
+class Sample(Table):
+    """One row per year and strand: the PSU that the strand is on."""
+
+    year: int = pa.Field(description="The survey year.")
+    stratum: str = pa.Field(description="The stratum.")
+    strand: int = pa.Field(ge=1, description="The strand, numbered from 1 within its stratum.")
+    unit_id: str = pa.Field(description="The sampled PSU.")
+    probability: float = pa.Field(gt=0, le=1, description="Its probability of selection in that year.")
+    weight: float = pa.Field(ge=1, description="1 / probability.")
+    previous_id: str = pa.Field(
+        nullable=True,
+        description="In a two-step walk, the PSU that the strand's last step left. The next step depends on "
+        "it. It is drawn in a design period's first year, and after a hop it is the PSU hopped over.",
+    )
+    hops: int = pa.Field(
+        ge=0, description="How often the strand passed over another strand's PSU on its way."
+    )
+    moved_km: float = pa.Field(
+        ge=0,
+        nullable=True,
+        description="The distance from the strand's PSU of the year before. Missing in a design period's "
+        "first year, and without coordinates.",
+    )
+    method: str = pa.Field(isin=list(get_args(Method)), description="The method that drew the sample.")
+
+    class Config:
+        unique = ["year", "stratum", "strand"]  # noqa: RUF012

@@ -1,0 +1,159 @@
+"""Draw a plan's sample year by year: once for the field, or many times over for a simulation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from psuwalk.errors import InputError, list_offenders
+from psuwalk.geography import distance_km
+from psuwalk.randomness import stream
+from psuwalk.schemas.settings.walk import DrawSettings
+from psuwalk.walk.arrays import Integers
+from psuwalk.walk.placing import check_method, place
+from psuwalk.walk.plan import Layout, Plan, Stratum
+
+
+@dataclass(frozen=True)
+class Strands:
+    """Where strands stand, as arrays [replicate or year, strand]. `states` is -1 unless they walk."""
+
+    units: Integers
+    states: Integers
+    hops: Integers
+
+    @classmethod
+    def standing(cls, units: Integers, states: Integers | None = None) -> "Strands":
+        """Strands that were drawn onto these units rather than moved there."""
+        return cls(units, np.full_like(units, -1) if states is None else states, np.zeros_like(units))
+
+    def fill(self, row: int, stratum: Stratum, single: "Strands") -> None:
+        """Copy a stratum's one replicate into a row of all the plan's strands."""
+        self.units[row, stratum.strands] = single.units[0]
+        self.states[row, stratum.strands] = single.states[0]
+        self.hops[row, stratum.strands] = single.hops[0]
+
+
+def draw_sample(plan: Plan, settings: DrawSettings, *, seed: int) -> pd.DataFrame:
+    """The sample of every year, one row per year and strand."""
+    layout = Layout(plan)
+    check_method(layout.drawn_strata, settings.method)
+    sample = Strands.standing(np.tile(layout.certain_strands(), (settings.years, 1)))
+    for stratum in layout.drawn_strata:
+        for wave, strands in enumerate(_waves(layout, stratum, settings, seed, replicates=1)):
+            sample.fill(wave, stratum, strands)
+    return to_table(layout, sample, settings.first_year, settings.method)
+
+
+def step_sample(
+    plan: Plan, current: pd.DataFrame, settings: DrawSettings, *, seed: int, wave: int
+) -> pd.DataFrame:
+    """The year after `current`, which holds one year's rows, exactly as `draw_sample` gives it.
+
+    `wave` is that of the new year: 1 for the second year of a design period.
+    """
+    if wave < 1:
+        raise InputError(f"A step leads to wave 1 or later, not {wave}: wave 0 is drawn.")
+    layout = Layout(plan)
+    check_method(layout.drawn_strata, settings.method)
+    rows, units = layout.read_year(current)
+    states = _read_states(layout, rows, units) if settings.scheme == "walk" and layout.drawn_strata else None
+    before = Strands.standing(units[None], None if states is None else states[None])
+    sample = Strands.standing(layout.certain_strands()[None])
+    for stratum in layout.drawn_strata:
+        strands = Strands.standing(before.units[:, stratum.strands], before.states[:, stratum.strands])
+        sample.fill(0, stratum, advance(layout, stratum, strands, settings, _stream(seed, stratum, wave)))
+    method = settings.method if settings.scheme == "fresh" else rows["method"].iloc[0]
+    return to_table(layout, sample, int(rows["year"].iloc[0]) + 1, method, before=units)
+
+
+def simulate(plan: Plan, settings: DrawSettings, *, seed: int, replicates: int) -> NDArray[np.int32]:
+    """Independent samples, as row positions in `plan.weights` at [replicate, year, strand].
+
+    Strands are in the order of (stratum, strand). The first replicate is the sample of `draw_sample`, and
+    no replicate depends on how many follow it.
+    """
+    if replicates < 1:
+        raise InputError(f"The number of replicates must be at least 1, not {replicates}.")
+    layout = Layout(plan)
+    check_method(layout.drawn_strata, settings.method)
+    rows = np.empty((replicates, settings.years, len(layout.strand_number)), dtype=np.int32)
+    rows[:] = layout.rows[layout.certain_strands()]
+    for stratum in layout.drawn_strata:
+        for wave, strands in enumerate(_waves(layout, stratum, settings, seed, replicates)):
+            rows[:, wave, stratum.strands] = layout.rows[strands.units]
+    return rows
+
+
+def advance(
+    layout: Layout, stratum: Stratum, strands: Strands, settings: DrawSettings, generator: np.random.Generator
+) -> Strands:
+    """A stratum's strands a year later."""
+    if settings.scheme == "walk":
+        states = strands.states.copy()
+        hops = layout.chain.move(states, generator)
+        return Strands(layout.chain.state_unit[states], states, hops)
+    if settings.scheme == "fresh":
+        return Strands.standing(place(stratum, settings.method, generator, len(strands.units))[0])
+    return strands  # Permanent random numbers give the same sample for as long as the plan stands.
+
+
+def to_table(
+    layout: Layout, sample: Strands, first_year: int, method: str, *, before: Integers | None = None
+) -> pd.DataFrame:
+    """The rows of strands [year, strand]. `before` holds their units in the year before the first."""
+    years, n_strands = sample.units.shape
+    units, states = sample.units.ravel(), sample.states.ravel()
+    previous = np.full(len(units), -1)
+    if (states >= 0).any():
+        previous[states >= 0] = layout.chain.state_previous[states[states >= 0]]
+    origins = np.r_[units[:n_strands] if before is None else before, units[: len(units) - n_strands]]
+    longitude, latitude = layout.units["longitude"].to_numpy(), layout.units["latitude"].to_numpy()
+    moved_km = distance_km(longitude[origins], latitude[origins], longitude[units], latitude[units])
+    if before is None:
+        moved_km[:n_strands] = np.nan
+    return pd.DataFrame(
+        {
+            "year": np.repeat(first_year + np.arange(years), n_strands),
+            "stratum": layout.units["stratum"].array.take(units),
+            "strand": np.tile(layout.strand_number, years),
+            "unit_id": layout.ids[units],
+            "probability": layout.probability[units],
+            "weight": 1 / layout.probability[units],
+            "previous_id": layout.ids.array.take(previous, allow_fill=True),
+            "hops": sample.hops.ravel(),
+            "moved_km": moved_km,
+            "method": method,
+        }
+    )
+
+
+def _stream(seed: int, stratum: Stratum, wave: int) -> np.random.Generator:
+    return stream(seed, "sample", stratum.name, wave)
+
+
+def _waves(
+    layout: Layout, stratum: Stratum, settings: DrawSettings, seed: int, replicates: int
+) -> Iterator[Strands]:
+    units, spare = place(stratum, settings.method, _stream(seed, stratum, 0), replicates)
+    strands = Strands.standing(units, layout.chain.enter(units, spare) if settings.scheme == "walk" else None)
+    yield strands
+    for wave in range(1, settings.years):
+        strands = advance(layout, stratum, strands, settings, _stream(seed, stratum, wave))
+        yield strands
+
+
+def _read_states(layout: Layout, rows: pd.DataFrame, units: Integers) -> Integers:
+    if (rows["method"] == "systematic").any():
+        raise InputError("A systematic sample cannot walk: its probabilities would not be kept.")
+    states = layout.chain.find(units, layout.ids.get_indexer(rows["previous_id"]))
+    lost = (states < 0) & (layout.probability[units] < 1)
+    if lost.any():
+        offenders = [f"{row.unit_id}, previous_id {row.previous_id}" for row in rows[lost].itertuples()]
+        raise InputError(
+            f"The plan has no step from where these strands stand:\n{list_offenders(offenders)}\n"
+            "A walk goes on only under the plan and scheme that began it; a redesign changes either."
+        )
+    return states

@@ -1,0 +1,69 @@
+"""The year's move of a stratum's strands. Issued samples depend on the order in which it uses its numbers."""
+
+import numba
+import numpy as np
+
+from psuwalk.walk.arrays import Floats, Integers
+
+
+@numba.njit(cache=True, nogil=True)
+def _pick(share: Floats, start: int, stop: int, point: float) -> int:
+    """The position, from start up to stop, at which the running sum of the shares passes the point."""
+    total = 0.0
+    for position in range(start, stop - 1):
+        total += share[position]
+        if point < total:
+            return position
+    return stop - 1
+
+
+@numba.njit(cache=True, nogil=True)
+def enter_states(units: Integers, numbers: Floats, first_state: Integers, state_share: Floats) -> Integers:
+    """For strands newly placed on these units, states drawn as if they had walked there."""
+    states = np.zeros(units.shape, dtype=np.int64)
+    for replicate in range(units.shape[0]):
+        for strand in range(units.shape[1]):
+            unit = units[replicate, strand]
+            states[replicate, strand] = _pick(
+                state_share, first_state[unit], first_state[unit + 1], numbers[replicate, strand]
+            )
+    return states
+
+
+@numba.njit(cache=True, nogil=True)
+def move_strands(
+    states: Integers,
+    state_unit: Integers,
+    first_step: Integers,
+    step_target: Integers,
+    step_chance: Floats,
+    leave_chance: Floats,
+    generator: np.random.Generator,
+) -> Integers:
+    """Move each replicate's strands in place, one at a time, and count their hops over held units.
+
+    A strand steps until it is on a unit that no other holds, however long that takes. A state's step back
+    to itself is listed last, so scaling the number by `leave_chance` skips repeats of a held state, which
+    cannot change where the strand ends up.
+    """
+    hops = np.zeros(states.shape, dtype=np.int64)
+    held = np.zeros(state_unit[-1] + 1, dtype=np.bool_)
+    for replicate in range(states.shape[0]):
+        for strand in range(states.shape[1]):
+            held[state_unit[states[replicate, strand]]] = True
+        for strand in range(states.shape[1]):
+            state = states[replicate, strand]
+            held[state_unit[state]] = False
+            while True:
+                unit = state_unit[state]
+                point = generator.random() * (leave_chance[state] if held[unit] else 1.0)
+                state = step_target[_pick(step_chance, first_step[state], first_step[state + 1], point)]
+                if not held[state_unit[state]]:
+                    break
+                if state_unit[state] != unit:
+                    hops[replicate, strand] += 1
+            states[replicate, strand] = state
+            held[state_unit[state]] = True
+        for strand in range(states.shape[1]):
+            held[state_unit[states[replicate, strand]]] = False
+    return hops

@@ -1,0 +1,80 @@
+"""What each objective and guardrail asks of the flows: a cost for each path, and limits on the jumps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from psuwalk.schemas.settings.walk import WalkSettings
+from psuwalk.walk.arrays import Floats, Integers
+from psuwalk.walk.links import link_km
+from psuwalk.walk.paths import Paths
+
+HIGH_STAY_PRICE = 100.0
+BOUND_PRICE = 100.0  # As a multiple of the dearest other price.
+TIE_BREAK = 1e-3
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A ceiling (sign 1) or floor (sign -1) on each move's probability, broken at a price per unit of flow."""
+
+    sign: int
+    probability: Floats
+    price: float
+
+
+def standardise(counts: Floats, size: Floats) -> Floats:
+    """Each count's rate [unit, variable] in standard deviations by size, without the rates that do not vary."""
+    rates, share = counts / size[:, None], size / size.sum()
+    mean = share @ rates
+    spread = np.sqrt(share @ (rates - mean) ** 2)
+    varies = spread > 1e-9 * np.abs(mean)
+    return (rates - mean)[:, varies] / spread[varies]
+
+
+def path_costs(paths: Paths, scores: Floats, position: Floats, settings: WalkSettings) -> Floats:
+    """The cost of a unit of flow on each path. Where the objective leaves a tie, pooled variance breaks it."""
+    variance = _covariance(scores, paths.origin, paths.end)
+    if settings.steps == 2:
+        variance = 2 * variance + _covariance(scores, paths.previous, paths.end)
+    stays = paths.origin == paths.end
+    if settings.objective == "most_overlap":
+        return TIE_BREAK * variance * ~stays - stays
+    if settings.objective == "pooled_variance":
+        travel = settings.travel_price * _travel(paths, position)
+        return variance + travel + (settings.stay_price or 0.0) * stays
+    price = HIGH_STAY_PRICE if settings.stay_price is None else settings.stay_price
+    travel = _travel(paths, position) * (settings.objective == "least_travel")
+    return travel + price * stays + TIE_BREAK * variance
+
+
+def jump_limits(paths: Paths, probability: Floats, settings: WalkSettings) -> list[Limit]:
+    """The guardrails, and the objectives that aim at given jumps. Stays are never limited."""
+    price = BOUND_PRICE * max(HIGH_STAY_PRICE, settings.stay_price or 0.0, settings.travel_price)
+    limits = []
+    if settings.min_jump > 0:
+        limits.append(Limit(-1, np.full(len(paths.tail), settings.min_jump), price))
+    if settings.max_jump < 1:
+        limits.append(Limit(1, np.full(len(paths.tail), settings.max_jump), price))
+    if settings.objective in ("proportional_jumps", "equal_jumps"):
+        pull = probability[paths.head] if settings.objective == "proportional_jumps" else 1.0
+        pull = pull * (paths.tail != paths.head)
+        total = np.bincount(paths.tail, pull)[paths.tail]
+        # A unit's jumps sum to 1, so their distance from the aim is twice their excess over it.
+        limits.append(Limit(1, pull / np.where(total > 0, total, 1.0), 2.0))
+    return limits
+
+
+def _covariance(scores: Floats, one: Integers, other: Integers) -> Floats:
+    """Half from the design variables, and half from whatever they do not explain."""
+    same = (one == other).astype(np.float64)
+    if not scores.shape[1]:
+        return same
+    return ((scores[one] * scores[other]).mean(axis=1) + same) / 2
+
+
+def _travel(paths: Paths, position: Floats) -> Floats:
+    """The length of each path's last move, in mean links. Off the map, every link is as long as any other."""
+    linked = paths.tail != paths.head
+    km = link_km(position, paths.tail, paths.head)
+    return (km / km[linked].mean() if km.sum() > 0 else linked.astype(np.float64))[paths.move]

@@ -1,0 +1,115 @@
+"""A plan's tables, and the arrays that a draw reads from them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import InputError, list_offenders
+from psuwalk.notes import Note
+from psuwalk.walk.arrays import Floats, Integers
+from psuwalk.walk.chain import Chain
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """A stratum's units, as positions in `Layout.units`. Its `certain` units take the first strands."""
+
+    name: str
+    certain: Integers
+    uncertain: Integers
+    n: int
+    """How many of the uncertain units are drawn."""
+    probability: Floats
+    weight: Floats
+    strands: slice
+    """Where the strands that are left to chance stand among all the plan's strands."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All that a design period's draws depend on. Built again from its stored tables, it draws the same."""
+
+    weights: pd.DataFrame
+    transitions: pd.DataFrame
+    diagnostics: pd.DataFrame
+    notes: list[Note] = field(default_factory=list)
+
+
+class Layout:
+    """A plan's units, strata and strands in their canonical order, whatever the order of its rows."""
+
+    def __init__(self, plan: Plan) -> None:
+        ordered = plan.weights.reset_index(drop=True).sort_values(["stratum", "unit_id"])
+        self.rows: Integers = ordered.index.to_numpy()
+        self.units = ordered.reset_index(drop=True)
+        self.ids = pd.Index(self.units["unit_id"], dtype="str")
+        self.probability: Floats = self.units["probability"].to_numpy()
+        self._weight: Floats = self.units["poisson_weight"].to_numpy()
+        self._transitions = plan.transitions
+        self.strata: list[Stratum] = []
+        for name, units in sorted(self.units.groupby("stratum").indices.items()):
+            probability = self.probability[units]
+            certain, uncertain = units[probability == 1], units[(probability > 0) & (probability < 1)]
+            n = round(self.probability[uncertain].sum())
+            start = (self.strata[-1].strands.stop if self.strata else 0) + len(certain)
+            self.strata.append(
+                Stratum(
+                    name,
+                    certain,
+                    uncertain,
+                    n,
+                    self.probability[uncertain],
+                    self._weight[uncertain],
+                    slice(start, start + n),
+                )
+            )
+        counts = np.array([len(stratum.certain) + stratum.n for stratum in self.strata], dtype=np.int64)
+        self.strand_stratum = pd.Index([stratum.name for stratum in self.strata], dtype="str").repeat(counts)
+        self.strand_number = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts) + 1
+
+    @cached_property
+    def drawn_strata(self) -> list[Stratum]:
+        """The strata in which something is left to chance."""
+        return [stratum for stratum in self.strata if stratum.n]
+
+    @cached_property
+    def chain(self) -> Chain:
+        """The transitions as arrays, checked against the weights."""
+        return Chain.from_table(self._transitions, self.ids, self._weight)
+
+    def certain_strands(self) -> Integers:
+        """Each strand's unit if that is certain, else -1."""
+        units = np.full(len(self.strand_number), -1)
+        for stratum in self.strata:
+            units[stratum.strands.start - len(stratum.certain) : stratum.strands.start] = stratum.certain
+        return units
+
+    def read_year(self, current: pd.DataFrame) -> tuple[pd.DataFrame, Integers]:
+        """One year's rows in the order of the strands, and their units, checked to be a sample of this plan."""
+        if current["year"].nunique() != 1:
+            raise InputError(f"The current sample must hold one year, not {current['year'].nunique()}.")
+        rows = current.sort_values(["stratum", "strand"], ignore_index=True)
+        strands = list(zip(self.strand_stratum, self.strand_number.tolist(), strict=True))
+        found = list(zip(rows["stratum"], rows["strand"], strict=True))
+        if found != strands:
+            unmatched = sorted(set(found) ^ set(strands)) or sorted({s for s in found if found.count(s) > 1})
+            offenders = [f"stratum {stratum}, strand {strand}" for stratum, strand in unmatched]
+            raise InputError(
+                f"The current sample and the plan do not have the same strands:\n{list_offenders(offenders)}"
+            )
+        units, certain = self.ids.get_indexer(rows["unit_id"]), self.certain_strands()
+        misplaced = (
+            (units < 0)
+            | rows["unit_id"].duplicated().to_numpy()
+            | (self.units["stratum"].to_numpy()[units] != self.strand_stratum.to_numpy())
+            | np.where(certain >= 0, units != certain, self._weight[units] == 0)
+        )
+        if misplaced.any():
+            offenders = [
+                f"stratum {row.stratum}, strand {row.strand}: {row.unit_id}"
+                for row in rows[misplaced].itertuples()
+            ]
+            raise InputError(f"This plan cannot have drawn the current sample:\n{list_offenders(offenders)}")
+        return rows, units

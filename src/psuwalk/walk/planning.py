@@ -1,0 +1,159 @@
+"""Plan the walk of every stratum, and gather the results in tables."""
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.adjacency.graph import Graph
+from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
+from psuwalk.parallel import Mapper, in_turn
+from psuwalk.schemas.settings.walk import WalkSettings
+from psuwalk.walk.arrays import Integers
+from psuwalk.walk.plan import Plan
+from psuwalk.walk.remarks import plan_notes
+from psuwalk.walk.stratum import Job, Outcome, plan_stratum
+
+POSITION = ["longitude", "latitude"]
+SUM_TOLERANCE = 1e-12
+# Each diagnostic that a stratum may lack: its type, and its value then.
+DIAGNOSTICS: dict[str, tuple[str, object]] = {
+    "calibration_error": ("float64", 0.0),
+    "n_links": ("int64", 0),
+    "n_variables": ("int64", 0),
+    "status": ("str", "Not needed"),
+    "solver": ("str", None),
+    "solver_options": ("str", None),
+    "solver_residual": ("float64", None),
+    "flow_residual": ("float64", None),
+    "stay_share": ("float64", None),
+    "forced_stay_share": ("float64", None),
+    "n_relaxed_bounds": ("int64", 0),
+    "mean_step_km": ("float64", None),
+}
+
+
+def plan_walk(
+    psus: pd.DataFrame, graph: Graph, settings: WalkSettings, *, solve: bool = True, mapper: Mapper = in_turn
+) -> Plan:
+    """Calibrate each stratum's weights and solve for its transitions.
+
+    `psus` has `unit_id`, `stratum` and `probability`, which sums to a whole number in each stratum. It may
+    have `size`, `longitude` and `latitude`, and must have the settings' variables. A PSU with probability 1
+    keeps a strand of its own, and one with probability 0 is never visited. `graph` links the PSUs.
+    With `solve=False`, for the schemes that do not walk, there are no transitions.
+    """
+    _check(psus, settings if solve else WalkSettings())
+    units = pd.DataFrame(psus).astype({"stratum": "str", "unit_id": "str", "probability": "float64"})
+    units = units.sort_values(["stratum", "unit_id"], ignore_index=True)
+    probability = units["probability"].to_numpy()
+    uncertain = np.flatnonzero((probability > 0) & (probability < 1))
+    groups = sorted(units.iloc[uncertain].groupby("stratum").indices.items())
+    members = {name: uncertain[rows] for name, rows in groups}
+    jobs = _jobs(units, members, graph, settings if solve else None)
+    outcomes = dict(zip(members, mapper(plan_stratum, jobs), strict=True))
+    _refuse_stays(outcomes)
+
+    weight, forces_stays = np.zeros(len(units)), np.zeros(len(units), dtype=bool)
+    for name, outcome in outcomes.items():
+        weight[members[name]], forces_stays[members[name]] = outcome.weight, outcome.forces_stays
+    weights = units[["stratum", "unit_id", "probability"]].assign(poisson_weight=weight)
+    weights[POSITION] = units.reindex(columns=POSITION).astype("float64")
+    weights["forces_stays"] = forces_stays
+    diagnostics = _diagnostics(units, outcomes)
+    notes = plan_notes(weights, diagnostics, list(outcomes.values()), settings)
+    return Plan(weights, _transitions(units, members, outcomes, settings.steps), diagnostics, notes)
+
+
+def _jobs(
+    units: pd.DataFrame, members: dict[str, Integers], graph: Graph, settings: WalkSettings | None
+) -> list[Job]:
+    probability = units["probability"].to_numpy()
+    size = units["size"].to_numpy(dtype=np.float64) if "size" in units else probability
+    position = units.reindex(columns=POSITION).to_numpy(dtype=np.float64)
+    counts = units[settings.variables if settings else []].to_numpy(dtype=np.float64)
+    ids = pd.Index(units["unit_id"])
+    jobs = []
+    for name, rows in members.items():
+        links = graph.subgraph(ids[rows]) if settings else Graph.from_positions(ids[rows], [], [])
+        # A simple random draw can reach a PSU of no size, whose rates would be undefined.
+        sizes = size[rows] if (size[rows] > 0).all() else probability[rows]
+        jobs.append(Job(name, links, probability[rows], sizes, counts[rows], position[rows], settings))
+    return jobs
+
+
+def _transitions(
+    units: pd.DataFrame, members: dict[str, Integers], outcomes: dict[str, Outcome], steps: int
+) -> pd.DataFrame:
+    rows = [members[name][outcome.steps] for name, outcome in outcomes.items()]
+    previous, origin, end = np.vstack([np.empty((0, 3), dtype=np.int64), *rows]).T
+    ids = units["unit_id"].array
+    return pd.DataFrame(
+        {
+            "stratum": units["stratum"].array.take(origin),
+            "previous_id": ids.take(previous if steps == 2 else np.full_like(previous, -1), allow_fill=True),
+            "from_id": ids.take(origin),
+            "to_id": ids.take(end),
+            "probability": np.concatenate([[], *(outcome.chance for outcome in outcomes.values())]),
+            "flow": np.concatenate([[], *(outcome.flow for outcome in outcomes.values())]),
+        }
+    )
+
+
+def _diagnostics(units: pd.DataFrame, outcomes: dict[str, Outcome]) -> pd.DataFrame:
+    table = units.groupby("stratum")["probability"].agg(stratum_n="sum", n_units="size")
+    table = table.round().astype("int64").reset_index()
+    found = [outcomes[name].diagnostics if name in outcomes else {} for name in table["stratum"]]
+    for column, (dtype, otherwise) in DIAGNOSTICS.items():
+        table[column] = pd.Series([figures.get(column, otherwise) for figures in found], dtype=dtype)
+    return table
+
+
+def _refuse_stays(outcomes: dict[str, Outcome]) -> None:
+    refusals = [f"{name}: {outcome.refusal}" for name, outcome in outcomes.items() if outcome.refusal]
+    if refusals:
+        thinned = any(outcome.refusal and outcome.dropped_links for outcome in outcomes.values())
+        raise InputError(
+            f"walk.never_stay cannot hold in {plural(len(refusals), 'stratum', 'strata')}, where PSUs "
+            f"outweigh their neighbours or have none:\n{list_offenders(refusals)}\n"
+            f"Raise walk.min_links{' or walk.max_links' * thinned}, take the large PSUs with certainty, "
+            "or allow stays."
+        )
+
+
+def _check(psus: pd.DataFrame, settings: WalkSettings) -> None:
+    needed = ["unit_id", "stratum", "probability", *settings.variables]
+    raise_faults(
+        [
+            f'The PSUs have no column "{name}"{", named in walk.variables" * (name in settings.variables)}.'
+            + suggest(name, psus.columns)
+            for name in needed
+            if name not in psus
+        ]
+    )
+    ids, probability = psus["unit_id"], psus["probability"]
+    drawn = (probability > 0) & (probability < 1)
+    sums = probability[drawn].groupby(psus["stratum"][drawn]).agg(["sum", "size"])
+    whole = sums["sum"].round()
+    uneven = ((sums["sum"] - whole).abs() > SUM_TOLERANCE * whole) | (whole == sums["size"])
+    offenders = {
+        "Each PSU needs an id of its own and a stratum": ids[
+            ids.duplicated() | ids.isna() | psus["stratum"].isna()
+        ],
+        "Probabilities must lie between 0 and 1": ids[~probability.between(0, 1)],
+        "The probabilities below 1 must sum to a whole number in each stratum, less than their count": [
+            f"{name}: {total!r}" for name, total in sums["sum"][uneven].items()
+        ],
+    }
+    for name in settings.variables:
+        numbers = pd.to_numeric(psus[name], errors="coerce").astype("float64")
+        offenders[f'Variable "{name}" must be a number in every PSU'] = ids[drawn & ~np.isfinite(numbers)]
+    if settings.min_links or settings.objective == "least_travel":
+        setting = "walk.min_links" if settings.min_links else 'Objective "least_travel"'
+        unplaced = psus.reindex(columns=POSITION).isna().any(axis=1)
+        offenders[f"{setting} needs each PSU's longitude and latitude"] = ids[drawn & unplaced]
+    raise_faults(
+        [
+            f"{rule}:\n{list_offenders(sorted(map(str, found)))}"
+            for rule, found in offenders.items()
+            if len(found)
+        ]
+    )

@@ -1,0 +1,50 @@
+"""A stratum's linear program: the cheapest flows along its paths that keep every unit's weight."""
+
+import numpy as np
+from scipy import sparse
+
+from psuwalk.walk.arrays import Flags, Floats
+from psuwalk.walk.objectives import Limit
+from psuwalk.walk.paths import Paths
+from psuwalk.walk.solver import Program, Solution, solve
+
+
+def best_flows(
+    paths: Paths, weight: Floats, mobile: Floats, cost: Floats, limits: list[Limit], allowed: Flags
+) -> tuple[Floats, Solution]:
+    """Flows on the allowed paths that carry the `mobile` part of each weight, as the solver gives them.
+
+    A variable is the share of its capacity that a path carries, so the solver's tolerance is relative.
+    """
+    balance, right = paths.balance(mobile)
+    columns = np.arange(len(cost))
+    needed = np.ones(len(right), dtype=bool)
+    if not limits:
+        # A flow run backwards costs the same, so some optimum is its own mirror image. That halves the program.
+        columns = np.minimum(columns, paths.mirror)
+        needed[len(weight) :] = paths.state_previous < paths.state_unit
+    distinct, column = np.unique(columns[allowed], return_inverse=True)
+    to_flow = sparse.csr_array(
+        (paths.capacity(mobile)[allowed], (np.flatnonzero(allowed), column)), shape=(len(cost), len(distinct))
+    )
+    rows, rights, costs = [balance[needed] @ to_flow], [right[needed]], [cost @ to_flow]
+
+    moves = np.flatnonzero(paths.tail != paths.head)
+    room = np.minimum(mobile[paths.tail], mobile[paths.head])[moves]
+    by_move = sparse.csr_array((np.ones(len(cost)), (paths.move, np.arange(len(cost)))))[moves]
+    for limit in limits:
+        rows.append(sparse.diags_array(limit.sign / room) @ by_move @ to_flow)
+        rights.append(limit.sign * np.minimum((limit.probability * weight[paths.tail])[moves] / room, 1.0))
+        costs.append(limit.price * room)
+    n_equalities, n_slacks = int(needed.sum()), len(limits) * len(moves)
+    slacks = -sparse.eye_array(n_equalities + n_slacks, n_slacks, k=-n_equalities) if limits else None
+    matrix = sparse.vstack(rows, format="csr")
+    solution = solve(
+        Program(
+            np.concatenate(costs) / mobile.mean(),
+            matrix if slacks is None else sparse.hstack([matrix, slacks], format="csr"),
+            np.concatenate(rights),
+            n_equalities,
+        )
+    )
+    return to_flow @ solution.values[: len(distinct)], solution

@@ -1,0 +1,140 @@
+"""Start a new design period from the current sample, by permanent random numbers made after the fact."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import InputError, list_offenders
+from psuwalk.randomness import stream
+from psuwalk.schemas.settings.walk import DrawSettings, Method
+from psuwalk.walk import poisson
+from psuwalk.walk.arrays import Flags, Floats, Integers
+from psuwalk.walk.draw import Strands, advance, to_table
+from psuwalk.walk.placing import check_method, choose, deal
+from psuwalk.walk.plan import Layout, Plan, Stratum
+
+BELOW_ONE = np.nextafter(1.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """How much of a sample a redesign kept, in PSUs. A PSU lives on in the new one matched with it."""
+
+    sampled: int
+    """PSUs in the new sample."""
+    kept: int
+    """Those that carry on a PSU of the old sample."""
+    bound: float
+    """The most that any method keeps on average: the sum of min(old, new probability). One draw can pass it."""
+    independent: float
+    """What an independent draw keeps on average."""
+
+
+def carry_over(
+    old_plan: Plan,
+    current: pd.DataFrame,
+    new_plan: Plan,
+    shared: pd.DataFrame,
+    settings: DrawSettings,
+    *,
+    seed: int,
+) -> pd.DataFrame:
+    """The sample of the year after `current`, with exactly the new plan's probabilities.
+
+    `shared` has `old_id`, `new_id` and the `size` that the two PSUs have in common. Neither it nor the new
+    plan may depend on the current sample. The schemes `walk` and `overlap` keep as many PSUs as they can;
+    `fixed` and `fresh` draw independently. The result is wave 0 of the new period, whose seed must differ
+    from that of every earlier period.
+    """
+    old, new = Layout(old_plan), Layout(new_plan)
+    check_method(new.drawn_strata, settings.method)
+    rows, units = old.read_year(current)
+    if settings.scheme in ("walk", "overlap"):
+        if (rows["method"] == "systematic").any():
+            raise InputError(
+                "A systematic sample cannot be carried over with exact probabilities. "
+                'Redesign under scheme "fixed" or "fresh", which draw anew.'
+            )
+        source, inherited = _match(old, new, shared), _replay(old, units, settings.method, seed)
+    else:
+        source, inherited = np.full(len(new.ids), -1), np.empty(0)
+
+    sample = Strands.standing(new.certain_strands()[None])
+    for stratum in new.drawn_strata:
+        generator = stream(seed, "redesign", stratum.name)
+        sources = source[stratum.uncertain]
+        numbers = generator.random(len(sources))
+        numbers[sources >= 0] = inherited[sources[sources >= 0]]
+        order = np.argsort(np.where(sources >= 0, sources, len(old.ids)), kind="stable")
+        chosen = choose(
+            stratum.probability[order],
+            stratum.weight[order],
+            stratum.n,
+            settings.method,
+            numbers[None, order],
+        )
+        strands = Strands.standing(deal(stratum.uncertain[order][chosen], generator.random((1, stratum.n))))
+        if settings.scheme == "walk":
+            states = new.chain.enter(strands.units, generator.random((1, stratum.n)))
+            strands = Strands.standing(strands.units, states)
+            if settings.move_at_redesign:
+                strands = advance(new, stratum, strands, settings, generator)
+        sample.fill(0, stratum, strands)
+    return to_table(new, sample, int(rows["year"].iloc[0]) + 1, settings.method)
+
+
+def measure_overlap(
+    old_plan: Plan, current: pd.DataFrame, new_plan: Plan, shared: pd.DataFrame, carried: pd.DataFrame
+) -> Overlap:
+    """What `carried`, the result of `carry_over` on the same arguments, kept of `current`."""
+    old, new = Layout(old_plan), Layout(new_plan)
+    source = _match(old, new, shared)
+    before, after = old.probability[source[source >= 0]], new.probability[source >= 0]
+    return Overlap(
+        sampled=len(carried),
+        kept=int(np.isin(source[new.read_year(carried)[1]], old.read_year(current)[1]).sum()),
+        bound=float(np.minimum(before, after).sum()),
+        independent=float((before * after).sum()),
+    )
+
+
+def _match(old: Layout, new: Layout, shared: pd.DataFrame) -> Integers:
+    """For each new unit its old one, or -1. Pairs that share most size go first, and no unit is in two."""
+    pairs = shared.groupby(["old_id", "new_id"], as_index=False, dropna=False)["size"].sum()
+    pairs = pairs.sort_values(["size", "old_id", "new_id"], ascending=[False, True, True])
+    before, after = old.ids.get_indexer(pairs["old_id"]), new.ids.get_indexer(pairs["new_id"])
+    unknown = [f"old_id {name}" for name in pairs["old_id"][before < 0].unique()]
+    unknown += [f"new_id {name}" for name in pairs["new_id"][after < 0].unique()]
+    if unknown:
+        raise InputError(f"The table of shared sizes names PSUs of neither plan:\n{list_offenders(unknown)}")
+    source, given = np.full(len(new.ids), -1), np.zeros(len(old.ids), dtype=bool)
+    for giver, taker in zip(before, after, strict=True):
+        if source[taker] < 0 and not given[giver]:
+            source[taker], given[giver] = giver, True
+    return source
+
+
+def _replay(old: Layout, units: Integers, method: Method, seed: int) -> Floats:
+    """A number for each old unit that would have drawn this sample. Over all samples they are uniform."""
+    sampled, numbers = np.isin(np.arange(len(old.ids)), units), np.empty(len(old.ids))
+    for name, members in old.units.groupby("stratum").indices.items():
+        numbers[members] = stream(seed, "replay", name).random(len(members))
+    for stratum in old.drawn_strata:
+        replay = _replay_race if method == "exponential" and stratum.n == 1 else _replay_turns
+        numbers[stratum.uncertain] = replay(stratum, sampled[stratum.uncertain], numbers[stratum.uncertain])
+    return np.minimum(numbers, BELOW_ONE)
+
+
+def _replay_turns(stratum: Stratum, sampled: Flags, numbers: Floats) -> Floats:
+    """Below the chance that a unit had at its turn if it was taken, and above it if not."""
+    wanted = stratum.n - (np.cumsum(sampled) - sampled)
+    chance = poisson.turn_chances(stratum.weight, stratum.n)[np.arange(len(sampled)), wanted]
+    return np.where(sampled, numbers * chance, chance + numbers * (1 - chance))
+
+
+def _replay_race(stratum: Stratum, sampled: Flags, numbers: Floats) -> Floats:
+    """The winner's time is exponential at rate 1. Having no memory, the others run on from there."""
+    waits = -np.log1p(-numbers)
+    times = waits[sampled] + np.where(sampled, 0.0, waits / stratum.probability)
+    return -np.expm1(-stratum.probability * times)

@@ -1,0 +1,97 @@
+"""What a designer should know about a plan and a sample: stays, bounds that gave way, and hops."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import plural
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.walk import WalkSettings
+from psuwalk.walk.stratum import Outcome
+
+NAMED = 5
+
+
+def plan_notes(
+    weights: pd.DataFrame, diagnostics: pd.DataFrame, outcomes: list[Outcome], settings: WalkSettings
+) -> list[Note]:
+    """Notes on the stays that the map forces, the bounds that gave way and the links that were dropped."""
+    notes = []
+    walking = diagnostics[diagnostics["stay_share"].notna()]
+    causes = weights[weights["forces_stays"]].sort_values("probability", ascending=False, kind="stable")
+    if len(causes):
+        forced = np.average(walking["forced_stay_share"], weights=walking["stratum_n"])
+        planned = np.average(walking["stay_share"], weights=walking["stratum_n"])
+        notes.append(
+            Note(
+                "note",
+                f"{planned:.1%} of the planned steps are stays. The map forces {forced:.1%}, in "
+                f"{plural(causes['stratum'].nunique(), 'stratum', 'strata')}, where PSUs outweigh their "
+                f"neighbours or have none: {_first(causes['unit_id'].tolist())}. "
+                "More links (walk.min_links) can lower that.",
+            )
+        )
+    stuck = walking["stratum"][walking["stay_share"] > 1 - 1e-9].tolist()
+    if stuck:
+        remedy = "walk.min_jump" if settings.objective == "most_overlap" else "walk.min_links"
+        notes.append(
+            Note(
+                "warning" if len(stuck) == len(walking) else "note",
+                f"No strand ever moves in {plural(len(stuck), 'stratum', 'strata')}: {_first(stuck)}. "
+                f"Setting {remedy} makes them move.",
+            )
+        )
+    relaxed = [text for _, text in sorted((jump for one in outcomes for jump in one.relaxed), reverse=True)]
+    if relaxed:
+        notes.append(
+            Note(
+                "warning",
+                f"The bounds on jumps ({settings.min_jump:g} to {settings.max_jump:g}) gave way on "
+                f"{plural(len(relaxed), 'move')}, so that every PSU keeps its probability: {_first(relaxed)}.",
+            )
+        )
+    if dropped := sum(outcome.dropped_links for outcome in outcomes):
+        notes.append(
+            Note(
+                "note", f"walk.max_links leaves out {plural(dropped, 'link')} between PSUs with nearer ones."
+            )
+        )
+    return notes
+
+
+def sample_notes(sample: pd.DataFrame) -> list[Note]:
+    """How often the strands of one design period's years stayed or hopped, and why. Certainty PSUs aside."""
+    rows = sample[sample["probability"] < 1].sort_values(["stratum", "strand", "year"], ignore_index=True)
+    before = rows.groupby(["stratum", "strand"])["unit_id"].shift()
+    moves = rows[before.notna()]
+    if moves.empty:
+        return []
+    stayed, hopped = (rows["unit_id"] == before)[moves.index], moves["hops"] > 0
+    notes = []
+    if stayed.any():
+        message = f"Strands kept their PSU in {stayed.sum():,} of {plural(len(moves), 'yearly step')}"
+        if (returned := (stayed & hopped).sum()) > 0:
+            message += f", {returned:,} of them by coming back from PSUs that other strands held"
+        notes.append(Note("note", f"{message}. Most often: {_commonest(moves['unit_id'][stayed])}."))
+    if hopped.any():
+        notes.append(
+            Note(
+                "note",
+                f"In {hopped.sum():,} of {plural(len(moves), 'yearly step')} a strand landed on a PSU that "
+                f"another held, and stepped on (at most {plural(int(moves['hops'].max()), 'hop')}). "
+                f"Most often in: {_commonest(moves['stratum'][hopped])}.",
+            )
+        )
+    return notes
+
+
+def _commonest(names: pd.Series) -> str:
+    return _first(
+        names.value_counts().sort_index().sort_values(ascending=False, kind="stable").index.tolist()
+    )
+
+
+def _first(names: Sequence[str]) -> str:
+    rest = len(names) - NAMED
+    return ", ".join(names[:NAMED]) + (f" and {rest:,} more" if rest > 0 else "")

@@ -1,0 +1,95 @@
+"""Solve a linear program with HiGHS through PuLP 3 or 4, and trust neither without checking."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+
+import highspy
+import numpy as np
+import pulp
+from scipy import sparse
+
+from psuwalk.errors import PsuwalkError
+from psuwalk.walk.arrays import Floats
+
+# With tied costs another algorithm gives another optimum, so the options are fixed and recorded.
+OPTIONS = {
+    "solver": "simplex",
+    "threads": 1,
+    "random_seed": 0,
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-8,
+}
+LARGE_PROGRAM = 20_000  # Variables, from which the interior-point method is the quicker.
+SMALLEST_COEFFICIENT = 2e-9  # HiGHS drops smaller ones.
+LARGEST_RESIDUAL = 1e-5
+
+
+class InfeasibleError(PsuwalkError):
+    """No values meet the constraints."""
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise `cost @ x` for 0 <= x <= 1. The first rows of `matrix @ x` equal `right`; others stay below."""
+
+    cost: Floats
+    matrix: sparse.csr_array
+    right: Floats
+    n_equalities: int
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The optimal values, with what the diagnostics record of how they were found."""
+
+    values: Floats
+    status: str
+    solver: str
+    options: str
+    residual: float
+
+
+def solve(program: Program) -> Solution:
+    """The optimum, if HiGHS itself says that it is one and it meets the constraints."""
+    problem = pulp.LpProblem("walk", pulp.LpMinimize)
+    # PuLP 3 orders columns by name, and PuLP 4 by creation.
+    variables = [problem.add_variable(f"x{column:09d}", 0, 1) for column in range(len(program.cost))]
+    problem += _expression(variables, program.cost.tolist())
+    matrix = program.matrix.multiply(abs(program.matrix) >= SMALLEST_COEFFICIENT).tocsr()
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    terms, coefficients = [variables[column] for column in matrix.indices], matrix.data.tolist()
+    for row, right in enumerate(program.right.tolist()):
+        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        left = _expression(terms[span], coefficients[span])
+        problem += left == right if row < program.n_equalities else left <= right
+    options = OPTIONS | ({"solver": "ipm"} if len(variables) > LARGE_PROGRAM else {})
+    problem.solve(pulp.HiGHS(msg=False, mip=False, **options))
+
+    highs, statuses = problem.solverModel, highspy.HighsModelStatus
+    status = highs.modelStatusToString(highs.getModelStatus())
+    if highs.getModelStatus() in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
+        raise InfeasibleError("HiGHS found the linear program infeasible.")
+    if highs.getModelStatus() != statuses.kOptimal:  # PuLP 3 calls a stop at a limit "Optimal".
+        raise PsuwalkError(f'HiGHS stopped without an optimum, with the status "{status}".')
+    values = np.array([variable.varValue for variable in variables], dtype=np.float64)
+    breach = program.matrix @ values - program.right
+    residual = float(np.max(np.r_[breach, -breach[: program.n_equalities], -values, 0.0]))
+    if not residual <= LARGEST_RESIDUAL:
+        raise PsuwalkError(f"The answer of HiGHS breaks a constraint by {residual:.1e}.")
+    return Solution(values, status, _versions(), json.dumps(options), residual)
+
+
+def _expression(variables: list[pulp.LpVariable], coefficients: list[float]) -> pulp.LpAffineExpression:
+    expression = pulp.lpSum([])
+    for variable, coefficient in zip(variables, coefficients, strict=True):
+        expression.addterm(variable, coefficient)
+    return expression
+
+
+@cache
+def _versions() -> str:
+    return f"HiGHS {version('highspy')}, PuLP {version('pulp')}"
