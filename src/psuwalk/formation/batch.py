@@ -1,0 +1,120 @@
+"""One job: form, compare, repair and dissolve the units of a run of whole boundaries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from psuwalk.formation.arrays import Floats, Groups, Integers, Links, Shapes, first_members, renumber
+from psuwalk.formation.faces import dissolve
+from psuwalk.formation.hybrid import mean_ranks
+from psuwalk.formation.metrics import measure_units, summarise
+from psuwalk.formation.repair import repair_units
+from psuwalk.formation.sorts import accumulate, sort_areas
+from psuwalk.formation.terrain import Terrain, survey_terrain
+from psuwalk.schemas.settings.formation import SORTS, FormationSettings
+
+# Sizes that add up to the minimum reach it, even where floating-point addition leaves them a hair short.
+ROUNDING = 1 - 1e-12
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Areas in the order of boundary and id. `boundary`, `pin` and `given` count from 0 as they appear."""
+
+    shapes: Shapes
+    crs: CRS
+    boundary: Integers
+    size: Floats
+    variables: Floats
+    links: Links
+    pin: Integers
+    given: Integers | None
+    settings: FormationSettings
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The units of one method: each area's `label`, the units' metrics, and their summary by boundary."""
+
+    label: Integers
+    metrics: dict[str, np.ndarray]
+    summary: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class FormedBatch:
+    """Each method's candidate, the last being the one kept, and the kept units' columns and shapes."""
+
+    candidates: dict[str, Candidate]
+    units: pd.DataFrame
+
+
+def form_batch(batch: Batch) -> FormedBatch:
+    """Form the units. Nothing that is computed for a boundary depends on the others in the batch."""
+    settings = batch.settings
+    min_size = settings.min_size * ROUNDING
+    terrain = survey_terrain(batch.shapes, batch.crs, batch.boundary, batch.links)
+    wanted = settings.sorts if settings.method == "hybrid" else [settings.method]
+    candidates: dict[str, Candidate] = {}
+    for sort in (sort for sort in SORTS if sort in wanted):
+        order = sort_areas(terrain, sort, rotate=settings.rotate)
+        label = accumulate(order, batch.size, batch.boundary, batch.pin, min_size)
+        candidates[sort] = _score(batch, terrain, label)
+
+    label = _choose(list(candidates.values()), batch)
+    if settings.method == "hybrid":
+        candidates["hybrid"] = _score(batch, terrain, label)
+    if batch.given is not None:
+        candidates["given"] = _score(batch, terrain, batch.given)
+    elif settings.repair:
+        label = repair_units(terrain, label, batch.size, batch.pin, min_size, settings)
+        candidates["repaired"] = _score(batch, terrain, label)
+    return FormedBatch(candidates, _describe(batch, terrain, [*candidates.values()][-1], min_size))
+
+
+def _score(batch: Batch, terrain: Terrain, label: Integers) -> Candidate:
+    totals = np.zeros((label.max() + 1, batch.variables.shape[1]))
+    np.add.at(totals, label, batch.variables)
+    metrics = measure_units(terrain, label) | {"size": np.bincount(label, batch.size), "totals": totals}
+    return Candidate(label, metrics, summarise(metrics, batch.boundary[first_members(label)]))
+
+
+def _choose(candidates: list[Candidate], batch: Batch) -> Integers:
+    """Take each boundary's units from its best-ranked candidate, and enter the ranks in the summaries."""
+    ranks = mean_ranks([candidate.summary for candidate in candidates], batch.settings.metric_weights())
+    best = ranks.argmin(axis=0)
+    for number, candidate in enumerate(candidates):
+        candidate.summary["mean_rank"] = ranks[number]
+        candidate.summary["chosen_boundaries"] = (best == number).astype(np.int64)
+    chosen = best[batch.boundary]
+    label = np.choose(chosen, [candidate.label for candidate in candidates])
+    return renumber(label * len(candidates) + chosen)
+
+
+def _describe(batch: Batch, terrain: Terrain, kept: Candidate, min_size: float) -> pd.DataFrame:
+    label, metrics, settings = kept.label, kept.metrics, batch.settings
+    boundary = batch.boundary[first_members(label)]
+    longitude, latitude = terrain.planes.to_degrees(terrain.centroids_of(label), boundary).T
+    piece = batch.links.pieces(batch.boundary)
+    on_island = np.bincount(piece, batch.size)[piece] < min_size
+    pinned = np.bincount(batch.pin)[batch.pin] > 1
+    groups = Groups.from_labels(label, len(boundary))
+    return pd.DataFrame(
+        {
+            "size": metrics["size"],
+            "n_areas": np.bincount(label),
+            "longitude": longitude,
+            "latitude": latitude,
+            **{name: values for name, values in metrics.items() if name not in ("size", "totals")},
+            "has_island": (np.bincount(label, on_island) > 0) & (metrics["splits"] > 0),
+            "has_pin": np.bincount(label, pinned) > 0,
+            "below_min_size": metrics["size"] < min_size,
+            "above_max_area": metrics["area_km2"] > (settings.max_area_km2 or np.inf),
+            "above_max_length": metrics["length_km"] > (settings.max_length_km or np.inf),
+            "geometry": [
+                dissolve(batch.shapes[areas]) for areas in np.split(groups.members, groups.starts[1:-1])
+            ],
+        }
+    )

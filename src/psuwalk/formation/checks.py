@@ -1,0 +1,140 @@
+"""Check the frame, the pins and the user's own assignment against each other, reporting all faults at once."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
+from psuwalk.schemas.settings.formation import FormationSettings
+from psuwalk.schemas.tables.formation import Units
+
+FRAME_COLUMNS = ("area_id", "name", "boundary", "domain", "size")
+
+
+def split_variables(areas: gpd.GeoDataFrame) -> tuple[list[str], list[str]]:
+    """The frame's counts, which add up over a unit, and its categories, which do not."""
+    others = [name for name in areas.columns if name not in (*FRAME_COLUMNS, areas.active_geometry_name)]
+    counts = [name for name in others if areas[name].dtype.kind in "fiu"]
+    return counts, [name for name in others if name not in counts]
+
+
+def check_inputs(areas: gpd.GeoDataFrame, settings: FormationSettings, given: pd.DataFrame | None) -> None:
+    """Raise an `InputError` that lists whatever stands in the way of forming units."""
+    absent = [name for name in FRAME_COLUMNS if name not in areas.columns]
+    if absent:
+        raise InputError(f"The areas have no column {', '.join(absent)}. Read them with load_frame.")
+    if areas.empty or not isinstance(areas, gpd.GeoDataFrame) or areas.active_geometry_name is None:
+        raise InputError("Units are formed from areas with shapes, and the frame has none.")
+    raise_faults(_frame_faults(areas))
+    boundary = areas.set_index("area_id")["boundary"]
+    faults = _variable_faults(areas, settings) + _pin_faults(boundary, settings.pins)
+    if given is not None:
+        source = settings.assignment.path.name if settings.assignment else "The assignment"
+        faults += [f"{source}: {fault}" for fault in _assignment_faults(boundary, given, settings.pins)]
+    elif settings.assignment is not None:
+        faults.append(
+            f"{settings.assignment.path.name} is set as the assignment: read it and pass it as given."
+        )
+    raise_faults(faults)
+
+
+def _listed(problem: str, offenders: list[str], remedy: str) -> list[str]:
+    """One fault if there are offenders. The `{}` in the problem takes their number."""
+    if not offenders:
+        return []
+    return [f"{problem.format(f'{len(offenders):,}')}:\n{list_offenders(offenders)}\n{remedy}"]
+
+
+def _frame_faults(areas: gpd.GeoDataFrame) -> list[str]:
+    ids, shapes, size = areas["area_id"], areas.geometry.to_numpy(), areas["size"].to_numpy(float)
+    polygonal = np.isin(
+        shapely.get_type_id(shapes), [shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON]
+    )
+    wrong = {
+        "Area ids are repeated ({})": ids.duplicated(),
+        "Areas have no boundary ({})": areas["boundary"].isna(),
+        "Sizes are missing or negative ({})": ~(np.isfinite(size) & (size >= 0)),
+        "Areas have no polygon ({})": ~(polygonal & (shapely.area(shapes) > 0)),
+    }
+    faults = [] if areas.crs else ["The shapes have no coordinate system. Name it under frame.crs."]
+    for problem, rows in wrong.items():
+        faults += _listed(problem, sorted(map(str, ids[rows])), "Read the frame with load_frame.")
+    return faults
+
+
+def _variable_faults(areas: gpd.GeoDataFrame, settings: FormationSettings) -> list[str]:
+    counts, categories = split_variables(areas)
+    faults = _listed(
+        "Variables of the frame have the names of columns of the units ({})",
+        [name for name in counts + categories if name in Units.to_schema().columns],
+        "Rename them.",
+    )
+    for name in settings.variables:
+        if name not in counts:
+            faults.append(
+                f'The formation variable "{name}" is no count of the frame.{suggest(name, counts)} '
+                "List it under frame.counts or frame.rates."
+            )
+        elif gaps := int((~np.isfinite(areas[name])).sum()):
+            faults.append(f'The formation variable "{name}" is missing in {plural(gaps, "area")}.')
+    return faults
+
+
+def _pin_faults(boundary: pd.Series, pins: list[list[str]]) -> list[str]:
+    unknown = sorted({area for group in pins for area in group if area not in boundary.index})
+    return _listed(
+        "Pinned areas are not in the frame ({})", unknown, "Write each id in quotes, as the frame spells it."
+    ) + _listed(
+        "Pins cross a boundary ({})",
+        _divided(pins, boundary),
+        "A unit lies in one boundary: drop the pin, or change frame.boundary.",
+    )
+
+
+def _divided(pins: list[list[str]], place: pd.Series) -> list[str]:
+    """The pinned groups whose areas are in several places, each area with its place."""
+    groups = [{area: place[area] for area in group if area in place.index} for group in pins]
+    return [
+        ", ".join(f"{area} ({where})" for area, where in group.items())
+        for group in groups
+        if len(set(group.values())) > 1
+    ]
+
+
+def _assignment_faults(boundary: pd.Series, given: pd.DataFrame, pins: list[list[str]]) -> list[str]:
+    absent = [name for name in ("area_id", "unit_id") if name not in given.columns]
+    if absent:
+        return [f'there is no column "{name}".{suggest(name, given.columns)}' for name in absent]
+    rows = given[["area_id", "unit_id"]].astype("str").fillna("")
+    rows = rows[rows["unit_id"].str.strip() != ""]
+    known = rows["area_id"].isin(boundary.index)
+    unit = rows[known].drop_duplicates("area_id").set_index("area_id")["unit_id"]
+    homes = pd.DataFrame({"unit": unit, "boundary": boundary[unit.index]}).drop_duplicates()
+    crossing = homes[homes["unit"].duplicated(keep=False)].groupby("unit")["boundary"]
+    repeated = rows[rows["area_id"].duplicated(keep=False)].groupby("area_id")["unit_id"]
+    return [
+        *_listed(
+            "areas are not in the frame ({})",
+            sorted(set(rows["area_id"][~known])),
+            "Remove them, or spell them as the frame does.",
+        ),
+        *_listed(
+            "areas are listed more than once ({})",
+            [f"{area}: units {', '.join(sorted(units))}" for area, units in repeated],
+            "Keep one row for each area.",
+        ),
+        *_listed(
+            "areas of the frame have no unit ({})",
+            sorted(boundary.index.difference(unit.index)),
+            "Give every area a unit, even if its size is 0: an area left out can never be sampled.",
+        ),
+        *_listed(
+            "units cross a boundary ({})",
+            [f"{name}: {', '.join(sorted(places))}" for name, places in crossing],
+            "Make unit ids unique over the whole frame, divide these units, or change frame.boundary.",
+        ),
+        *_listed(
+            "pinned areas are in different units ({})", _divided(pins, unit), "Join them, or drop the pin."
+        ),
+    ]

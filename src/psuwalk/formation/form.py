@@ -1,0 +1,159 @@
+"""Form the units of a whole frame: cut it into batches of boundaries, and put the results together."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from psuwalk.adjacency.graph import Graph
+from psuwalk.formation.arrays import Integers, Links, first_members, renumber
+from psuwalk.formation.batch import Batch, FormedBatch, form_batch
+from psuwalk.formation.checks import check_inputs, split_variables
+from psuwalk.formation.findings import note_findings
+from psuwalk.formation.metrics import summarise
+from psuwalk.notes import Note
+from psuwalk.parallel import Mapper, in_turn
+from psuwalk.schemas.settings.formation import FormationSettings
+from psuwalk.schemas.tables.formation import MethodComparison
+
+AREAS_PER_BATCH = 10_000
+
+
+@dataclass(frozen=True)
+class Formation:
+    """Each area's unit, the dissolved units with their metrics and flags, and how the methods compare."""
+
+    assignment: pd.DataFrame
+    units: gpd.GeoDataFrame
+    comparison: pd.DataFrame
+    notes: list[Note]
+
+
+def form_units(
+    areas: gpd.GeoDataFrame,
+    graph: Graph,
+    settings: FormationSettings,
+    *,
+    given: pd.DataFrame | None = None,
+    mapper: Mapper = in_turn,
+) -> Formation:
+    """Group the areas of each boundary into units of at least the minimum size.
+
+    The method is the sort-and-accumulate and hybrid choice of Schneider et al., followed by a repair unless
+    `settings.repair` is off. A boundary's units depend on its own areas and the settings alone.
+
+    Parameters
+    ----------
+    areas
+        The frame, as `load_frame` gives it.
+    graph
+        Which areas are neighbours. It may hold more areas than the frame.
+    given
+        The user's own units, with `area_id` and `unit_id`. They are checked, scored beside the sorts, and
+        returned unchanged.
+    """
+    check_inputs(areas, settings, given)
+    areas = areas.sort_values(["boundary", "area_id"], ignore_index=True)
+    given_ids = None
+    if given is not None:
+        given_ids = areas["area_id"].map(_unit_of_area(given))
+    formed = mapper(form_batch, _cut_batches(areas, graph, settings, given_ids))
+
+    offsets = np.cumsum([0] + [len(batch.units) for batch in formed])
+    final = [*formed[0].candidates][-1]
+    label = np.concatenate(
+        [batch.candidates[final].label + offset for batch, offset in zip(formed, offsets, strict=False)]
+    )
+    unit_ids = (areas["area_id"] if given_ids is None else given_ids).array[first_members(label)]
+    assignment = pd.DataFrame({"area_id": areas["area_id"], "unit_id": unit_ids[label]})
+    units = _tabulate_units(areas, label, pd.Series(unit_ids), formed)
+    return Formation(
+        assignment.sort_values("area_id", ignore_index=True),
+        units,
+        _tabulate_methods(areas["boundary"].drop_duplicates(), formed, final),
+        note_findings(units, settings, given=given is not None),
+    )
+
+
+def _unit_of_area(given: pd.DataFrame) -> pd.Series:
+    rows = given[["area_id", "unit_id"]].astype("str").dropna()
+    return rows[rows["unit_id"].str.strip() != ""].set_index("area_id")["unit_id"]
+
+
+def _cut_batches(
+    areas: gpd.GeoDataFrame, graph: Graph, settings: FormationSettings, given_ids: pd.Series | None
+) -> list[Batch]:
+    boundary = pd.factorize(areas["boundary"])[0]
+    graph = graph.subgraph(areas["area_id"])
+    inner = boundary[graph.first] == boundary[graph.second]
+    first, second = graph.first[inner], graph.second[inner]
+    pin = _number_pins(graph.ids, settings.pins)
+    shapes, size = areas.geometry.to_numpy(), areas["size"].to_numpy(np.float64)
+    variables = areas[settings.variables].to_numpy(np.float64)
+    starts = first_members(boundary)
+    batches = []
+    for start, stop in pairwise([*starts[first_members(starts // AREAS_PER_BATCH)], len(areas)]):
+        edges = slice(*np.searchsorted(first, [start, stop]))
+        batches.append(
+            Batch(
+                shapes=shapes[start:stop],
+                crs=areas.crs,
+                boundary=renumber(boundary[start:stop]),
+                size=size[start:stop].copy(),
+                variables=variables[start:stop],
+                links=Links.from_pairs(stop - start, first[edges] - start, second[edges] - start),
+                pin=renumber(pin[start:stop]),
+                given=None if given_ids is None else renumber(given_ids.iloc[start:stop].to_numpy()),
+                settings=settings,
+            )
+        )
+    return batches
+
+
+def _number_pins(ids: pd.Index, pins: list[list[str]]) -> Integers:
+    """A number for each area, shared by those that are pinned together, directly or through others."""
+    first = ids.get_indexer([group[0] for group in pins for _ in group])
+    second = ids.get_indexer([area for group in pins for area in group])
+    return Links.from_pairs(len(ids), first, second).pieces(np.zeros(len(ids), dtype=np.int64))
+
+
+def _tabulate_units(
+    areas: gpd.GeoDataFrame, label: Integers, unit_ids: pd.Series, formed: list[FormedBatch]
+) -> gpd.GeoDataFrame:
+    counts, categories = split_variables(areas)
+    by_size = np.argsort(-areas["size"].to_numpy(np.float64), kind="stable")
+    largest = areas.iloc[by_size[first_members(label[by_size])]].reset_index(drop=True)
+    measured = pd.concat([batch.units for batch in formed], ignore_index=True)
+    columns = [
+        unit_ids.rename("unit_id"),
+        largest[["name", "boundary", "domain"]],
+        measured.drop(columns="geometry"),
+        areas[counts].groupby(label).sum(skipna=False).reset_index(drop=True),
+        largest[categories],
+    ]
+    units = gpd.GeoDataFrame(
+        pd.concat(columns, axis=1), geometry=measured["geometry"].to_numpy(), crs=areas.crs
+    )
+    return units.sort_values("unit_id", ignore_index=True)
+
+
+def _tabulate_methods(boundaries: pd.Series, formed: list[FormedBatch], final: str) -> pd.DataFrame:
+    overall, by_boundary = [], []
+    for method in formed[0].candidates:
+        candidates = [batch.candidates[method] for batch in formed]
+        rows = pd.concat([candidate.summary for candidate in candidates], ignore_index=True)
+        if "mean_rank" not in rows:
+            rows = rows.assign(mean_rank=np.nan, chosen_boundaries=0)
+        metrics = {
+            name: np.concatenate([candidate.metrics[name] for candidate in candidates])
+            for name in candidates[0].metrics
+        }
+        whole = summarise(metrics, np.zeros(len(metrics["size"]), dtype=np.int64)).assign(
+            mean_rank=rows["mean_rank"].mean(), chosen_boundaries=rows["chosen_boundaries"].sum()
+        )
+        overall.append(whole.assign(scope="overall", boundary="all", method=method))
+        by_boundary.append(rows.assign(scope="boundary", boundary=boundaries.array, method=method))
+    table = pd.concat([*overall, pd.concat(by_boundary).sort_index(kind="stable")], ignore_index=True)
+    return table.assign(final=table["method"] == final)[list(MethodComparison.to_schema().columns)]
