@@ -1,0 +1,205 @@
+"""The [stratification] section, and the settings of the classical allocations."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+
+from psuwalk.errors import suggest
+from psuwalk.schemas.settings.section import Section
+
+DEFAULT_STRANDS_PER_STRATUM = 3
+
+AllocationMethod = Literal["equal", "proportional", "neyman", "optimal", "power", "bethel"]
+StratificationMethod = Literal["anneal", "root_frequency", "optimal_boundaries"]
+
+
+class VarianceModel(Section):
+    """How an outcome scatters around a variable x: y = slope * x + x ** gamma * error."""
+
+    column: str | None = None
+    """The column that holds each unit's model variance. Give this or `sigma`."""
+    sigma: NonNegativeFloat | None = None
+    """The standard deviation of the error. The model variance is sigma ** 2 * x ** (2 * gamma)."""
+    gamma: NonNegativeFloat = 0.0
+    """0 is the homoscedastic model. 0.5 to 1 is usual for a heteroscedastic one."""
+    slope: PositiveFloat = 1.0
+    """The expected outcome for each unit of x."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.column is None) == (self.sigma is None):
+            raise ValueError("give either column or sigma")
+        if self.column is not None and self.gamma:
+            raise ValueError("gamma goes with sigma, not with column")
+        return self
+
+
+class StratificationSettings(Section):
+    """How many PSUs to sample, and how to group them into strata.
+
+    Set the sample by `n`, `n_per_domain` or `budget`; or by `cv` alone, for the least that meets it.
+    """
+
+    n: PositiveInt | None = None
+    """Sampled PSUs over all domains, certainty PSUs included."""
+    n_per_domain: PositiveInt | dict[str, PositiveInt] | None = None
+    """Sampled PSUs in every domain, or in the domains named. The others share what is left of `n`."""
+    min_per_domain: Annotated[int, Field(ge=2)] = 2
+    """The fewest sampled PSUs in a domain that has so many. It does not apply to `n_per_domain`."""
+    domain_power: Annotated[float, Field(ge=0, le=1)] = 1.0
+    """Domains share `n` or `budget` by their size to this power: 1 is proportional and 0 is equal."""
+    cost: str | None = None
+    """The column with the cost of sampling each unit. With `cv` alone, the cost is minimised, not n."""
+    budget: PositiveFloat | None = None
+    """The most that the sample may be expected to cost, over all domains. It needs `cost`."""
+
+    strata: PositiveInt | None = None
+    """Strata in each domain, besides certainty units. With `cv` alone it is an upper limit."""
+    strands_per_stratum: PositiveInt | None = None
+    """The average number of sampled PSUs in a stratum; 3 unless `strata` or `start` is given.
+    With 1, strata are collapsed in pairs for the variance. Otherwise each has at least 2."""
+    certainty_threshold: Annotated[float, Field(gt=0, le=1)] = 0.75
+    """A PSU whose probability would reach this is taken with certainty."""
+    take_all: list[str] = Field(default_factory=list)
+    """The ids of units that are always in the sample."""
+    take_all_from: dict[str, float] = Field(default_factory=dict)
+    """Columns and values, such as `{size = 1e6}`: a unit with that value or more is always in the sample."""
+
+    variables: list[str] = Field(default_factory=list)
+    """The columns whose totals the strata are to estimate well. With none, strata are made compact."""
+    importance: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    """The weight of a variable's CV in the norm. A variable that is not named has 1."""
+    norm: Annotated[float, Field(ge=1, le=16)] | Literal["max"] = 2.0
+    """The p of the p-norm of the weighted CVs that is minimised, or "max" for the largest of them."""
+    cv: PositiveFloat | dict[str, PositiveFloat] | None = None
+    """The target CV in every domain (0.05 is 5%), for all variables or for those named.
+    A target is hard unless it has a `penalty`."""
+    penalty: NonNegativeFloat | dict[str, NonNegativeFloat] | None = None
+    """Makes all targets, or those named, soft: the excess CV times this is added to the objective."""
+    models: dict[str, VarianceModel] = Field(default_factory=dict)
+    """A model for each variable that only predicts the outcome. Its CV is then the anticipated one."""
+
+    contiguous: bool | None = None
+    """Keep each stratum connected wherever the map allows. By default, true when PSUs walk."""
+    walkability: NonNegativeFloat = 1.0
+    """How much contiguous strata favour PSUs having neighbours to walk to. With 0, only the CVs count."""
+    separate_by: list[str] = Field(default_factory=list)
+    """Categories that no stratum may cross."""
+    min_units: PositiveInt | None = None
+    """The fewest units in a stratum."""
+    max_units: PositiveInt | None = None
+    """The most units in a stratum."""
+    min_size: PositiveFloat | None = None
+    """The least total size of a stratum."""
+    max_size: PositiveFloat | None = None
+    """The greatest total size of a stratum."""
+    size_per_strand: tuple[Annotated[float, Field(ge=0, le=1)], Annotated[float, Field(ge=1)]] | None = None
+    """A band on a stratum's size for each sampled PSU, as multiples of the domain's average, such as
+    `[0.8, 1.25]`. It keeps weights and workloads even."""
+
+    method: StratificationMethod = "anneal"
+    """`anneal`, or cut points on one variable: `root_frequency` (Dalenius and Hodges) or
+    `optimal_boundaries`. Under sampling proportional to size the cuts are on the variable over the size."""
+    start: str | None = None
+    """The category with your own strata, to start from in place of k-means or a contiguous start."""
+    keep_strata: bool = False
+    """Keep the strata of `start`, and only allocate the sample."""
+    effort: Annotated[float, Field(gt=0, le=1000)] = 1.0
+    """Multiplies the length of the search, which is otherwise set from the size of the problem."""
+    chains: PositiveInt | None = None
+    """Independent searches in each domain, of which the best is kept. By default, more in small domains."""
+
+    @property
+    def min_strands(self) -> int:
+        """The fewest sampled units in a stratum."""
+        return 1 if self.strands_per_stratum == 1 else 2
+
+    @property
+    def number_columns(self) -> list[str]:
+        """Every numeric column that these settings name."""
+        modelled = [model.column for model in self.models.values()]
+        names = [*self.variables, *modelled, self.cost, *self.take_all_from]
+        return list(dict.fromkeys(name for name in names if name is not None))
+
+    @property
+    def category_columns(self) -> list[str]:
+        """Every categorical column that these settings name."""
+        return list(dict.fromkeys(name for name in [*self.separate_by, self.start] if name is not None))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        sized = self.n is not None or self.n_per_domain is not None or self.budget is not None
+        cuts = self.method != "anneal"
+        counts = [self.strata, self.strands_per_stratum, self.start]
+        rules = {
+            "give n, n_per_domain, budget or cv": not sized and self.cv is None,
+            "give n or one n_per_domain for all, not both": self.n and isinstance(self.n_per_domain, int),
+            "budget needs cost": self.budget and self.cost is None,
+            "give only one of strata, strands_per_stratum and start": len(counts) - counts.count(None) > 1,
+            "cv needs variables": self.cv is not None and not (self.variables and self.cv),
+            "penalty needs cv": self.penalty is not None and self.cv is None,
+            "penalty needs n or budget: the least sample meets every target": (
+                self.penalty is not None and not sized
+            ),
+            "keep_strata needs start": self.keep_strata and self.start is None,
+            "variables must not repeat": len(set(self.variables)) < len(self.variables),
+            "importance must be above 0 for some variable": (
+                self.variables and not any(self.importance.get(name, 1) for name in self.variables)
+            ),
+            "min_units is above max_units": self.max_units and (self.min_units or 0) > self.max_units,
+            "min_size is above max_size": self.max_size and (self.min_size or 0) > self.max_size,
+            f"method {self.method} needs exactly one variable": cuts and len(self.variables) != 1,
+            f"method {self.method} cannot be combined with start or contiguous": (
+                cuts and (self.start or self.contiguous)
+            ),
+        }
+        faults = [message for message, broken in rules.items() if broken]
+        for key in ("importance", "cv", "penalty", "models"):
+            faults += _unknown_variables(key, getattr(self, key), self.variables)
+        if isinstance(self.penalty, dict) and isinstance(self.cv, dict):
+            faults += [f'"{name}" has a penalty but no cv' for name in self.penalty if name not in self.cv]
+        if faults:
+            raise ValueError("; ".join(faults))
+        return self
+
+
+class AllocationSettings(Section):
+    """How to share a sample among given strata. Set it by one of `n`, `budget`, `cv` and `margin`."""
+
+    method: AllocationMethod = "proportional"
+    """`equal`, `proportional`, `neyman`, `optimal` (Neyman with costs), `power`, or `bethel` (the least
+    cost that meets a target for each of several variables)."""
+    n: PositiveInt | None = None
+    """The sample size over all strata."""
+    budget: PositiveFloat | None = None
+    """The most that the sample may cost, after any fixed costs."""
+    cv: PositiveFloat | dict[str, PositiveFloat] | None = None
+    """The target CV, for all variables or for those named."""
+    margin: PositiveFloat | dict[str, PositiveFloat] | None = None
+    """The target margin of error of the mean, for all variables or for those named."""
+    confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    """The confidence level of margins of error."""
+    power: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """For `power`: the sample follows a stratum's CV times its total to this power (Bankier), or,
+    with no variable, its number of units to this power."""
+    lower: PositiveInt = 2
+    """The fewest sampled units in a stratum that has so many, unless the table has a column `lower`."""
+    upper: PositiveInt | None = None
+    """The most sampled units in a stratum, unless the table has a column `upper`."""
+
+    @model_validator(mode="after")
+    def _one_aim(self) -> Self:
+        if sum(bool(aim) for aim in (self.n, self.budget, self.cv, self.margin)) != 1:
+            raise ValueError("give exactly one of n, budget, cv and margin")
+        if self.method == "bethel" and not (self.cv or self.margin):
+            raise ValueError("bethel needs cv or margin; for a given n or budget use neyman or optimal")
+        return self
+
+
+def _unknown_variables(key: str, value: object, variables: list[str]) -> list[str]:
+    names = value if isinstance(value, dict) else ()
+    return [
+        f'{key} names "{name}", which is not among the variables.{suggest(name, variables)}'
+        for name in names
+        if name not in variables
+    ]

@@ -1,0 +1,464 @@
+"""The compiled annealer: moves of units and of sample between strata, scored from running sums.
+
+One form serves all four variances. With m the measure that the draw follows (1 in a simple random draw),
+a stratum adds `factor * (sum(m) * sum((y^2 + model variance) / m) - sum(y)^2)`, where the factor is 1 / n
+under sampling proportional to size and (N - n) / (n (N - 1)) under simple random sampling.
+
+Numba's cache does not see edits in other files, so all that the kernel calls is here.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from psuwalk.stratification.arrays import Floats, Integers
+
+# The columns of a unit's row and of a stratum's sums. The variables follow, and then their squares.
+UNITS, MEASURE, SIZE, COST, VARIABLES = range(5)
+# What is added up over the strata besides the variances.
+STRAIN, EXPENSE, REPEATS = range(3)
+# The columns of the trace.
+TEMPERATURE, OBJECTIVE, BEST_OBJECTIVE, ACCEPTANCE = range(4)
+
+JOINT_SHARE = 0.05
+SHIFTS_PER_STRATUM = 2
+HOPELESS = 16.0  # A rise of so many temperatures is refused without drawing a number.
+
+# The parts allocate nothing. Counting references to their many arrays would take most of the time.
+_part = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_inlined = njit(
+    _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
+)
+
+
+class Aim(NamedTuple):
+    """What is minimised. Variables are scaled by their totals, so that variances are squared CVs."""
+
+    offsets: Floats
+    importance: Floats
+    power: float
+    targets: Floats  # infinite where there is none
+    penalties: Floats  # infinite for a hard target
+    has_targets: bool
+    walkability: float
+    budget: float
+    equal_probability: bool
+
+
+class Limits(NamedTuple):
+    """What each stratum must keep to."""
+
+    min_strands: float
+    max_probability: float
+    min_units: float
+    max_units: float
+    min_size: float
+    max_size: float
+    min_size_per_strand: float
+    max_size_per_strand: float
+
+
+class Ground(NamedTuple):
+    """The units and where they may go."""
+
+    rows: Floats  # one for each unit, and a last one of zeros that stands for no unit
+    first_peer: Integers  # A stratum trades units with `peers` strata, numbered from `first_peer`.
+    peers: Integers
+    contiguous: bool
+    link_starts: Integers
+    links: Integers
+    borders: Floats  # 1 for a link that a strand can walk along, 0 for a bridge between pieces of the map
+    free_n: bool
+
+
+class State(NamedTuple):
+    """A design, its running sums, and room to work."""
+
+    labels: Integers
+    strands: Floats
+    sums: Floats
+    largest: Integers  # each stratum's unit of greatest measure
+    terms: Floats  # each stratum's part of each variance
+    variances: Floats
+    trial: Floats  # the variances after the move being tried
+    totals: Floats
+    support: Floats  # the measure of each unit's neighbours in its own stratum
+    seen: Integers
+    queue: Integers
+
+
+def new_state(ground: Ground, labels: Integers, strands: Floats) -> State:
+    """A state with copies of the design. `anneal` fills in the sums."""
+    units, strata, width = len(labels), len(strands), ground.rows.shape[1]
+    variables = (width - VARIABLES) // 2
+    return State(
+        labels=labels.astype(np.int64),
+        strands=strands.astype(np.float64),
+        sums=np.zeros((strata, width)),
+        largest=np.zeros(strata, dtype=np.int64),
+        terms=np.zeros((strata, variables)),
+        variances=np.zeros(variables),
+        trial=np.zeros(variables),
+        totals=np.zeros(3),
+        support=np.zeros(units),
+        seen=np.zeros(units, dtype=np.int64),
+        queue=np.zeros(units, dtype=np.int64),
+    )
+
+
+@_inlined
+def _factor(aim: Aim, units: float, strands: float) -> float:
+    if aim.equal_probability:
+        return max(units - strands, 0.0) / (strands * max(units - 1.0, 1.0))
+    return 1.0 / strands
+
+
+@_inlined
+def _outside(value: float, low: float, high: float) -> float:
+    if value < low:
+        return 1.0 - value / low
+    return value / high - 1.0 if value > high else 0.0
+
+
+@_inlined
+def _burden(
+    limits: Limits, ground: Ground, state: State, stratum: int, unit: int, sign: float, n: float, top: int
+) -> tuple[float, float]:
+    """How far a stratum is outside its limits, and its expected cost, with a unit added or taken away."""
+    sums, rows = state.sums, ground.rows
+    units = sums[stratum, UNITS] + sign * rows[unit, UNITS]
+    size = sums[stratum, SIZE] + sign * rows[unit, SIZE]
+    rate = n / (sums[stratum, MEASURE] + sign * rows[unit, MEASURE])
+    strain = (
+        max(n - units, 0.0)
+        + _outside(rate * rows[top, MEASURE], 0.0, limits.max_probability)
+        + _outside(units, limits.min_units, limits.max_units)
+        + _outside(size, limits.min_size, limits.max_size)
+        + _outside(size, n * limits.min_size_per_strand, n * limits.max_size_per_strand)
+    )
+    return strain, rate * (sums[stratum, COST] + sign * rows[unit, COST])
+
+
+@_inlined
+def _repeats(measure: float, support: float) -> float:
+    """The share of all strands that are on a unit and fail to get away from it."""
+    return measure * measure / (measure + support)
+
+
+@_inlined
+def _score(
+    aim: Aim, variances: Floats, strain: float, expense: float, repeats: float, price: float
+) -> tuple[float, float]:
+    """The objective, with no soft target priced above `price`, and the breach of the hard limits."""
+    norm = 0.0
+    if aim.power == 2.0:
+        for j in range(len(variances)):
+            norm += aim.importance[j] ** 2 * variances[j]
+        norm = math.sqrt(max(norm, 0.0))
+    else:
+        for j in range(len(variances)):
+            cv = aim.importance[j] * math.sqrt(max(variances[j], 0.0))
+            norm = max(norm, cv) if aim.power == math.inf else norm + cv**aim.power
+        norm = norm if aim.power == math.inf else norm ** (1.0 / aim.power)
+    objective = norm * (1.0 + aim.walkability * repeats)
+    breach = strain + _outside(expense, 0.0, aim.budget)
+    if aim.has_targets:
+        for j in range(len(variances)):
+            if variances[j] > aim.targets[j] ** 2:
+                excess = math.sqrt(variances[j]) / aim.targets[j] - 1.0
+                if aim.penalties[j] == math.inf:
+                    breach += excess
+                else:
+                    objective += excess * min(aim.penalties[j] * aim.targets[j], price)
+    return objective, breach
+
+
+@_part
+def _standing(aim: Aim, state: State, price: float) -> tuple[float, float]:
+    totals = state.totals
+    return _score(aim, state.variances, totals[STRAIN], totals[EXPENSE], totals[REPEATS], price)
+
+
+@_inlined
+def _set_terms(aim: Aim, state: State, stratum: int) -> None:
+    sums, count = state.sums, len(state.variances)
+    factor = _factor(aim, sums[stratum, UNITS], state.strands[stratum])
+    for j in range(count):
+        spread = sums[stratum, MEASURE] * sums[stratum, VARIABLES + count + j]
+        state.terms[stratum, j] = factor * (spread - sums[stratum, VARIABLES + j] ** 2)
+
+
+@_part
+def _recompute(aim: Aim, limits: Limits, ground: Ground, state: State) -> None:
+    """Make every running sum afresh, which clears the rounding errors of the updates."""
+    rows, labels, nobody = ground.rows, state.labels, len(state.labels)
+    for stratum in range(len(state.strands)):
+        state.largest[stratum] = nobody
+        for column in range(rows.shape[1]):
+            state.sums[stratum, column] = 0.0
+    repeats = strain = expense = 0.0
+    for unit in range(len(labels)):
+        stratum = labels[unit]
+        for column in range(rows.shape[1]):
+            state.sums[stratum, column] += rows[unit, column]
+        if rows[unit, MEASURE] > rows[state.largest[stratum], MEASURE]:
+            state.largest[stratum] = unit
+        if aim.walkability > 0.0:
+            state.support[unit] = 0.0
+            for link in range(ground.link_starts[unit], ground.link_starts[unit + 1]):
+                if labels[ground.links[link]] == stratum:
+                    state.support[unit] += ground.borders[link] * rows[ground.links[link], MEASURE]
+            repeats += _repeats(rows[unit, MEASURE], state.support[unit])
+    for j in range(len(state.variances)):
+        state.variances[j] = aim.offsets[j]
+    for stratum in range(len(state.strands)):
+        _set_terms(aim, state, stratum)
+        for j in range(len(state.variances)):
+            state.variances[j] += state.terms[stratum, j]
+        n, top = state.strands[stratum], state.largest[stratum]
+        burden = _burden(limits, ground, state, stratum, nobody, 0.0, n, top)
+        strain, expense = strain + burden[0], expense + burden[1]
+    state.totals[STRAIN], state.totals[EXPENSE], state.totals[REPEATS] = strain, expense, repeats
+
+
+@_inlined
+def _largest_without(ground: Ground, state: State, unit: int) -> int:
+    top = len(state.labels)
+    for other in range(len(state.labels)):
+        beside = state.labels[other] == state.labels[unit] and other != unit
+        if beside and ground.rows[other, MEASURE] > ground.rows[top, MEASURE]:
+            top = other
+    return top
+
+
+@_inlined
+def _move_support(ground: Ground, state: State, unit: int, sink: int, keep: bool) -> float:
+    """The change in repeats if the unit joins the sink. With `keep`, the new support is stored."""
+    rows, change, support = ground.rows, 0.0, 0.0
+    for link in range(ground.link_starts[unit], ground.link_starts[unit + 1]):
+        other = ground.links[link]
+        if state.labels[other] == sink:
+            support += ground.borders[link] * rows[other, MEASURE]
+            after = state.support[other] + ground.borders[link] * rows[unit, MEASURE]
+        elif state.labels[other] == state.labels[unit]:
+            after = state.support[other] - ground.borders[link] * rows[unit, MEASURE]
+        else:
+            continue
+        change += _repeats(rows[other, MEASURE], after) - _repeats(rows[other, MEASURE], state.support[other])
+        if keep:
+            state.support[other] = after
+    change += _repeats(rows[unit, MEASURE], support) - _repeats(rows[unit, MEASURE], state.support[unit])
+    if keep:
+        state.support[unit] = support
+    return change
+
+
+@_inlined
+def _would_split(ground: Ground, state: State, unit: int) -> bool:
+    """Whether the unit's neighbours in its stratum would lose touch with each other without it."""
+    wanted, reached = 1, 2
+    seen, queue, stratum = state.seen, state.queue, state.labels[unit]
+    missing = 0
+    for link in range(ground.link_starts[unit], ground.link_starts[unit + 1]):
+        if state.labels[ground.links[link]] == stratum:
+            queue[0] = ground.links[link]
+            seen[queue[0]] = wanted
+            missing += 1
+    if missing == 0:
+        return False
+    seen[unit] = seen[queue[0]] = reached
+    head, tail, missing = 0, 1, missing - 1
+    while head < tail and missing > 0:
+        for link in range(ground.link_starts[queue[head]], ground.link_starts[queue[head] + 1]):
+            other = ground.links[link]
+            if state.labels[other] == stratum and seen[other] != reached:
+                missing -= seen[other]
+                seen[other], queue[tail] = reached, other
+                tail += 1
+        head += 1
+    for position in range(tail):
+        seen[queue[position]] = 0
+    for link in range(ground.link_starts[unit], ground.link_starts[unit + 1]):
+        seen[ground.links[link]] = 0
+    seen[unit] = 0
+    return missing > 0
+
+
+@_inlined
+def _propose_unit(
+    ground: Ground, state: State, unit: int, generator: np.random.Generator
+) -> tuple[int, int, float, float]:
+    """A move of a unit, at times with a strand: its source, its sink, and the sample lost and gained."""
+    source, draw = state.labels[unit], generator.random()
+    if ground.contiguous:
+        choices = ground.link_starts[unit + 1] - ground.link_starts[unit]
+        choice = int(draw * choices)
+        sink = state.labels[ground.links[ground.link_starts[unit] + choice]] if choices else source
+    else:
+        choices = ground.peers[source] - 1
+        choice = int(draw * choices)
+        sink = ground.first_peer[source] + choice
+        sink += choices > 0 and sink >= source
+    # A stratum that is taken whole can only shrink, or grow and stay so, if a strand goes with the unit.
+    spare = draw * choices - choice
+    joint = (
+        state.strands[source] > state.sums[source, UNITS] - 1.0
+        or spare < JOINT_SHARE
+        or (spare < 0.5 and state.strands[sink] > state.sums[sink, UNITS] - 1.0)
+    )
+    sample = 1.0 if joint else 0.0
+    return source, sink if state.sums[source, UNITS] > 1.0 else source, sample, sample
+
+
+@_inlined
+def _propose_sample(
+    ground: Ground, state: State, whole: bool, generator: np.random.Generator
+) -> tuple[int, int, float, float]:
+    """A move of sample alone. Under a budget, what is lost and what is gained may differ."""
+    sums, strata = state.sums, len(state.strands)
+    source = int(generator.random() * strata)
+    sink = (source + 1 + int(generator.random() * (strata - 1))) % strata
+    lost = 1.0 if whole else generator.random() ** 3 * 0.3 * min(state.strands[source], state.strands[sink])
+    if not ground.free_n:
+        return source, sink, lost, lost
+    draw = generator.random()
+    if draw < 0.5:
+        return source, sink, lost * (draw < 0.25), lost * (draw >= 0.25)
+    ratio = sums[source, COST] * sums[sink, MEASURE] / (sums[source, MEASURE] * sums[sink, COST])
+    if not whole:
+        return source, sink, lost, lost * ratio
+    rounded = np.floor(max(ratio, 1.0 / ratio) + generator.random())
+    return (source, sink, 1.0, rounded) if ratio > 1.0 else (source, sink, rounded, 1.0)
+
+
+@_part
+def _sweep(
+    aim: Aim,
+    limits: Limits,
+    ground: Ground,
+    state: State,
+    temperature: float,
+    price: float,
+    whole: bool,
+    generator: np.random.Generator,
+) -> int:
+    """Offer each unit a move, and then the sample several. Gives the number of units moved."""
+    rows, sums, strands, totals = ground.rows, state.sums, state.strands, state.totals
+    nobody, count, moved = len(state.labels), len(state.variances), 0
+    objective, breach = _standing(aim, state, price)
+    energy = objective + price * breach
+    first_turn = 0 if len(ground.peers) else nobody
+    for turn in range(first_turn, nobody + SHIFTS_PER_STRATUM * len(strands)):
+        unit = min(turn, nobody)
+        if unit < nobody:
+            source, sink, lost, gained = _propose_unit(ground, state, unit, generator)
+            if strands[source] - lost < limits.min_strands:
+                lost = gained = 0.0
+        else:
+            source, sink, lost, gained = _propose_sample(ground, state, whole, generator)
+        source_n, sink_n = strands[source] - lost, strands[sink] + gained
+        if source == sink or source_n < limits.min_strands:
+            continue
+
+        source_factor = _factor(aim, sums[source, UNITS] - rows[unit, UNITS], source_n)
+        sink_factor = _factor(aim, sums[sink, UNITS] + rows[unit, UNITS], sink_n)
+        source_measure = sums[source, MEASURE] - rows[unit, MEASURE]
+        sink_measure = sums[sink, MEASURE] + rows[unit, MEASURE]
+        for j in range(count):
+            y, square = np.uint64(VARIABLES + j), np.uint64(VARIABLES + count + j)
+            source_spread = source_measure * (sums[source, square] - rows[unit, square])
+            sink_spread = sink_measure * (sums[sink, square] + rows[unit, square])
+            state.trial[j] = (
+                state.variances[j]
+                + (source_factor * (source_spread - (sums[source, y] - rows[unit, y]) ** 2))
+                + (sink_factor * (sink_spread - (sums[sink, y] + rows[unit, y]) ** 2))
+                - (state.terms[source, j] + state.terms[sink, j])
+            )
+        repeats = totals[REPEATS]
+        if aim.walkability > 0.0 and unit < nobody:
+            repeats += _move_support(ground, state, unit, sink, False)
+        # The limits can only add to the energy, so most moves are refused before they are looked at.
+        objective, breach = _score(aim, state.trial, 0.0, 0.0, repeats, price)
+        if objective + price * breach >= energy + HOPELESS * temperature:
+            continue
+
+        source_top, sink_top = state.largest[source], state.largest[sink]
+        strain, expense = totals[STRAIN], totals[EXPENSE]
+        for stratum in (source, sink):
+            burden = _burden(
+                limits, ground, state, stratum, nobody, 0.0, strands[stratum], state.largest[stratum]
+            )
+            strain, expense = strain - burden[0], expense - burden[1]
+        if unit == source_top:
+            source_top = _largest_without(ground, state, unit)
+        if rows[unit, MEASURE] > rows[sink_top, MEASURE]:
+            sink_top = unit
+        for stratum, sign, n, top in ((source, -1.0, source_n, source_top), (sink, 1.0, sink_n, sink_top)):
+            burden = _burden(limits, ground, state, stratum, unit, sign, n, top)
+            strain, expense = strain + burden[0], expense + burden[1]
+        rise = objective + price * (breach + strain + _outside(expense, 0.0, aim.budget)) - energy
+        if rise > 0.0 and generator.random() >= math.exp(-rise / temperature):
+            continue
+        if unit < nobody:
+            if ground.contiguous and _would_split(ground, state, unit):
+                continue
+            if aim.walkability > 0.0:
+                _move_support(ground, state, unit, sink, True)
+            state.labels[unit] = sink
+            moved += 1
+
+        for column in range(rows.shape[1]):
+            sums[source, column] -= rows[unit, column]
+            sums[sink, column] += rows[unit, column]
+        for j in range(count):
+            state.variances[j] = state.trial[j]
+        strands[source], strands[sink] = source_n, sink_n
+        state.largest[source], state.largest[sink] = source_top, sink_top
+        totals[STRAIN], totals[EXPENSE], totals[REPEATS] = strain, expense, repeats
+        _set_terms(aim, state, source)
+        _set_terms(aim, state, sink)
+        energy += rise
+    return moved
+
+
+@njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+def anneal(
+    aim: Aim,
+    limits: Limits,
+    ground: Ground,
+    state: State,
+    schedule: Floats,
+    whole: bool,
+    generator: np.random.Generator,
+    best_labels: Integers,
+    best_strands: Floats,
+    best_score: Floats,
+    trace: Floats,
+) -> None:
+    """Run the schedule, whose rows are (heat, hardness, sweeps), and fill in a row of the trace for each.
+
+    The temperature is heat times the norm, and a breach of the limits costs hardness times the norm.
+    The allocation stays `whole`, or else may take fractions. A whole design that beats `best_score`,
+    which is (breach, objective), replaces the best one.
+    """
+    _recompute(aim, limits, ground, state)
+    for step in range(len(schedule)):
+        scale = max(_standing(aim, state, 0.0)[0], 1e-12)
+        temperature, price, sweeps = schedule[step, 0] * scale, schedule[step, 1] * scale, schedule[step, 2]
+        moved = 0
+        for _ in range(int(sweeps)):
+            moved += _sweep(aim, limits, ground, state, temperature, price, whole, generator)
+        if sweeps:
+            _recompute(aim, limits, ground, state)
+        objective, breach = _standing(aim, state, math.inf)
+        if whole and (breach, objective) < (best_score[0], best_score[1]):
+            best_score[0], best_score[1] = breach, objective
+            for unit in range(len(best_labels)):
+                best_labels[unit] = state.labels[unit]
+            for stratum in range(len(best_strands)):
+                best_strands[stratum] = state.strands[stratum]
+        trace[step, TEMPERATURE], trace[step, OBJECTIVE] = temperature, objective
+        trace[step, BEST_OBJECTIVE] = best_score[1]
+        trace[step, ACCEPTANCE] = moved / max(sweeps * len(best_labels), 1.0)

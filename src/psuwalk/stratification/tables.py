@@ -1,0 +1,147 @@
+"""The domains' designs as tables."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from psuwalk.errors import InputError, list_offenders
+from psuwalk.stratification.arrays import Floats, Integers
+from psuwalk.stratification.collapse import collapse
+from psuwalk.stratification.domain import CERTAIN, UNREACHABLE, Domain, Partition
+from psuwalk.stratification.population import Population
+from psuwalk.stratification.search import Outcome
+from psuwalk.stratification.variance import design_cvs, hajek_cvs, without_strata
+
+TRACE_COLUMNS = ["sweeps", "temperature", "objective", "best_objective", "acceptance"]
+PRECISION_COLUMNS = ["total", "cv", "cv_hajek", "target", "cv_unstratified", "cv_start"]
+
+
+def unit_and_stratum_tables(
+    population: Population, outcomes: list[Outcome], *, lone_certainty: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The `psus` and `strata` tables. With `lone_certainty`, each certainty unit is a stratum of its own."""
+    settings = population.settings
+    given = population.texts(settings.start).to_numpy() if settings.start and settings.keep_strata else None
+    codes, probabilities = np.zeros(len(population.ids), dtype=np.int64), np.zeros(len(population.ids))
+    records: list[tuple[str, str, int, str]] = []
+    for domain, rows, outcome in zip(population.domains, population.rows, outcomes, strict=True):
+        partition = outcome.design.partition
+        probabilities[rows] = partition.probabilities(domain.measure)
+        if lone_certainty:
+            partition = _without_whole_strata(partition)
+        if given is None:
+            partition = _in_order(domain, partition)
+            names = _numbered("", len(partition.strands))
+        else:
+            names = [given[rows[partition.labels == stratum][0]] for stratum in range(len(partition.strands))]
+        groups = collapse(domain, partition)
+        collapsed = [names[np.argmax(groups == group)] for group in groups]
+        labels, strands = _place_unreachable(domain, partition), partition.strands.tolist()
+        certain, unreachable = np.flatnonzero(labels == CERTAIN), np.flatnonzero(labels == UNREACHABLE)
+        whole = list(certain[:, None]) if lone_certainty else [certain] * bool(len(certain))
+        extra = [
+            (name, units, len(units)) for name, units in zip(_numbered("C", len(whole)), whole, strict=True)
+        ]
+        for name, units, n in extra + [("Z", unreachable, 0)] * bool(len(unreachable)):
+            labels[units] = len(names)
+            names, collapsed, strands = [*names, name], [*collapsed, name], [*strands, n]
+        codes[rows] = len(records) + labels
+        records += [
+            (f"{domain.name}-{name}", domain.name, n, f"{domain.name}-{group}")
+            for name, n, group in zip(names, strands, collapsed, strict=True)
+        ]
+    strata = pd.DataFrame(records, columns=["stratum", "domain", "stratum_n", "variance_stratum"])
+    if (repeated := strata["stratum"][strata["stratum"].duplicated()]).size:
+        raise InputError(
+            f"Different strata would have the same name:\n{list_offenders(repeated.unique().tolist())}\n"
+            "Rename them in start, and see that none crosses a category of separate_by."
+        )
+    strata.insert(3, "n_units", np.bincount(codes))
+    strata.insert(4, "size", np.bincount(codes, population.size))
+    strata.insert(5, "certainty", strata["stratum_n"] == strata["n_units"])
+    certainty = strata["certainty"].to_numpy()[codes]
+    psus = pd.DataFrame(
+        {
+            "unit_id": population.ids,
+            "domain": strata["domain"].array.take(codes),
+            "stratum": strata["stratum"].array.take(codes),
+            "size": population.size,
+            "probability": probabilities,
+            "certainty": certainty,
+        }
+    )
+    return psus, strata.sort_values(["domain", "stratum"], ignore_index=True)
+
+
+def precision_table(domains: list[Domain], outcomes: list[Outcome]) -> pd.DataFrame:
+    """Each variable's CV beside its target, the start's, and that of no stratification."""
+    figures = np.concatenate([_figures(*pair) for pair in zip(domains, outcomes, strict=True)])
+    table = pd.DataFrame(figures, columns=PRECISION_COLUMNS)
+    table.insert(0, "domain", pd.array([d.name for d in domains for _ in d.variables], dtype="str"))
+    table.insert(1, "variable", pd.array([name for d in domains for name in d.variables], dtype="str"))
+    table.insert(6, "met", ~(table["cv"] > table["target"]))
+    for name in ("unstratified", "start"):
+        before = table[f"cv_{name}"]
+        table[f"gain_over_{name}"] = 1 - (table["cv"] / before.where(before > 1e-12)) ** 2
+    return table
+
+
+def trace_table(domains: list[Domain], outcomes: list[Outcome]) -> pd.DataFrame:
+    """The steps of each domain's best chain."""
+    traces = [outcome.design.trace for outcome in outcomes]
+    traces = [trace if len(trace) > 1 else trace[:0] for trace in traces]
+    table = pd.DataFrame(np.concatenate(traces), columns=TRACE_COLUMNS).astype({"sweeps": np.int64})
+    names = np.repeat([domain.name for domain in domains], [len(trace) for trace in traces])
+    table.insert(0, "domain", pd.array(names, dtype="str"))
+    table.insert(1, "step", np.concatenate([np.arange(len(trace)) for trace in traces]))
+    return table
+
+
+def _figures(domain: Domain, outcome: Outcome) -> Floats:
+    partition = outcome.design.partition
+    return np.c_[
+        domain.totals,
+        outcome.cvs,
+        np.full(len(domain.totals), np.nan) if domain.equal_probability else hajek_cvs(domain, partition),
+        np.where(np.isfinite(domain.targets), domain.targets, np.nan),
+        design_cvs(domain, without_strata(domain, partition)),
+        design_cvs(domain, outcome.design.start),
+    ]
+
+
+def _numbered(prefix: str, count: int) -> list[str]:
+    return [f"{prefix}{number:0{max(len(str(count)), 2)}d}" for number in range(1, count + 1)]
+
+
+def _relabel(partition: Partition, kept: Integers) -> Partition:
+    """The strata `kept`, in that order. The units of the others become certain."""
+    numbers = np.full(len(partition.strands), CERTAIN)
+    numbers[kept] = np.arange(len(kept))
+    return Partition(np.r_[numbers, UNREACHABLE, CERTAIN][partition.labels], partition.strands[kept])
+
+
+def _without_whole_strata(partition: Partition) -> Partition:
+    return _relabel(
+        partition, np.flatnonzero(partition.strands < partition.sums(np.ones(len(partition.labels))))
+    )
+
+
+def _in_order(domain: Domain, partition: Partition) -> Partition:
+    """Number the strata by their level of the first variable, or else by their first unit."""
+    if domain.variables:
+        levels = partition.sums(domain.values[:, 0]) / partition.sums(domain.measure)
+    else:
+        levels = np.unique(partition.labels[partition.labels >= 0], return_index=True)[1].astype(np.float64)
+    return _relabel(partition, np.argsort(levels, kind="stable"))
+
+
+def _place_unreachable(domain: Domain, partition: Partition) -> Integers:
+    """Each unit of size zero joins the stratum of the nearest sampled unit of its cell, if there is one."""
+    labels = partition.labels.copy()
+    places = np.arange(len(labels))[:, None] if domain.positions is None else domain.positions
+    for cell in np.unique(domain.cells[labels == UNREACHABLE]):
+        hosts = (partition.labels >= 0) & (domain.cells == cell)
+        guests = (partition.labels == UNREACHABLE) & (domain.cells == cell)
+        if hosts.any():
+            labels[guests] = labels[hosts][KDTree(places[hosts]).query(places[guests])[1]]
+    return labels

@@ -1,0 +1,57 @@
+"""The variances of a design, computed afresh from its labels. Every reported figure comes from here."""
+
+import numpy as np
+
+from psuwalk.stratification.arrays import Floats
+from psuwalk.stratification.domain import CERTAIN, Domain, Partition
+
+
+def design_cvs(domain: Domain, partition: Partition) -> Floats:
+    """The CV of each total: exact for a simple random draw, else the with-replacement bound."""
+    inside, measure = partition.labels >= 0, domain.measure
+    strata, measure = partition.labels[inside], measure[inside]
+    sampled = Partition(strata, partition.strands)
+    measures, n = sampled.sums(measure), partition.strands
+    weights = (measures / n)[strata] / measure
+    if domain.equal_probability:
+        weights = model_weights = weights * ((measures - n) / np.maximum(measures - 1, 1))[strata]
+    else:
+        model_weights = np.maximum(weights - 1, 0)
+    variances = [
+        (weights * (y - measure * (sampled.sums(y) / measures)[strata]) ** 2 + model_weights * model).sum()
+        for y, model in zip(domain.values.T[:, inside], domain.model_variances.T[:, inside], strict=True)
+    ]
+    return np.sqrt(variances) / np.abs(domain.totals)
+
+
+def hajek_cvs(domain: Domain, partition: Partition) -> Floats:
+    """The CVs without replacement by Hajek's approximation, with the factor N / (N - 1).
+
+    The factor makes it exact for equal sizes. With one strand there is no replacement: the bound is exact.
+    """
+    inside = partition.labels >= 0
+    sampled = Partition(partition.labels[inside], partition.strands)
+    strata, pi = sampled.labels, partition.probabilities(domain.measure)[inside]
+    units = sampled.sums(np.ones(len(pi)))
+    corrected = pi * (1 - pi) * (units / np.maximum(units - 1, 1))[strata]
+    weights = np.where(partition.strands[strata] == 1, pi, corrected)
+    variances = []
+    for y, model in zip(domain.values.T[:, inside], domain.model_variances.T[:, inside], strict=True):
+        centres = sampled.sums(weights * y / pi) / sampled.sums(weights)
+        variances.append((weights * (y / pi - centres[strata]) ** 2 + model * (1 / pi - 1)).sum())
+    return np.sqrt(variances) / np.abs(domain.totals)
+
+
+def without_strata(domain: Domain, partition: Partition) -> Partition:
+    """As large a sample from one stratum. A draw proportional to size keeps its certainty units."""
+    if domain.equal_probability:
+        return Partition(np.zeros_like(partition.labels), np.array([partition.n]))
+    if not len(partition.strands):
+        return partition
+    strands = partition.n - (partition.labels == CERTAIN).sum()
+    return Partition(np.minimum(partition.labels, 0), np.array([strands]))
+
+
+def expected_cost(domain: Domain, partition: Partition) -> float:
+    """Each unit's cost times its probability, summed."""
+    return float((partition.probabilities(domain.measure) * domain.cost).sum())
