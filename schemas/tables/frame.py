@@ -1,0 +1,19 @@
+"""The frame."""
+
+import pandera.pandas as pa
+
+from psuwalk.schemas.tables.table import Table
+
+
+class Areas(Table):
+    """One row for each area, sorted by id, with its valid polygon in the coordinate system of its file.
+
+    Every further column of numbers is a count that adds up over areas (rates have been multiplied by their
+    base), and every further column of text is a category. No value is missing.
+    """
+
+    area_id: str = pa.Field(unique=True, description="The area's id.")
+    name: str = pa.Field(description="The area's name, or its id if it has none.")
+    boundary: str = pa.Field(description='The boundary that its unit may not cross, or "all".')
+    domain: str = pa.Field(description="The domain that holds the whole of its boundary.")
+    size: float = pa.Field(ge=0, description="The measure of size.")
