@@ -50,6 +50,12 @@ class RehearsalSettings(Section):
     per: PositiveFloat = 1.0
     """Rates are given per so many of the base, such as 1000."""
 
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        if self.outcomes.keys() & {"base", ""}:
+            raise ValueError('an outcome needs a name other than "base", under which the base is stored')
+        return self
+
 
 class ResponseSettings(Section):
     """The respondent files, and the columns that join them to the drawn sample."""

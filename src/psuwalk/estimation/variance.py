@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-Matrix = np.ndarray | sparse.csr_array
+Matrix = np.ndarray | sparse.sparray
 
 
 def strand_variance(
@@ -58,12 +58,12 @@ class Stage:
         return (self.counts == 1) & (self.correction > 0)
 
     @cached_property
-    def collect(self) -> sparse.csr_array:
+    def collect(self) -> sparse.csc_array:
         """The matrix that sums cells into units."""
         return summing_matrix(self.unit, len(self.stratum))
 
     @cached_property
-    def members(self) -> sparse.csr_array:
+    def members(self) -> sparse.csc_array:
         """The matrix that sums units into strata."""
         return summing_matrix(self.stratum, int(self.stratum.max(initial=-1)) + 1)
 
@@ -78,7 +78,7 @@ class Stage:
         return summing_matrix(chain, len(factors), np.sqrt(factors)) @ centered
 
     @cached_property
-    def _average(self) -> sparse.csr_array:
+    def _average(self) -> sparse.csc_array:
         shares = divide(self.correction, (self.members @ self.correction)[self.stratum], 0.0)
         return summing_matrix(self.stratum, self.members.shape[0], shares * (self.counts > 1))
 
@@ -95,3 +95,10 @@ def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.n
     """The quotient, or `otherwise` where the denominator is zero."""
     above, below = np.broadcast_arrays(np.asarray(numerator, float), np.asarray(denominator, float))
     return np.divide(above, below, out=np.full(above.shape, otherwise), where=below != 0)
+
+
+def cross_totals(row: np.ndarray, rows: int, column: np.ndarray, columns: int, values: np.ndarray) -> Matrix:
+    """The sums of the values by two codes: an array, or a sparse matrix if it would be mostly empty."""
+    if rows * columns > max(4 * len(values), 100_000):
+        return sparse.csr_array((values, (row, column)), shape=(rows, columns), dtype=float)
+    return np.bincount(row * columns + column, values, rows * columns).reshape(rows, columns)

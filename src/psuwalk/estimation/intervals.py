@@ -1,0 +1,45 @@
+"""Confidence intervals, and the NCHS standard for presenting proportions."""
+
+import numpy as np
+from scipy import special
+
+from psuwalk.estimation.variance import divide
+
+
+def t_quantile(confidence: float, df: np.ndarray) -> np.ndarray:
+    """The multiplier of a two-sided interval; NaN without degrees of freedom."""
+    return special.stdtrit(np.where(df > 0, df, np.nan), (1 + confidence) / 2)
+
+
+def proportion_effective_n(proportion: np.ndarray, variance: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """p (1 - p) / v, or n where p is 0 or 1 or there is no variance."""
+    spread = proportion * (1 - proportion)
+    return np.where((spread == 0) | (variance == 0), n, divide(spread, variance))
+
+
+def korn_graubard(
+    proportion: np.ndarray, variance: np.ndarray, n: np.ndarray, df: np.ndarray, confidence: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The Clopper-Pearson interval on the effective sample size, reduced for the degrees of freedom."""
+    adjustment = (t_quantile(confidence, n - 1) / t_quantile(confidence, df)) ** 2
+    size = np.minimum(n, proportion_effective_n(proportion, variance, n) * adjustment)
+    size = np.where(((proportion == 0) | (proportion == 1)) & (df > 0), n, size)
+    ones, zeros, tail = size * proportion, size * (1 - proportion), (1 - confidence) / 2
+    low = np.where(ones == 0, 0.0, special.betaincinv(ones, zeros + 1, tail))
+    high = np.where(zeros == 0, 1.0, special.betaincinv(ones + 1, zeros, 1 - tail))
+    return low, high
+
+
+def nchs_flags(
+    proportion: np.ndarray, variance: np.ndarray, n: np.ndarray, df: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The standard's verdicts. A proportion with no interval is suppressed, and one that is needs no other flag."""
+    low, high = korn_graubard(proportion, variance, n, df, 0.95)
+    width = high - low
+    enough = np.minimum(n, proportion_effective_n(proportion, variance, n)) >= 30
+    published = enough & (width < 0.30) & ~((width > 0.05) & (width > 1.30 * proportion))
+    return {
+        "suppress": ~published,
+        "review": published & ((df < 8) | (proportion == 0) | (proportion == 1)),
+        "unreliable_complement": published & (width > 0.05) & (width > 1.30 * (1 - proportion)),
+    }
