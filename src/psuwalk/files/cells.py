@@ -1,0 +1,141 @@
+"""What the reader of each format is asked for, and what it gives back."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, plural, suggest
+from psuwalk.notes import Note
+
+
+def fold(name: str) -> str:
+    """A name without its letter case and stray spaces."""
+    return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").casefold().split())
+
+
+def wildcard(pattern: str) -> str:
+    """The regular expression for a pattern in which * stands for any text."""
+    return "(.*)".join(re.escape(part) for part in pattern.split("*"))
+
+
+def setting(name: str) -> str:
+    """A reading setting, as both the design and the command line know it."""
+    return f"{name} (--{name.replace('_', '-')})"
+
+
+def name_some(names: Sequence[object] | pd.Index | pd.Series, shown: int = 5) -> str:
+    """The first few of some names, within a sentence."""
+    listed = ", ".join(str(name) for _, name in zip(range(shown), names, strict=False))
+    return listed + (f" and {len(names) - shown:,} more" if len(names) > shown else "")
+
+
+def find_columns(name: str, header: Sequence[str]) -> dict[str, list[str]]:
+    """The columns that a name or pattern means, under the names they take: spelt as they were asked for."""
+    for same in (str, fold):
+        if found := [column for column in header if same(column) == same(name)]:
+            return {name: found}
+    matches: dict[str, list[str]] = {}
+    if "*" in name:
+        pattern = re.compile(wildcard(" ".join(name.split())), re.IGNORECASE)
+        for column in filter(None, header):
+            if match := pattern.fullmatch(" ".join(column.split())):
+                parts = zip(name.split("*"), (*match.groups(), ""), strict=True)
+                matches.setdefault("".join(fixed + free for fixed, free in parts), []).append(column)
+    return matches
+
+
+@dataclass(frozen=True)
+class Request:
+    """The columns wanted, by name or pattern. They also show which row is the header, and which sheet."""
+
+    names: Sequence[str] = ()
+    everything: bool = False
+    shapes: bool = False
+
+    @cached_property
+    def _patterns(self) -> list[re.Pattern[str]]:
+        return [re.compile(wildcard(name)) for name in {fold(name) for name in self.names}]
+
+    def count_in(self, row: Sequence[str]) -> int:
+        """How many of the names a row holds."""
+        folded = [fold(cell) for cell in row if cell]
+        return sum(any(map(pattern.fullmatch, folded)) for pattern in self._patterns)
+
+    def pick(self, header: Sequence[str]) -> list[str]:
+        """The columns of a file to read."""
+        return [name for name in dict.fromkeys(header) if name and (self.everything or self.count_in([name]))]
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """Rows read from a file. The index of `data` is the number that the file gives each line or row."""
+
+    data: pd.DataFrame
+    notes: list[Note]
+    name: str
+    row_word: str = "row"
+
+    def fault(
+        self, column: str, wrong: ArrayLike, rule: str, *, labels: pd.Series | None = None, but: str = "is"
+    ) -> str:
+        """Word a fault: the `rule` that a column breaks where `wrong` is true, with the first such rows."""
+        rows = self.data.index[np.asarray(wrong, dtype=bool)]
+        offenders = [
+            f"{self.row_word} {row}{_in_brackets(labels, row)}: {show(self.data.at[row, column])}"
+            for row in rows[:OFFENDERS_SHOWN]
+        ]
+        return (
+            f'{self.name}: column "{column}" {rule}, but {but} in {plural(len(rows), "row")}:\n'
+            + list_offenders(offenders, len(rows))
+        )
+
+
+@dataclass(frozen=True)
+class Cells(Loaded):
+    """Columns as the file stores and names them.
+
+    `header` names all of the file's columns, read or not. `sample` is text from its first rows, which may
+    show how it writes numbers. `typed` says that the format gives each column a type.
+    """
+
+    header: Sequence[str] = ()
+    sample: Sequence[str] = field(default=(), repr=False)
+    typed: bool = False
+
+    def find(self, name: str) -> dict[str, str]:
+        """The columns that a name or pattern means, which may be none, by the names they take."""
+        matches = find_columns(name, self.header)
+        for spelt, columns in matches.items():
+            if len(columns) > 1:
+                raise InputError(
+                    f'{self.name}: {len(columns)} columns are named "{spelt}". Rename all but one in the file.'
+                )
+        return {spelt: columns[0] for spelt, columns in matches.items()}
+
+    def require(self, name: str) -> dict[str, str]:
+        """As `find`, but there must be one."""
+        if matches := self.find(name):
+            return matches
+        raise InputError(
+            f'{self.name}: there is no column "{name}".{suggest(name, filter(None, self.header))}'
+        )
+
+
+def show(value: object) -> str:
+    """A cell's value, for a message."""
+    if pd.isna(value) or not str(value).strip():
+        return "(empty)"
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    text = " ".join(str(value).split())
+    return text if len(text) <= 70 else text[:67] + "..."
+
+
+def _in_brackets(labels: pd.Series | None, row: int) -> str:
+    return "" if labels is None or pd.isna(labels[row]) else f" ({show(labels[row])})"

@@ -1,0 +1,87 @@
+"""Rows that hold the totals of other rows, such as states and the nation among counties."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from psuwalk.errors import plural
+from psuwalk.files.cells import name_some
+from psuwalk.files.ids import bare_ids
+from psuwalk.files.layout import TOTAL
+from psuwalk.notes import Note
+
+TOLERANCE = 0.02
+COUNTY_DIGITS = 5
+NATION = r"0+|[0-9]{7}US|US|USA|United States"
+
+
+def find_totals(ids: pd.Series, amounts: pd.DataFrame) -> NDArray[np.bool_]:
+    """The totals in a file that nothing else can be compared with.
+
+    They are a row whose id is "Total", and rows coded as US states (01000, 0400000US01) and the nation,
+    provided that in some column of `amounts` most such states do equal the sum of their counties.
+    """
+    labelled = ids.str.fullmatch(TOTAL.pattern, case=False).to_numpy()
+    codes = bare_ids(ids)
+    nation = codes.str.fullmatch(NATION).to_numpy()
+    if codes[~nation & ~labelled].str.len().max() not in (COUNTY_DIGITS - 1, COUNTY_DIGITS):
+        return labelled
+    by_level = ids.str.fullmatch("0400000US[0-9]{2}")
+    codes = codes.mask(by_level, codes + "000").str.zfill(COUNTY_DIGITS)
+    state = codes.str.fullmatch("[0-9]{2}000").to_numpy() & ~nation
+    county = codes.str.isdecimal().to_numpy() & ~state & ~nation
+    if not state.any():
+        return labelled
+    for _, amount in amounts.items():
+        members = (
+            amount[county].groupby(codes[county].str[:2]).agg(["sum", "count"]).reindex(codes[state].str[:2])
+        )
+        agrees = np.isclose(amount[state], members["sum"], rtol=TOLERANCE, atol=0) & (members["sum"] > 0)
+        if agrees.sum() > members["sum"].count() / 2 and (agrees & (members["count"] > 1)).any():
+            return labelled | state | nation
+    return labelled
+
+
+def find_unmatched_totals(
+    ids: pd.Series, unmatched: NDArray[np.bool_], amount: pd.Series | None
+) -> NDArray[np.bool_]:
+    """The totals among the rows of a table that match no area.
+
+    Such a row's id is the start of other rows' ids, alone or filled up with zeros, and its `amount` is at
+    least their sum. Block and tract codes end in zeros too, so theirs must equal the sum of several.
+    """
+    totals = unmatched & ids.str.fullmatch(f"{TOTAL.pattern}|{NATION}", case=False).to_numpy()
+    width = ids[~unmatched].str.len().max() if not unmatched.all() else 0
+    digits = ids.str.isdecimal().to_numpy()
+    lengths = ids.str.len().to_numpy()
+    values = np.full(len(ids), np.nan) if amount is None else amount.to_numpy()
+    full = ids.str.zfill(int(width))
+    for start in range(1, width - 2):
+        padded = (
+            unmatched & digits & (lengths >= width - 1) & full.str.endswith("0" * (width - start)).to_numpy()
+        )
+        short = unmatched & digits & np.isin(lengths, (start, start - 1)) & ~totals
+        if not (padded | short).any():
+            continue
+        stems = full.str[:start].mask(short, ids.str.zfill(start))
+        member = (
+            digits & (lengths >= width - 1) & ~totals & ~(unmatched & full.str.endswith("000").to_numpy())
+        )
+        members = (
+            pd.Series(values[member]).groupby(stems[member].to_numpy()).agg(["sum", "size"]).reindex(stems)
+        )
+        sums, counts = members["sum"].to_numpy(), members["size"].fillna(0).to_numpy()
+        covers = (counts > 0) & ~(values < sums * (1 - TOLERANCE))
+        equals = (counts > 1) & np.isclose(values, sums, rtol=TOLERANCE, atol=0) & (sums > 0)
+        totals = (
+            totals
+            | (short & covers)
+            | (padded & (covers if (width, start) == (COUNTY_DIGITS, 2) else equals))
+        )
+    return totals
+
+
+def totals_note(file: str, ids: pd.Series) -> list[Note]:
+    """Say which rows were left out as totals, if any were."""
+    message = f"{file}: left out {plural(len(ids), 'row')} of totals over other rows: {name_some(ids)}."
+    return [Note("guess", message)] if len(ids) else []

@@ -1,0 +1,115 @@
+"""Spreadsheets: xlsx, xlsb, xls and ods."""
+
+import re
+import zipfile
+from datetime import date, time, timedelta
+from pathlib import Path
+
+import pandas as pd
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from psuwalk.errors import InputError, suggest
+from psuwalk.files import limits
+from psuwalk.files.cells import Cells, Request, fold, name_some, setting
+from psuwalk.files.layout import HEAD_ROWS, TAIL_ROWS, Rows, count_filled, find_footer, find_layout
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.files import FileSource
+
+
+def read_workbook(path: Path, file: str, source: FileSource, request: Request) -> Cells:
+    """Read the columns asked for from one sheet, by row number. Each cell keeps its own type."""
+    if zipfile.is_zipfile(path):
+        _check_size(path, file)
+    head_rows = HEAD_ROWS + (source.header_row or 0)
+    try:
+        with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
+            sheets = {name: book.get_sheet_by_name(name) for name in _candidates(book, source.sheet, file)}
+    except CalamineError as error:
+        raise InputError(f"{file}: cannot be read as a workbook ({error}). Save it again.") from None
+    heads = {
+        name: _as_text(_number_rows(sheet.to_python(skip_empty_area=False, nrows=head_rows), source))
+        for name, sheet in sheets.items()
+    }
+    name, notes = _choose_sheet(heads, request, file)
+    layout = find_layout(heads[name], request, source, file, "row")
+    rows = _number_rows(sheets[name].to_python(skip_empty_area=False), source)
+    rows = {number: row for number, row in rows.items() if number > layout.last_heading}
+    tail = _as_text(dict(list(rows.items())[-TAIL_ROWS:]))
+    footer, footer_notes = find_footer(tail, layout.header, file, "row")
+    for number in footer:
+        del rows[number]
+    columns = {}
+    for column in request.pick(layout.header):
+        position = layout.header.index(column)
+        columns[column] = [_plain(row[position]) for row in rows.values()]
+    data = pd.DataFrame(columns, index=list(rows), dtype=object)
+    sample = [cell for row in list(rows.values())[:HEAD_ROWS] for cell in row if isinstance(cell, str)]
+    return Cells(data, notes + layout.notes + footer_notes, file, "row", layout.header, sample)
+
+
+def _check_size(path: Path, file: str) -> None:
+    """A sheet is held as a full rectangle, so one stray cell far out can ask for more memory than there is."""
+    with zipfile.ZipFile(path) as archive:
+        limits.WORKBOOK_BYTES.check(file, sum(member.file_size for member in archive.infolist()))
+        for member in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+                content = archive.read(member)
+                # Within 95 columns ("CQ"), even a sheet of the greatest height is within the limit.
+                wide = set(re.findall(rb'<c r="([A-Z]{3}|[C-Z][A-Z])\d+"[^>/]*>', content))
+                if wide and (last := re.match(rb'<c r="[A-Z]+(\d+)', _from_last_value(content))):
+                    limits.SHEET_CELLS.check(file, max(map(_column_number, wide)) * int(last[1]))
+
+
+def _from_last_value(content: bytes) -> bytes:
+    start = content.rfind(b"<c ", 0, content.rfind(b"</c>"))
+    return content[start : start + 30]
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
+def _candidates(book: CalamineWorkbook, wanted: str | None, file: str) -> list[str]:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets]
+    if wanted is None:
+        return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    if named := [name for name in names if fold(name) == fold(wanted)]:
+        return named[:1]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return [names[int(wanted) - 1]]
+    raise InputError(f'{file}: there is no sheet "{wanted}".{suggest(wanted, names)}')
+
+
+def _choose_sheet(heads: dict[str, Rows], request: Request, file: str) -> tuple[str, list[Note]]:
+    found = {name: max(map(request.count_in, head.values())) for name, head in heads.items() if head}
+    if not found:
+        raise InputError(f"{file}: is empty.")
+    best = [name for name in found if found[name] == max(found.values())]
+    if len(best) > 1 and found[best[0]]:
+        raise InputError(
+            f"{file}: more than one sheet has the columns asked for: {name_some(best)}. Set {setting('sheet')}."
+        )
+    name = max(best, key=lambda name: sum(map(count_filled, heads[name].values())))
+    message = f'{file}: read the sheet "{name}". For another, set {setting("sheet")}.'
+    return name, [Note("guess", message)] if len(found) > 1 else []
+
+
+def _number_rows(rows: list[list], source: FileSource) -> dict[int, list]:
+    skipped = set(source.skip_rows)
+    return {
+        number: row
+        for number, row in enumerate(rows, 1)
+        if number not in skipped and any(not isinstance(cell, str) or cell.strip() for cell in row)
+    }
+
+
+def _as_text(rows: dict[int, list]) -> Rows:
+    return {
+        number: [f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip() for cell in row]
+        for number, row in rows.items()
+    }
+
+
+def _plain(cell: object) -> object:
+    return str(cell) if isinstance(cell, date | time | timedelta) else cell

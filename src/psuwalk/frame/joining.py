@@ -1,0 +1,165 @@
+"""Joining a table to the areas, with an account of every row on either side that has no partner."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, plural
+from psuwalk.files.cells import name_some, show
+from psuwalk.files.ids import match_ids, positions_in
+from psuwalk.files.totals import find_unmatched_totals, totals_note
+from psuwalk.frame.hints import find_hints
+from psuwalk.frame.parts import Part
+from psuwalk.frame.variables import NUMERIC, Variable
+from psuwalk.notes import Note
+
+
+@dataclass(frozen=True)
+class Matched:
+    """A table's rows that have an area, under the area's id, and the rows that have none."""
+
+    found: Part
+    strays: Part
+
+
+def restore_zeros(areas: Part, tables: Sequence[Part]) -> None:
+    """Give ids that lost their leading zeros the width that they have in a table that kept them."""
+    if areas.width_known or len(areas.source.id) > 1 or not areas.ids.dropna().str.isdecimal().all():
+        return
+    for table in tables:
+        spelt = match_ids(areas.ids, table.ids.dropna()).dropna()
+        widths = spelt.str.len().unique()
+        if table.width_known and len(widths) == 1 and table.ids.str.startswith("0").any():
+            width = int(widths[0])
+            areas.ids, areas.filtered_out = areas.ids.str.zfill(width), areas.filtered_out.str.zfill(width)
+            areas.width_known = True
+            areas.notes.append(
+                Note("guess", f"{areas.name}: took its ids to have {width} digits, as in {table.name}.")
+            )
+            return
+
+
+def match_table(table: Part, areas: Part, amount: Variable | None) -> Matched:
+    """Sort a table's rows into those with an area, totals, and strays. `amount` is a count to know totals by."""
+    known = pd.concat([areas.ids.dropna(), areas.filtered_out])
+    ids = match_ids(table.ids, known)
+    unmatched = (ids.isna() & table.ids.notna()).to_numpy()
+    respelt = (ids != table.ids) & ids.notna()
+    if respelt.any():
+        row = respelt.idxmax()
+        message = f'matched {plural(int(respelt.sum()), "id")} spelt otherwise, such as "{table.ids[row]}" to'
+        table.notes.append(Note("guess", f'{table.name}: {message} "{ids[row]}".'))
+    table.ids = ids.fillna(table.ids)
+    totals = np.zeros(len(ids), bool)
+    if unmatched.any():
+        totals = find_unmatched_totals(table.ids, unmatched, table.values.get(amount.key) if amount else None)
+        table.notes += totals_note(table.name, table.ids[totals])
+    wanted = (positions_in(table.ids, areas.ids) >= 0) | table.ids.isna().to_numpy()
+    return Matched(table.without(~wanted), table.without(~unmatched | totals))
+
+
+def merge_recoded(part: Part, variables: Sequence[Variable]) -> Part:
+    """Add together the rows that a recode gave one id. Labels are those of the row whose id it was."""
+    if not part.source.recode or not (shared := part.ids.duplicated(keep=False)).any():
+        return part
+    merged = name_some(part.ids[shared].unique())
+    if rates := [variable.name for variable in variables if variable.role == "rate"]:
+        raise InputError(
+            f"{part.name}: {part.section}.recode gives several rows the same id ({merged}), but their rates "
+            f"({name_some(rates)}) cannot be added. Use counts, or leave out all but one row with {part.section}.drop."
+        )
+    order = pd.DataFrame({"recoded": part.ids != part.file_ids, "was": part.file_ids})[shared]
+    rows = order.sort_values(["recoded", "was"]).index
+    keys = list(
+        {variable.key for variable in variables if variable.role in NUMERIC}.intersection(part.values)
+    )
+    absorbed = []
+    for _, group in rows.to_series().groupby(part.ids[rows]):
+        first = group.iloc[0]
+        part.values.loc[first, keys] = part.values.loc[group, keys].sum(skipna=False)
+        if isinstance(data := part.cells.data, gpd.GeoDataFrame):
+            data.loc[first, "geometry"] = shapely.union_all(data.geometry[group].to_numpy())
+        absorbed += list(group.iloc[1:])
+    part.notes.append(Note("note", f"{part.name}: added together the rows that were recoded to {merged}."))
+    return part.without(part.ids.index.isin(absorbed))
+
+
+def describe(part: Part, rows: NDArray[np.bool_], amounts: pd.Series | None, total: float, what: str) -> str:
+    """Some rows with their share of an amount, largest first: the end of a sentence, and then a list."""
+    if amounts is None:
+        first = [part.place(row) for row in part.ids.index[rows][:OFFENDERS_SHOWN]]
+        return ":\n" + list_offenders(first, int(rows.sum()))
+    chosen = amounts[rows].sort_values(ascending=False, kind="stable")
+    first = [f"{part.place(row)}: {show(value)}" for row, value in chosen.head(OFFENDERS_SHOWN).items()]
+    share = chosen.sum() / total if total > 0 else 0.0
+    percent = "less than 0.01%" if 0 < share < 0.0001 else f"{share:.2%}"
+    return f", with {percent} of {what}:\n" + list_offenders(first, len(chosen))
+
+
+def report_unmatched(
+    matched: Matched,
+    areas: Part,
+    amount: Variable | None,
+    sizes: pd.Series | None,
+    filled: bool,
+    faults: list[str],
+) -> list[Note]:
+    """Account for strays and for areas with no row. Either is a fault if size would be lost or values lacking.
+
+    `sizes` are the areas' own, and `filled` says that the design has a value for all that the table gives.
+    """
+    table, strays = matched.found, matched.strays
+    absent = positions_in(areas.ids, table.ids) < 0
+    if not absent.any() and not len(strays.ids):
+        return []
+    gives_size = amount is not None and amount.role == "size"
+    warnings, notes, errors = [], [], []
+
+    amounts = strays.values.get(amount.key) if amount else None
+    empty = (amounts.fillna(0) == 0).to_numpy() if amounts is not None else np.zeros(len(strays.ids), bool)
+    what = "the size" if gives_size else f'its "{amount.column}"' if amount else ""
+    if empty.any():
+        notes.append(
+            f"{table.name}: left out {plural(int(empty.sum()), 'row')} with no shape in {areas.name} and none of "
+            f"{what}: {name_some(strays.ids[empty])}."
+        )
+    if not empty.all():
+        total = amounts.sum() + table.values[amount.key].sum() if amount and amounts is not None else 0.0
+        message = f"{table.name}: {areas.name} has no shape for {plural(int((~empty).sum()), 'row')}"
+        message += describe(strays, ~empty, amounts, total, what)
+        if gives_size and not getattr(table.source, "allow_unmatched", False):
+            errors.append(
+                f"{message}\nThey could never be sampled. Mend their ids with {table.section}.recode, leave them "
+                f"out with {table.section}.drop, or set {table.section}.allow_unmatched."
+            )
+        else:
+            warnings.append(f"{message}\nThey are left out.")
+
+    sizes = None if gives_size else sizes
+    sizeless = absent & (sizes == 0).to_numpy() if sizes is not None else np.zeros(len(absent), bool)
+    if sizeless.any():
+        notes.append(
+            f"{table.name}: has no row for {plural(int(sizeless.sum()), 'area')} of size zero: "
+            f"{name_some(areas.ids[sizeless])}."
+        )
+    if (lacking := absent & ~sizeless).any():
+        message = f"{table.name}: has no row for {plural(int(lacking.sum()), 'area')} of {areas.name}"
+        message += describe(areas, lacking, sizes, sizes.sum() if sizes is not None else 0.0, "the size")
+        if filled:
+            warnings.append(message)
+        else:
+            errors.append(
+                f"{message}\nMend the ids with recode or id_width, leave these areas out with frame.keep or "
+                "frame.drop, or give them values under frame.fill."
+            )
+
+    unmatched = pd.concat([strays.ids[~empty], areas.ids[lacking]])
+    if reported := errors or warnings:
+        reported[0] = "\n".join([reported[0], *find_hints(unmatched, pd.concat([areas.ids, strays.ids]))])
+    faults += errors + (warnings if errors else [])
+    return [Note("note", note) for note in notes] + [Note("warning", warning) for warning in warnings]

@@ -1,0 +1,278 @@
+"""From a boundary file and its tables to the frame."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, plural, raise_faults
+from psuwalk.files.cells import Cells, Request, name_some
+from psuwalk.files.formats import read_cells
+from psuwalk.files.ids import positions_in
+from psuwalk.files.reader import collecting
+from psuwalk.files.spatial import check_has_shapes, with_crs
+from psuwalk.files.totals import find_totals, totals_note
+from psuwalk.files.typed import number_rows
+from psuwalk.frame.joining import (
+    Matched,
+    describe,
+    match_table,
+    merge_recoded,
+    report_unmatched,
+    restore_zeros,
+)
+from psuwalk.frame.parts import Part, check_width_known, make_part, names_needed
+from psuwalk.frame.polygons import repair_shapes
+from psuwalk.frame.variables import (
+    OWN_COLUMN,
+    Variable,
+    base_of,
+    check_signs,
+    complete_values,
+    declared,
+    fill_value,
+    locate,
+    read_values,
+)
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.frame import AreaSource, FrameSettings
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The areas, as `psuwalk.schemas.tables.frame.Areas` describes them, and what reading them involved."""
+
+    areas: gpd.GeoDataFrame
+    notes: list[Note]
+
+
+def load_frame(settings: FrameSettings) -> Frame:
+    """Read the boundary file, join its tables and repair its polygons.
+
+    Raises one `InputError` with the faults of all the files.
+    """
+    return _assemble(settings, None)
+
+
+def frame_from(shapes: gpd.GeoDataFrame, *, id: str | Sequence[str], size: str, **settings: Any) -> Frame:
+    """The frame for a GeoDataFrame in memory, which is left as it is.
+
+    The arguments are the fields of `FrameSettings`. A named index counts as a column, and messages count
+    rows from 1.
+    """
+    checked = FrameSettings.model_validate({"path": Path("GeoDataFrame"), "id": id, "size": size, **settings})
+    active = shapes.active_geometry_name if isinstance(shapes, gpd.GeoDataFrame) else None
+    levels = [name for name in shapes.index.names if name is not None and name not in shapes.columns]
+    data = pd.DataFrame(shapes.reset_index(levels) if levels else shapes).rename(columns=str)
+    data = data.drop(columns=[active, "geometry"], errors="ignore")
+    header = list(data.columns)
+    if active is not None:
+        data = gpd.GeoDataFrame(data, geometry=shapes.geometry.array.copy())
+    return _assemble(checked, number_rows(data, "GeoDataFrame", checked, header))
+
+
+def _assemble(settings: FrameSettings, shapes: Cells | None) -> Frame:
+    faults: list[str] = []
+    notes: list[Note] = []
+    files = _read_files(settings, shapes, faults)
+    variables = locate(settings, files, faults, notes)
+    own = {file: [variable for variable in variables if variable.file == file] for file in files}
+
+    parts: dict[int, Part] = {}
+    for file, (source, cells) in files.items():
+        with collecting(faults):
+            parts[file] = make_part(cells, source, "frame.tables" if file else "frame")
+            read_values(parts[file], own[file], [*settings.missing_values, *source.missing_values], faults)
+    if 0 not in parts:
+        raise_faults(faults + [fault for part in parts.values() for fault in part.id_faults()])
+    restore_zeros(parts[0], [part for file, part in parts.items() if file])
+    size = next((variable for variable in variables if variable.role == "size"), None)
+    parts[0] = _without_totals(parts, size)
+    repair_shapes(parts[0], faults)
+
+    matches: dict[int, Matched] = {}
+    sound = True
+    for file in parts:
+        if file:
+            matches[file] = match_table(parts[file], parts[0], _amount(own[file]))
+            parts[file] = matches[file].found
+        check_signs(parts[file], own[file], faults)
+        wrong_ids = parts[file].id_faults()
+        faults += wrong_ids
+        sound &= bool(file or not wrong_ids)
+        with collecting(faults):
+            parts[file] = parts[file] if wrong_ids else merge_recoded(parts[file], own[file])
+
+    joined, rows = _join(parts)
+    filling: list[Note] = []
+    with collecting(faults):
+        filling = complete_values(joined, rows, parts, variables, settings, faults)
+        sizes = joined.get(size.key) if size else None
+        for file, matched in matches.items():
+            if not own[file]:
+                notes.append(Note("warning", f"{parts[file].name}: the design uses none of its columns."))
+            elif sound:
+                filled = all(v.role == "name" or fill_value(settings, v) is not None for v in own[file])
+                parts[file].notes += report_unmatched(
+                    matched, parts[0], _amount(own[file]), sizes, filled, faults
+                )
+                faults += _sizeless_gaps(parts, file, own[file], joined, rows[file], sizes)
+    areas = _tabulate(parts[0], joined, variables, settings, faults)
+    shapeless = _check_shapeless(parts[0], areas["size"], faults)
+    raise_faults(faults)
+    areas = areas[~shapeless].sort_values("area_id", ignore_index=True)
+    if not areas["size"].sum() > 0:
+        raise InputError(f'{parts[0].name}: the size, "{settings.size}", is zero in every area.')
+    return Frame(areas, [note for part in parts.values() for note in part.notes] + notes + filling)
+
+
+def _read_files(
+    settings: FrameSettings, shapes: Cells | None, faults: list[str]
+) -> dict[int, tuple[AreaSource, Cells]]:
+    """The files that can be read, by position: the boundary file is 0."""
+    wanted = [name for _, name in declared(settings)]
+    files: dict[int, tuple[AreaSource, Cells]] = {}
+    with collecting(faults):
+        shapes = shapes or read_cells(settings, Request([*names_needed(settings), *wanted], shapes=True))
+        check_has_shapes(shapes)
+        files[0] = settings, shapes
+        files[0] = settings, with_crs(shapes, settings.crs)
+    for file, table in enumerate(settings.tables, 1):
+        with collecting(faults):
+            files[file] = table, read_cells(table, Request([*names_needed(table), *wanted]))
+    return files
+
+
+def _amount(variables: Sequence[Variable]) -> Variable | None:
+    """What a table's rows are weighed by: the size if it has that, or else its first count."""
+    return next((v for role in ("size", "base", "count") for v in variables if v.role == role), None)
+
+
+def _without_totals(parts: Mapping[int, Part], size: Variable | None) -> Part:
+    """The boundary file without the shapes of states that lie among its counties."""
+    areas = parts[0]
+    amounts = pd.DataFrame(index=areas.ids.index)
+    if size and size.file in parts and size.key in parts[size.file].values:
+        holder = parts[size.file]
+        amounts["size"] = holder.values[size.key].array.take(
+            positions_in(areas.ids, holder.ids), allow_fill=True
+        )
+    totals = find_totals(areas.ids, amounts)
+    areas.notes += totals_note(areas.name, areas.ids[totals])
+    areas.filtered_out = pd.concat([areas.filtered_out, areas.ids[totals]])
+    return areas.without(totals)
+
+
+def _join(parts: Mapping[int, Part]) -> tuple[pd.DataFrame, dict[int, np.ndarray]]:
+    """Every file's values for the areas, and each area's row in each file (0 if it has none)."""
+    areas = parts[0]
+    rows = {0: areas.ids.index.to_numpy(np.int64)}
+    values = [areas.values]
+    for file, table in parts.items():
+        if file:
+            rows[file] = np.append(table.ids.index.to_numpy(np.int64), 0)[positions_in(areas.ids, table.ids)]
+            values.append(table.values.reindex(rows[file]).set_axis(areas.ids.index))
+    return pd.concat(values, axis=1), rows
+
+
+def _sizeless_gaps(
+    parts: Mapping[int, Part],
+    file: int,
+    variables: Sequence[Variable],
+    joined: pd.DataFrame,
+    rows: np.ndarray,
+    sizes: pd.Series | None,
+) -> list[str]:
+    """An area of size zero may lack a row in a table, unless it needs a value there that zero cannot be."""
+    if sizes is None:
+        return []
+    absent = (rows == 0) & (sizes == 0).to_numpy()
+    return [
+        f'{parts[file].name}: has no row to give "{variable.name}" to {name_some(parts[0].ids[lacking])}. '
+        "Give a value under frame.fill, or leave these areas out with frame.drop."
+        for variable in variables
+        if variable.role != "name" and variable.key in joined
+        if (lacking := absent & joined[variable.key].isna().to_numpy()).any()
+    ]
+
+
+def _tabulate(
+    areas: Part,
+    joined: pd.DataFrame,
+    variables: Sequence[Variable],
+    settings: FrameSettings,
+    faults: list[str],
+) -> gpd.GeoDataFrame:
+    """The frame's columns, as far as they could be read."""
+    variables = [variable for variable in variables if variable.key in joined]
+    roles = {variable.role: joined[variable.key] for variable in variables}
+    for role, length in (("boundary", settings.boundary_prefix), ("domain", settings.domain_prefix)):
+        if length is not None:
+            with collecting(faults):
+                roles[role] = _prefixes(areas, length, f"frame.{role}_prefix")
+    boundary = roles.get("boundary", roles.get("domain", "all"))
+    columns = {
+        "area_id": areas.ids,
+        "name": roles.get("name", areas.ids).fillna(areas.ids),
+        "boundary": boundary,
+        "domain": roles.get("domain", boundary),
+        "size": roles.get("size", np.nan),
+    }
+    for variable in sorted(variables, key=lambda variable: variable.role == "category"):
+        if variable.role in OWN_COLUMN and variable.name not in columns:
+            columns[variable.name] = joined[variable.key]
+            if variable.rate and (base := base_of(variable, variables)):
+                columns[variable.name] = joined[variable.key] * joined[base.key] / variable.rate.per
+    columns.pop("geometry", None)
+    table = gpd.GeoDataFrame(pd.DataFrame(columns), geometry=areas.cells.data.geometry.array)
+    if "boundary" in roles and "domain" in roles:
+        faults += _straddlers(table, areas.name)
+    return table
+
+
+def _prefixes(areas: Part, length: int, purpose: str) -> pd.Series:
+    check_width_known(areas, purpose)
+    lengths = areas.ids.str.len()
+    digits = lengths[areas.ids.str.isdecimal()]
+    if digits.nunique() > 1 and digits.min() == digits.max() - 1:
+        areas.width_known = False
+        check_width_known(areas, purpose)
+    if (lengths < length).any():
+        short = name_some(areas.ids[lengths < length])
+        raise InputError(f"{areas.name}: {purpose} is {length}, but some ids are shorter than that: {short}.")
+    return areas.ids.str[:length]
+
+
+def _straddlers(areas: pd.DataFrame, file: str) -> list[str]:
+    pairs = areas[["boundary", "domain"]].dropna().drop_duplicates().sort_values(["boundary", "domain"])
+    domains = pairs[pairs["boundary"].duplicated(keep=False)].groupby("boundary")["domain"].agg(list)
+    if domains.empty:
+        return []
+    offenders = [
+        f"{boundary}: {name_some(names)}" for boundary, names in domains.head(OFFENDERS_SHOWN).items()
+    ]
+    return [
+        f"{file}: a boundary must lie in one domain, but not so {plural(len(domains), 'boundary', 'boundaries')}:\n"
+        f"{list_offenders(offenders, len(domains))}\nUse the domain as the boundary, or a column that nests in it."
+    ]
+
+
+def _check_shapeless(areas: Part, sizes: pd.Series, faults: list[str]) -> np.ndarray:
+    """The areas with no shape, which can be left out only if they have no size either."""
+    shapes = areas.cells.data.geometry.to_numpy()
+    shapeless = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    if (lost := shapeless & (sizes > 0).to_numpy()).any():
+        faults.append(
+            f"{areas.name}: there is no shape, or one with no area, in {plural(int(lost.sum()), 'row')}"
+            f"{describe(areas, lost, sizes, sizes.sum(), 'the size')}\n"
+            "Mend the shapes, add these areas to others with frame.recode, or leave them out with frame.drop."
+        )
+    elif shapeless.any():
+        message = f"left out {plural(int(shapeless.sum()), 'area')} with no shape and no size"
+        areas.notes.append(Note("note", f"{areas.name}: {message}: {name_some(areas.ids[shapeless])}."))
+    return shapeless

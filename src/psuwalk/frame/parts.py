@@ -1,0 +1,177 @@
+"""One file of the frame: its ids built, its rows filtered, and its columns read."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import InputError, raise_faults, suggest
+from psuwalk.files.cells import Cells, name_some, wildcard
+from psuwalk.files.ids import CENSUS_PREFIX, bare_ids, id_faults, id_keys, match_ids
+from psuwalk.files.reader import collecting
+from psuwalk.files.values import as_text, is_stored_as_numbers
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.frame import AreaSource
+
+
+@dataclass
+class Part:
+    """The rows of one file that its filters keep, by their number in the file.
+
+    `ids` are as recoded and `file_ids` as they were before. `filtered_out` are the ids of the other rows.
+    `width_known` is false if the ids may have lost leading zeros. `values` has the design's variables.
+    """
+
+    source: AreaSource
+    section: str
+    cells: Cells
+    ids: pd.Series
+    file_ids: pd.Series
+    filtered_out: pd.Series
+    width_known: bool
+    notes: list[Note]
+    values: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def name(self) -> str:
+        return self.cells.name
+
+    def place(self, row: int) -> str:
+        return f"{self.cells.row_word} {row} ({self.ids[row]})"
+
+    def without(self, rows: np.ndarray | pd.Series) -> "Part":
+        """The part less some of its rows."""
+        if not rows.any():
+            return self
+        keep = ~np.asarray(rows)
+        cells = replace(self.cells, data=self.cells.data[keep])
+        return replace(
+            self, cells=cells, ids=self.ids[keep], file_ids=self.file_ids[keep], values=self.values[keep]
+        )
+
+    def id_faults(self) -> list[str]:
+        return id_faults(self.cells, " + ".join(self.source.id), self.file_ids)
+
+
+def names_needed(source: AreaSource) -> list[str]:
+    """The columns that a file's own settings name."""
+    return [*source.id, *source.keep, *source.drop, *source.columns.values()]
+
+
+def column_of(cells: Cells, name: str) -> str:
+    """The file's spelling of one column's name."""
+    return next(iter(cells.require(name).values()))
+
+
+def make_part(cells: Cells, source: AreaSource, section: str) -> Part:
+    """Build the ids, then filter on the values in the file, then recode."""
+    faults: list[str] = []
+    for name in names_needed(source):
+        with collecting(faults):
+            cells.require(name)
+    raise_faults(faults)
+    if not len(cells.data):
+        raise InputError(f"{cells.name}: has column names but no rows of data.")
+    ids, width_known, notes = _build_ids(cells, source, section)
+    blank = pd.DataFrame(index=ids.index)
+    part = Part(source, section, cells, ids, ids, ids.iloc[:0], width_known, cells.notes + notes, blank)
+    part.ids = _recode(part)
+    kept = np.ones(len(ids), bool)
+    for rule, filters in (("keep", source.keep), ("drop", source.drop)):
+        for name, values in filters.items():
+            with collecting(faults):
+                kept &= _has_value(part, rule, name, values) == (rule == "keep")
+    raise_faults(faults)
+    if not kept.any():
+        raise InputError(f"{cells.name}: {section}.keep and {section}.drop leave no rows.")
+    if not kept.all():
+        part.filtered_out = part.ids[~kept].dropna()
+        part.notes.append(
+            Note("note", f"{cells.name}: the filters keep {kept.sum():,} of {len(kept):,} rows.")
+        )
+    return part.without(~kept)
+
+
+def _build_ids(cells: Cells, source: AreaSource, section: str) -> tuple[pd.Series, bool, list[Note]]:
+    pieces, notes, width_known = [], [], True
+    for position, name in enumerate(source.id):
+        column = column_of(cells, name)
+        written = as_text(cells, column)
+        piece = bare_ids(written)
+        if piece.str.contains(".", regex=False).any():  # 101.00 beside 101.02 is no whole number.
+            piece = piece.mask(written.str.fullmatch(r"[0-9]+\.00+"), written)
+        changed = (piece != written) & written.notna()
+        if changed.any():
+            row = changed.idxmax()
+            notes.append(Note("guess", f'{cells.name}: read ids such as "{written[row]}" as "{piece[row]}".'))
+        digits = piece.str.isdecimal()
+        lengths = piece[digits].str.len()
+        width = source.id_width[position] if source.id_width else None
+        if width is not None and (lengths > width).any():
+            wrong = digits & (piece.str.len() > width)
+            raise InputError(
+                cells.fault(column, wrong, f"must fit {section}.id_width, {width}", but="is longer")
+            )
+        if width is None and len(lengths) and not piece.str.match("0[0-9]").any():
+            floated = written[changed].str.endswith(".0").any()
+            numeric = is_stored_as_numbers(cells.data[column]) or floated
+            if numeric or (lengths.nunique() > 1 and not written.str.match(CENSUS_PREFIX).any()):
+                width_known = False
+        if width is None and len(source.id) > 1 and lengths.nunique() > 1:
+            width = int(lengths.max())
+            message = (
+                f'filled "{column}" to {width} digits with zeros. If that is wrong, set {section}.id_width.'
+            )
+            notes.append(Note("guess", f"{cells.name}: {message}"))
+        pieces.append(piece if width is None else piece.mask(digits, piece.str.zfill(width)))
+    return sum(pieces[1:], pieces[0]), width_known, notes
+
+
+def check_width_known(part: Part, purpose: str) -> None:
+    """Refuse to use the start of ids that may have lost their leading zeros."""
+    if not part.width_known:
+        ids = part.ids.dropna()
+        shortest = ids.iloc[int(ids.str.len().argmin())]
+        raise InputError(
+            f"{part.name}: ids such as {shortest} may have lost leading zeros, so their start cannot be used for "
+            f"{purpose}.\nSet {part.section}.id_width to the number of digits in a whole id (5 for US counties)."
+        )
+
+
+def _has_value(part: Part, rule: str, name: str, values: Sequence[str]) -> np.ndarray:
+    """Where a column holds one of the values. As with ids, 40 is "040", and letter case does not count."""
+    column = column_of(part.cells, name)
+    is_id = [column] == [column_of(part.cells, piece) for piece in part.source.id]
+    text = (part.file_ids if is_id else as_text(part.cells, column)).fillna("")
+    keys = id_keys(text).str.lower()
+    found = np.zeros(len(text), bool)
+    for value, key in zip(
+        values, id_keys(pd.Series(values, dtype="str").str.strip()).str.lower(), strict=True
+    ):
+        if is_id and re.match(r"[0-9]+\*", value):
+            check_width_known(part, f'"{value}" in {part.section}.{rule}')
+        rows = (text.str.fullmatch(wildcard(value), case=False) if "*" in value else keys == key).to_numpy()
+        if not rows.any():
+            message = (
+                f'{part.name}: no row has "{value}" in column "{column}", as {part.section}.{rule} expects.'
+            )
+            if rule == "keep":
+                raise InputError(message + suggest(value, text.unique()[:5000]))
+            part.notes.append(Note("warning", message))
+        found |= rows
+    return found
+
+
+def _recode(part: Part) -> pd.Series:
+    recode: Mapping[str, str] = part.source.recode
+    if not recode:
+        return part.ids
+    old = match_ids(part.ids, recode)
+    if unused := sorted(set(recode) - set(old.dropna())):
+        message = f"{part.name}: {part.section}.recode names ids that no row has: {name_some(unused)}."
+        part.notes.append(Note("warning", message))
+    new = old.dropna().map(recode).astype("str")
+    # A new id is spelt as the file spells it, if the file has it already.
+    return part.ids.mask(old.notna(), match_ids(new, part.ids.dropna()).fillna(new))

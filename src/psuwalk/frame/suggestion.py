@@ -1,0 +1,125 @@
+"""A first guess at the settings for a boundary file, for a person to check."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import pandas as pd
+
+from psuwalk.errors import InputError
+from psuwalk.files.cells import Request, fold
+from psuwalk.files.formats import read_cells
+from psuwalk.files.reader import Source
+from psuwalk.files.spatial import check_has_shapes, is_on_earth
+from psuwalk.files.values import Numbers, as_text
+from psuwalk.frame.hints import CENSUS_WIDTHS
+from psuwalk.frame.variables import RESERVED
+from psuwalk.schemas.settings.files import FileSource
+
+# The usual names for each role, the likeliest first.
+IDS = (
+    r"geo_?id\d*",
+    r"(area|unit)_?id",
+    r".*fips.*",
+    r"id",
+    r".*(_id|code|_cd)\d*",
+    r"(?!objectid|fid).*id\d*",
+)
+SIZES = (
+    r"size|mos",
+    r"(tot(al)?_?)?pop(ulation)?",
+    r"(tot(al)?_?)?pop.*",
+    r"housing.*|households|hu\d*|dwellings",
+)
+NAMES = (r"name(lsad)?\d*", r"(county|area)(_?name)?", r"(?!st).*name.*")
+BOUNDARIES = (
+    r"boundary",
+    r"state(_?name|_?abbr)?|stusps|stname",
+    r"statefp\d*",
+    r"province|region|district",
+    r"tract",
+)
+CODES = r".*(fips|fp\d*|code|_id)|(object|f|geo_?)?id\d*"
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """The likely settings, each None where no column is likely, and what the file holds.
+
+    `boundary_prefix` is offered for census ids when no column has the boundary, and `id_width` when they have
+    lost their leading zeros. `numbers` are the complete numeric columns that could be variables.
+    """
+
+    id: str | None
+    id_width: int | None
+    size: str | None
+    name: str | None
+    boundary: str | None
+    boundary_prefix: int | None
+    numbers: list[str]
+    n_rows: int
+    total_size: float | None
+    has_crs: bool
+
+
+def suggest_settings(source: Source) -> Suggestion:
+    """Guess a boundary file's id, size, name and boundary from the names and values of its columns."""
+    source = FileSource.model_validate(source)
+    cells = read_cells(source, Request(everything=True, shapes=True))
+    check_has_shapes(cells)
+    if not len(cells.data):
+        raise InputError(f"{cells.name}: has column names but no rows of data.")
+    reader = Numbers(cells, source, source.missing_values)
+    columns = {name: reader.infer(name) for name in cells.header}
+    for name in cells.header:
+        if _likeliest(SIZES, [name]):
+            with suppress(InputError):  # A size may be stored as text.
+                columns[name] = reader.read(name)
+    complete = {name: values for name, values in columns.items() if not values.hasnans}
+    labels = [name for name, values in complete.items() if _could_label(values)]
+    numeric = [name for name, values in complete.items() if values.dtype.kind in "if"]
+
+    unique = [name for name in labels if complete[name].is_unique]
+    id_column = _likeliest(IDS, unique) or next((name for name in unique if name not in numeric), None)
+    grouping = [name for name in labels if name not in unique and name != id_column]
+    boundary = _likeliest(BOUNDARIES, grouping)
+    measures = [
+        name for name in numeric if name not in (id_column, boundary) and not re.fullmatch(CODES, fold(name))
+    ]
+    size = _likeliest(SIZES, [name for name in measures if complete[name].min() >= 0 < complete[name].max()])
+    names = [
+        name
+        for name, values in columns.items()
+        if values.dtype == "str" and name not in (id_column, boundary)
+    ]
+
+    id_width = prefix = None
+    if id_column and re.fullmatch(r"geo_?id\d*|.*fips.*", fold(id_column)):
+        ids = as_text(cells, id_column)
+        width = next((width for width in CENSUS_WIDTHS if ids.str.len().max() in (width - 1, width)), None)
+        if width and ids.str.isdecimal().all():
+            id_width = width if id_column in numeric else None
+            prefix = 2 if boundary is None and ids.str.zfill(width).str[:2].nunique() > 1 else None
+    return Suggestion(
+        id=id_column,
+        id_width=id_width,
+        size=size,
+        name=_likeliest(NAMES, names),
+        boundary=boundary,
+        boundary_prefix=prefix,
+        numbers=[name for name in measures if name.lower() not in RESERVED],
+        n_rows=len(cells.data),
+        total_size=float(complete[size].sum()) if size else None,
+        has_crs=is_on_earth(cells.data.crs),
+    )
+
+
+def _could_label(values: pd.Series) -> bool:
+    if values.dtype.kind == "f":
+        return bool(((values % 1 == 0) & (values.abs() < 2**53)).all())
+    return values.dtype.kind == "i" or values.dtype == "str"
+
+
+def _likeliest(patterns: Iterable[str], names: Sequence[str]) -> str | None:
+    return next((name for pattern in patterns for name in names if re.fullmatch(pattern, fold(name))), None)

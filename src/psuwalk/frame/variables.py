@@ -1,0 +1,245 @@
+"""The design's variables: which file has each, its values there, and the counts that they become."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import InputError, plural, suggest
+from psuwalk.files.cells import Cells, find_columns, fold, name_some, show
+from psuwalk.files.reader import collecting
+from psuwalk.files.values import Numbers, as_text, without_codes
+from psuwalk.frame.parts import Part
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.frame import AreaSource, FrameSettings, Rate
+
+Role = Literal["size", "count", "base", "rate", "category", "name", "boundary", "domain"]
+NUMERIC: tuple[Role, ...] = ("size", "count", "base", "rate")
+OWN_COLUMN: tuple[Role, ...] = ("count", "rate", "category")
+
+# The columns that later stages put beside the design's variables.
+RESERVED = frozenset(
+    """area_id name boundary domain size geometry unit_id n_areas longitude latitude
+    stratum stratum_n variance_stratum variance_unit probability certainty year strand weight window period
+    segment_id""".split()  # noqa: SIM905
+)
+USUAL_CODES = r"-(9+|8{2,}|7{2,}|6{6,}|5{6,}|3{6,}|2{6,})"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column of one of the frame's files, by its position among them, in one role."""
+
+    name: str
+    role: Role
+    file: int
+    column: str
+    rate: Rate | None = None
+
+    @property
+    def key(self) -> str:
+        """Its column while the files are joined. One column can be read both as text and as numbers."""
+        return f"{'number' if self.role in NUMERIC else 'text'} {self.file} {self.column}"
+
+
+def declared(settings: FrameSettings) -> list[tuple[Role, str]]:
+    """Every name or pattern that the settings give a role."""
+    roles: dict[Role, Sequence[str | None]] = {
+        "size": [settings.size],
+        "name": [settings.name],
+        "boundary": [settings.boundary],
+        "domain": [settings.domain],
+        "rate": list(settings.rates),
+        "category": settings.categories,
+        "count": settings.counts,
+        "base": [rate.base for rate in settings.rates.values()],
+    }
+    return [(role, name) for role, names in roles.items() for name in names if name]
+
+
+def locate(
+    settings: FrameSettings,
+    files: Mapping[int, tuple[AreaSource, Cells]],
+    faults: list[str],
+    notes: list[Note],
+) -> list[Variable]:
+    """Find each variable among the files that could be read."""
+    complete = len(files) == 1 + len(settings.tables)
+    variables: list[Variable] = []
+    for role, request in sorted(declared(settings), key=lambda pair: "*" in pair[1]):
+        with collecting(faults):
+            found = _search(request, role, files, notes)
+            if not found and complete:
+                raise InputError(_not_found(request, role, files))
+            if found and role not in OWN_COLUMN and len(found) > 1:
+                raise InputError(f'"{request}" must name one column, but fits {name_some(list(found))}.')
+            for name, (file, column) in found.items():
+                same = [other for other in variables if (other.file, other.column) == (file, column)]
+                # A pattern does not take what is named in another role.
+                if name != request and any(
+                    other.role not in ("size", "base") or role != "count" for other in same
+                ):
+                    continue
+                if role not in OWN_COLUMN or not any(
+                    v.name == name and v.role in OWN_COLUMN for v in variables
+                ):
+                    rate = settings.rates[request] if role == "rate" else None
+                    variables.append(Variable(name, role, file, column, rate))
+    faults += [
+        f'{files[variable.file][1].name}: the variable "{variable.name}" has the name of a column that psuwalk '
+        f'writes. Give it another with columns = {{ my_{variable.name} = "{variable.column}" }}, and use that.'
+        for variable in variables
+        if variable.role in OWN_COLUMN and variable.name.lower() in RESERVED
+    ]
+    return variables
+
+
+def _search(
+    request: str, role: Role, files: Mapping[int, tuple[AreaSource, Cells]], notes: list[Note]
+) -> dict[str, tuple[int, str]]:
+    named: dict[str, list[tuple[int, str]]] = {}
+    plain: dict[str, list[tuple[int, str]]] = {}
+    for file, (source, cells) in files.items():
+        for name, (own, *_) in find_columns(request, list(source.columns)).items():
+            named.setdefault(name, []).extend((file, c) for c in cells.find(source.columns[own]).values())
+        hidden = {fold(name) for name in (*source.columns.values(), *(source.id if "*" in request else ()))}
+        for name, column in cells.find(request).items():
+            if fold(column) not in hidden:
+                plain.setdefault(name, []).append((file, column))
+    found = {name: places for name, places in (plain | named).items() if places}
+    for name, places in found.items():
+        if len(places) > 1:
+            holders = [files[file][1].name for file, _ in places]
+            remedy = (
+                f'To choose, put columns = {{ "{name}" = "{places[-1][1]}" }} under the file that is meant.'
+            )
+            if role in NUMERIC:
+                raise InputError(f'The column "{name}" is in {" and ".join(holders)}.\n{remedy}')
+            notes.append(Note("guess", f'Took "{name}" from {holders[0]}, not from {holders[1]}. {remedy}'))
+    return {name: places[0] for name, places in found.items()}
+
+
+def _not_found(request: str, role: Role, files: Mapping[int, tuple[AreaSource, Cells]]) -> str:
+    known = [
+        name
+        for source, cells in files.values()
+        for name in (*source.columns, *cells.header)
+        if name and fold(name) not in map(fold, source.columns.values())
+    ]
+    names = ", ".join(cells.name for _, cells in files.values())
+    return f'{names}: there is no column "{request}" (named as a {role}).{suggest(request, known)}'
+
+
+def read_values(part: Part, variables: Sequence[Variable], codes: Sequence[str], faults: list[str]) -> None:
+    """Fill in `part.values`. A column that cannot be read is a fault, and is left out."""
+    numbers = Numbers(part.cells, part.source, codes)
+    columns = {}
+    for variable in variables:
+        with collecting(faults):
+            if variable.key in columns:
+                continue
+            if variable.role in NUMERIC:
+                columns[variable.key] = numbers.read(variable.column, part.ids)
+            elif variable.role == "category":
+                columns[variable.key] = without_codes(as_text(part.cells, variable.column), codes)
+            else:
+                columns[variable.key] = as_text(part.cells, variable.column)
+    part.values = pd.DataFrame(columns, index=part.ids.index)
+    part.notes += numbers.notes
+
+
+def check_signs(part: Part, variables: Sequence[Variable], faults: list[str]) -> None:
+    """A size or a base is never negative. Other variables may be, unless it looks like a code."""
+    remedy = "If {} means missing, list it under frame.missing_values (--missing-values)."
+    coded = {}
+    for variable in variables:
+        if variable.role in NUMERIC and variable.key in part.values:
+            values = part.values[variable.key]
+            negative = values[values < 0]
+            if len(negative) and variable.role in ("size", "base"):
+                fault = part.cells.fault(variable.column, values < 0, "must not be negative", labels=part.ids)
+                faults.append(f"{fault}\n{remedy.format(show(negative.iloc[0]))}")
+            elif 0 < negative.nunique() <= 3 and all(
+                re.fullmatch(USUAL_CODES, show(v)) for v in negative.unique()
+            ):
+                coded[variable.column] = show(negative.min())
+    if coded:
+        code = next(iter(coded.values()))
+        message = (
+            f"{part.name}: {code} is taken as a real value in {name_some(list(coded))}. {remedy.format('it')}"
+        )
+        part.notes.append(Note("warning", message))
+
+
+def fill_value(settings: FrameSettings, variable: Variable) -> float | str | None:
+    """The value that the design gives for areas that have none. A name counts before a pattern."""
+    for pattern in sorted(settings.fill, key=lambda pattern: "*" in pattern):
+        value = settings.fill[pattern]
+        if not find_columns(pattern, [variable.name]):
+            continue
+        if variable.role not in NUMERIC:
+            return show(value) if isinstance(value, float) else value
+        if isinstance(value, str) or (value < 0 and variable.role in ("size", "base")):
+            raise InputError(f'frame.fill: "{value}" cannot stand for the {variable.role} "{variable.name}".')
+        return value
+    return None
+
+
+def base_of(variable: Variable, variables: Sequence[Variable]) -> Variable | None:
+    """The variable that a rate is multiplied by."""
+    base = variable.rate.base if variable.rate else None
+    wanted = (other for other in variables if other.role == ("base" if base else "size"))
+    return next((other for other in wanted if not base or find_columns(base, [other.name])), None)
+
+
+def complete_values(
+    joined: pd.DataFrame,
+    rows: Mapping[int, np.ndarray],
+    parts: Mapping[int, Part],
+    variables: Sequence[Variable],
+    settings: FrameSettings,
+    faults: list[str],
+) -> list[Note]:
+    """Fill the gaps in `joined` that can be filled, and report the others.
+
+    `rows` gives each area's row in each file, or 0. The join has reported the areas that have none.
+    """
+    filled: dict[str, list[str]] = {}
+    gaps: dict[tuple[int, bytes], list[Variable]] = {}
+    size = next((variable.key for variable in variables if variable.role == "size"), None)
+    ids = parts[0].ids
+    for variable in sorted(
+        variables, key=lambda variable: (variable.role != "size", variable.role == "rate")
+    ):
+        if variable.key not in joined or variable.role == "name":
+            continue
+        missing = joined[variable.key].isna().to_numpy()
+        value, where, why = fill_value(settings, variable), missing, "as frame.fill says"
+        if value is None and variable.role in NUMERIC and variable.role != "size":
+            base = base_of(variable, variables) if variable.role == "rate" else None
+            zero = base.key if base else size
+            value, why = 0.0, f"where the {'base' if base else 'size'} is zero"
+            where = missing & (joined[zero] == 0).to_numpy() if zero in joined else np.zeros(len(ids), bool)
+        if value is not None and where.any():
+            joined.loc[where, variable.key] = value
+            areas = f"{plural(int(where.sum()), 'area')} ({name_some(ids[where])})"
+            filled.setdefault(f"{show(value)} in {areas}, {why}", []).append(variable.name)
+            missing = missing & ~where
+        if (missing := missing & (rows[variable.file] > 0)).any():
+            gaps.setdefault((variable.file, rows[variable.file][missing].tobytes()), []).append(variable)
+    for (file, numbers), alike in gaps.items():
+        part, first = parts[file], alike[0]
+        wrong = part.ids.index.isin(np.frombuffer(numbers, np.int64))
+        others = list(dict.fromkeys(other.column for other in alike if other.column != first.column))
+        faults.append(
+            part.cells.fault(first.column, wrong, "must have a value", labels=part.ids, but="is missing")
+            + (f"\nThe same rows lack {name_some(others)}." if others else "")
+            + f'\nGive a value under frame.fill, as in fill = {{ "{first.name}" = 0 }}, or leave these areas out '
+            "with frame.drop."
+        )
+    return [
+        Note("note", f"Missing values of {name_some(names)} are {what}.") for what, names in filled.items()
+    ]
