@@ -1,0 +1,63 @@
+"""The [segments] section: the stages below the PSU."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
+
+from psuwalk.schemas.settings.adjacency import AdjacencySettings
+from psuwalk.schemas.settings.formation import FormationSettings
+from psuwalk.schemas.settings.frame import FrameSettings
+from psuwalk.schemas.settings.section import Section
+
+Rate = Annotated[float, Field(gt=0, le=1)]
+
+
+class SegmentSettings(Section):
+    """Segments drawn within the sampled PSUs, and the rate at which their households are sampled."""
+
+    frame: FrameSettings
+    """The blocks or tracts. Their `size` is the number of households, or of whatever is sampled within a
+    segment. No segment crosses their `boundary`, if they have one."""
+
+    area: str | None = None
+    """The column that holds each block's area id; list it under the `categories` of the blocks' frame too.
+    By default, a block lies in the area with whose id its own begins, as census blocks do in counties."""
+
+    formation: FormationSettings | None = None
+    """How blocks are joined into segments. Its `weights` default to "segment". Without it, each block or
+    tract is a segment."""
+
+    adjacency: AdjacencySettings = AdjacencySettings()
+    """Which blocks are neighbours, for `formation`. The links come from the map: `file` is not allowed."""
+
+    segments_per_psu: PositiveInt = 4
+    """The segments to draw in each PSU and year. A certainty PSU gets more, in proportion to its size."""
+
+    max_households_per_segment: PositiveFloat | None = None
+    """Draw more segments in a PSU whose segments would give more households than this on average."""
+
+    households: PositiveFloat | dict[str, PositiveFloat] | None = None
+    """The expected number of households sampled in each domain and year: one number, or one for each
+    domain, as in { NC = 2000, VA = 1500 }. The blocks must then cover those domains in full."""
+
+    sampling_rate: Rate | dict[str, Rate] | None = None
+    """In place of `households`, each household's overall probability: one number, or one for each domain.
+    The blocks then need to cover the sampled PSUs only."""
+
+    missing_blocks: Literal["refuse", "whole_area"] = "refuse"
+    """An area without blocks is an error, or is taken whole as a certainty segment of unknown size."""
+
+    @field_validator("formation", mode="before")
+    @classmethod
+    def _weigh_as_segments(cls, formation: Any) -> Any:
+        return {"weights": "segment", **formation} if isinstance(formation, dict) else formation
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.households is None) == (self.sampling_rate is None):
+            raise ValueError("give one of households and sampling_rate")
+        if self.area is not None and self.area not in self.frame.categories:
+            raise ValueError(f'the column "{self.area}" must be listed under segments.frame.categories too')
+        if self.adjacency.file is not None:
+            raise ValueError("blocks take their links from the map; use adjacency.add and remove, not file")
+        return self

@@ -1,0 +1,75 @@
+"""The tables of the stages below the PSU."""
+
+import pandera.pandas as pa
+
+from psuwalk.schemas.tables.table import Table
+
+
+class SegmentsTable(Table):
+    """Every segment of every sampled PSU, drawn or not, with its shape."""
+
+    unit_id: str = pa.Field(description="The PSU.")
+    segment_id: str = pa.Field(description="The segment: the smallest block id in it, unless it was given.")
+    size: float = pa.Field(ge=0, description="The households that the frame of blocks gives it.")
+    n_blocks: int = pa.Field(ge=0, description="Its blocks; 0 for an area without blocks, taken whole.")
+    segment_probability: float = pa.Field(
+        gt=0, le=1, description="Its chance of being drawn in a year when its PSU is in the sample."
+    )
+    household_rate: float = pa.Field(gt=0, le=1, description="The share of its households to sample.")
+
+    class Config:
+        unique = ("unit_id", "segment_id")
+
+
+class MembersTable(Table):
+    """The blocks of the sampled PSUs, and the segment of each."""
+
+    unit_id: str = pa.Field(description="The PSU.")
+    segment_id: str = pa.Field(description="The segment.")
+    block_id: str = pa.Field(unique=True, description="The block or tract.")
+
+
+class FieldSampleTable(Table):
+    """The field file: each year's sampled segments, with every stage's probability and the base weight."""
+
+    year: int = pa.Field(description="The survey year.")
+    domain: str = pa.Field(description="The domain, within which households have equal weights.")
+    stratum: str = pa.Field(description="The PSU's stratum.")
+    strand: int = pa.Field(ge=1, description="The strand that is in the PSU.")
+    unit_id: str = pa.Field(description="The PSU.")
+    segment_id: str = pa.Field(description="The segment.")
+    psu_probability: float = pa.Field(gt=0, le=1, description="The PSU's probability of selection.")
+    segment_probability: float = pa.Field(gt=0, le=1, description="The segment's probability, given the PSU.")
+    household_rate: float = pa.Field(
+        gt=0, le=1, description="The share of the segment's households to sample, however many are listed."
+    )
+    probability: float = pa.Field(gt=0, le=1, description="A household's probability: the three multiplied.")
+    weight: float = pa.Field(ge=1, description="A household's base weight, 1 / probability.")
+    psu_certainty: bool = pa.Field(description="Whether the PSU is in every sample.")
+    segment_certainty: bool = pa.Field(description="Whether the segment is drawn whenever its PSU is.")
+    size: float = pa.Field(ge=0, description="The households that the frame of blocks gives the segment.")
+    expected_households: float = pa.Field(ge=0, description="The size times the household rate.")
+    reused_share: float = pa.Field(
+        ge=0, le=1, description="The share of the segment's size in blocks that an earlier year drew."
+    )
+
+    class Config:
+        unique = ("year", "unit_id", "segment_id")
+
+
+class RotationTable(Table):
+    """What later years need in order to find fresh segments: a row for each block of each PSU visited."""
+
+    year: int = pa.Field(description="The year of the visit.")
+    unit_id: str = pa.Field(description="The PSU.")
+    block_id: str = pa.Field(description="The block or tract.")
+    random_number: float = pa.Field(ge=0, lt=1, description="The number that the PSU keeps for all visits.")
+    shift: float = pa.Field(ge=0, lt=1, description="What this visit added to that number.")
+    arc_start: float = pa.Field(
+        ge=0, le=1, description="Where the random numbers that would have drawn the block begin."
+    )
+    arc_length: float = pa.Field(gt=0, le=1, description="How far they run, wrapping at 1: its probability.")
+    drawn: bool = pa.Field(description="Whether its segment was drawn. It is reported, and steers nothing.")
+
+    class Config:
+        unique = ("year", "block_id")

@@ -1,0 +1,172 @@
+"""From a sample of PSUs to the field file."""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import InputError, list_offenders, raise_faults
+from psuwalk.files.cells import name_some
+from psuwalk.notes import Note
+from psuwalk.parallel import Mapper, in_turn
+from psuwalk.schemas.settings.selection import SegmentSettings
+from psuwalk.schemas.tables.selection import RotationTable
+from psuwalk.selection.blocks import locate_blocks
+from psuwalk.selection.messages import design_notes, renaming_notes, reuse_notes
+from psuwalk.selection.rates import plan_workloads
+from psuwalk.selection.segments import form_segments, lay_out
+from psuwalk.selection.visits import Layout, Rotation
+
+
+@dataclass(frozen=True)
+class Segments:
+    """The sampled PSUs' `segments`, their `members`, the field file `sample`, and the `rotation` record."""
+
+    segments: gpd.GeoDataFrame
+    members: pd.DataFrame
+    sample: pd.DataFrame
+    rotation: pd.DataFrame
+    notes: list[Note]
+
+
+def draw_segments(
+    blocks: gpd.GeoDataFrame,
+    assignment: pd.DataFrame,
+    sample: pd.DataFrame,
+    settings: SegmentSettings,
+    *,
+    psus: pd.DataFrame,
+    seed: int,
+    earlier: pd.DataFrame | None = None,
+    given: pd.DataFrame | None = None,
+    mapper: Mapper = in_turn,
+) -> Segments:
+    """Form segments in the sampled PSUs, draw them for each year, and set their household rates.
+
+    The stated probabilities hold for any path of the PSUs, provided that no frame of blocks was changed in
+    the light of which segments were drawn.
+
+    Parameters
+    ----------
+    blocks
+        The frame of blocks or tracts, as `load_frame(settings.frame).areas` gives it.
+    assignment
+        The `unit_id` of the PSU of each `area_id`.
+    sample
+        The PSUs of one or more years of one design period: `year`, `stratum`, `strand`, `unit_id`.
+    psus
+        Every PSU of the design, sampled or not: `unit_id`, `domain`, `size`, `probability`.
+    earlier
+        The `rotation` tables of all years before these, put together, whatever their frames and PSUs.
+        With it, years drawn one at a time are those that one call would draw.
+    given
+        The user's own segments: the `unit_id` of the segment of each block's `area_id`.
+    """
+    _check_inputs(sample, psus, settings, earlier, given)
+    blocks = blocks.sort_values("area_id", ignore_index=True)
+    area_of_block, notes = locate_blocks(blocks, assignment["area_id"], settings)
+    areas = assignment[["area_id", "unit_id"]].assign(
+        households=assignment["area_id"].map(blocks["size"].groupby(area_of_block).sum())
+    )
+    visited, workload_notes = plan_workloads(areas, psus, sample["unit_id"], settings)
+
+    areas = areas[areas["unit_id"].isin(visited.index)]
+    psu_of_block = area_of_block.map(areas.set_index("area_id")["unit_id"]).astype("str")
+    members, shapes, formation_notes = form_segments(blocks, psu_of_block, settings, given, mapper)
+    bare = areas[areas["households"].isna()]
+    bare_ids = "area-" + bare["area_id"]
+    whole = bare[["unit_id"]].assign(segment_id=bare_ids, block_id=bare_ids, size=0.0, whole=True)
+    segments, layouts = lay_out(pd.concat([members.assign(whole=False), whole]), visited)
+
+    visits = sample.loc[sample["unit_id"].isin(visited.index), ["year", "stratum", "strand", "unit_id"]]
+    drawn, rotation = _draw_years(segments, layouts, visits, earlier, seed)
+    field = _field_file(visits.merge(drawn), visited)
+
+    notes += workload_notes + formation_notes + design_notes(visited, segments, settings)
+    notes += reuse_notes(field) + renaming_notes(rotation, earlier)
+    segments = segments.sort_values(["unit_id", "segment_id"], ignore_index=True)
+    return Segments(
+        gpd.GeoDataFrame(segments, geometry=shapes.reindex(segments["segment_id"]).array),
+        members.drop(columns="size").sort_values(["unit_id", "segment_id", "block_id"], ignore_index=True),
+        field,
+        rotation,
+        notes,
+    )
+
+
+def _check_inputs(
+    sample: pd.DataFrame,
+    psus: pd.DataFrame,
+    settings: SegmentSettings,
+    earlier: pd.DataFrame | None,
+    given: pd.DataFrame | None,
+) -> None:
+    if sample.empty:
+        raise InputError("The sample has no PSUs, so there are no segments to draw.")
+    faults = []
+    probability = sample["unit_id"].map(psus.set_index("unit_id")["probability"])
+    foreign = ~(probability > 0) | ~np.isclose(probability, sample.get("probability", probability), atol=0)
+    if foreign.any():
+        faults.append(
+            "The sample was not drawn from these PSUs, which lack these or give them another probability:\n"
+            + list_offenders(sorted(set(sample.loc[foreign, "unit_id"])))
+        )
+    if (twice := sample.duplicated(["year", "unit_id"])).any():
+        faults.append(f"The sample has PSUs twice in one year: {name_some(sample.loc[twice, 'unit_id'])}.")
+    if earlier is not None and (earlier["year"] >= sample["year"].min()).any():
+        faults.append(
+            f"The earlier visits must all come before {sample['year'].min()}, the first year to draw, but "
+            f"run to {earlier['year'].max()}."
+        )
+    if given is not None and settings.formation is None:
+        faults.append("Segments of your own need segments.formation.assignment to be set.")
+    raise_faults(faults)
+
+
+def _draw_years(
+    segments: pd.DataFrame,
+    layouts: dict[str, Layout],
+    visits: pd.DataFrame,
+    earlier: pd.DataFrame | None,
+    seed: int,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows of the segments drawn, with their `year` and `reused_share`, and the rotation table."""
+    rotation, segment_rows = Rotation(layouts, earlier, seed), segments.groupby("unit_id").indices
+    drawn, records = [], []
+    for year, unit_ids in visits.groupby("year")["unit_id"]:
+        for unit_id, visit in rotation.visit(int(year), sorted(unit_ids)).items():
+            drawn += [
+                (segment_rows[unit_id][k], year, visit.reused_share[k]) for k in np.flatnonzero(visit.drawn)
+            ]
+            block_ids = layouts[unit_id].block_ids.to_numpy()
+            records.append(
+                {**visit.record, "block_id": block_ids, "unit_id": np.full(len(block_ids), unit_id)}
+            )
+    columns = RotationTable.to_schema().columns
+    return (
+        pd.DataFrame(drawn, columns=["row", "year", "reused_share"]).join(segments, on="row"),
+        pd.DataFrame({name: np.concatenate([record[name] for record in records]) for name in columns}),
+    )
+
+
+def _field_file(drawn: pd.DataFrame, visited: pd.DataFrame) -> pd.DataFrame:
+    psu_probability = drawn["unit_id"].map(visited["probability"])
+    probability = psu_probability * drawn["segment_probability"] * drawn["household_rate"]
+    field = pd.DataFrame(
+        {
+            "year": drawn["year"],
+            "domain": drawn["unit_id"].map(visited["domain"]),
+            **drawn[["stratum", "strand", "unit_id", "segment_id"]],
+            "psu_probability": psu_probability,
+            **drawn[["segment_probability", "household_rate"]],
+            "probability": probability,
+            "weight": 1 / probability,
+            "psu_certainty": psu_probability == 1,
+            "segment_certainty": drawn["segment_probability"] == 1,
+            "size": drawn["size"],
+            "expected_households": drawn["size"] * drawn["household_rate"],
+            "reused_share": drawn["reused_share"],
+        }
+    )
+    return field.sort_values(["year", "stratum", "strand", "segment_id"], ignore_index=True)

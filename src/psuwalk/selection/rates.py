@@ -1,0 +1,113 @@
+"""Each domain's sampling rate, and what it asks of each PSU. Neither depends on which PSUs were drawn."""
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
+from psuwalk.files.cells import name_some
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.selection import SegmentSettings
+
+
+def plan_workloads(
+    areas: pd.DataFrame, psus: pd.DataFrame, sampled: pd.Series, settings: SegmentSettings
+) -> tuple[pd.DataFrame, list[Note]]:
+    """The sampled PSUs of the domains that have blocks, by id, and what each must yield.
+
+    `areas` has `area_id`, `unit_id` and `households`, which is missing for an area without blocks. The
+    result has `domain`, `probability`, the `rate` for households within the PSU and the segments `wanted`.
+    """
+    psus = psus.set_index("unit_id").sort_index()[["domain", "size", "probability"]]
+    areas = areas.join(psus[["domain", "probability"]], on="unit_id").sort_values("area_id")
+    totals = areas.groupby("domain")["households"].sum(min_count=1)
+    covered = totals.dropna()
+    faults, notes = _check_cover(areas[areas["domain"].isin(covered.index)], sampled, settings)
+    raise_faults(faults + _check_domains(totals, settings))
+    if len(bare := totals.index.difference(covered.index)):
+        message = (
+            f"{settings.frame.path.name} has no blocks in {plural(len(bare), 'domain')} ({name_some(bare)}), "
+            "so the field file leaves them out."
+        )
+        notes.append(Note("warning", message))
+
+    visited = psus[psus.index.isin(sampled) & psus["domain"].isin(covered.index)].copy()
+    visited["rate"] = visited["domain"].map(_domain_rates(covered, settings)) / visited["probability"]
+    wanted = np.rint(settings.segments_per_psu * _workloads(psus)[visited.index])
+    if settings.max_households_per_segment is not None:
+        households = areas.groupby("unit_id")["households"].sum()[visited.index] * visited["rate"].clip(
+            upper=1
+        )
+        wanted = np.maximum(wanted, np.ceil((households / settings.max_households_per_segment).round(9)))
+    return visited.assign(wanted=wanted.astype("int64")), notes
+
+
+def _workloads(psus: pd.DataFrame) -> pd.Series:
+    """Each PSU's size as a multiple of the size that a sampled PSU stands for; 1 for all but certainty PSUs.
+
+    The measure is the domain's other PSUs or, if it has none, the mean of its certainty PSUs.
+    """
+    certain = psus["probability"] >= 1
+    uncertain = ~certain & (psus["probability"] > 0)
+    measured = psus[uncertain | ~uncertain.groupby(psus["domain"]).transform("any")]
+    sums = measured.groupby("domain")[["size", "probability"]].sum()
+    multiple = psus["size"] / psus["domain"].map(sums["size"] / sums["probability"])
+    return multiple.where(certain & np.isfinite(multiple) & (multiple > 1), 1.0)
+
+
+def _domain_rates(totals: pd.Series, settings: SegmentSettings) -> pd.Series:
+    if settings.households is None:
+        return pd.Series(settings.sampling_rate, index=totals.index)
+    households = pd.Series(settings.households, index=totals.index)
+    if len(short := totals.index[households > totals]):
+        offenders = [f"{name}: {households[name]:,.0f} of {totals[name]:,.0f}" for name in short]
+        raise InputError(
+            f"segments.households asks for more households than {settings.frame.path.name} has:\n"
+            f"{list_offenders(offenders)}\nAsk for fewer, or see that segments.frame.size counts them."
+        )
+    return households / totals
+
+
+def _check_domains(totals: pd.Series, settings: SegmentSettings) -> list[str]:
+    key = "sampling_rate" if settings.households is None else "households"
+    by_domain = getattr(settings, key)
+    if not isinstance(by_domain, dict):
+        return []
+    faults = []
+    for name in by_domain:
+        if name not in totals.index:
+            faults.append(f'segments.{key} names "{name}", which is no domain.{suggest(name, totals.index)}')
+        elif np.isnan(totals[name]):
+            faults.append(f'segments.{key} names "{name}", where {settings.frame.path.name} has no blocks.')
+    if unnamed := [name for name in totals.dropna().index if name not in by_domain]:
+        faults.append(
+            f"segments.{key} needs a number for each domain with blocks:\n{list_offenders(unnamed)}"
+        )
+    return faults
+
+
+def _check_cover(
+    areas: pd.DataFrame, sampled: pd.Series, settings: SegmentSettings
+) -> tuple[list[str], list[Note]]:
+    """Areas without blocks matter in a sampled PSU, and in any PSU if a domain's households are added up."""
+    in_sample = areas["unit_id"].isin(sampled)
+    needed = in_sample if settings.households is None else areas["probability"] > 0
+    bare = areas[needed & areas["households"].isna()]
+    if bare.empty:
+        return [], []
+    lack = f"{settings.frame.path.name} has no blocks in {plural(len(bare), 'area')}"
+    if settings.missing_blocks == "whole_area":
+        message = (
+            f"{lack} ({name_some(bare['area_id'])}). When its PSU is sampled, such an area is one certainty "
+            "segment. Its households have the domain's weight, and come on top of those expected."
+        )
+        return [], [Note("warning", message)]
+    offenders = [
+        f"{area} (PSU {unit}{', sampled' if drawn else ''})"
+        for area, unit, drawn in zip(bare["area_id"], bare["unit_id"], in_sample[bare.index], strict=True)
+    ]
+    remedy = 'Add their blocks, or take such areas whole with segments.missing_blocks = "whole_area".'
+    if not in_sample[bare.index].all():
+        remedy += (
+            " If the file covers the sampled PSUs only, set segments.sampling_rate instead of households."
+        )
+    return [f"{lack}:\n{list_offenders(offenders)}\n{remedy}"], []
