@@ -1,0 +1,1 @@
+"""The model of design.toml and the schema of every table."""

@@ -1,0 +1,1 @@
+"""The sections of design.toml. These modules import pydantic and nothing heavier."""

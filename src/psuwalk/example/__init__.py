@@ -1,0 +1,1 @@
+"""The built-in example: US counties, and a design for them."""

@@ -1,0 +1,1 @@
+"""What psuwalk stores: artifacts, kept inputs, run records and the ledger of issued samples."""

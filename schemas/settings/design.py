@@ -1,0 +1,36 @@
+"""The model of design.toml."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from psuwalk.schemas.settings.adjacency import AdjacencySettings
+from psuwalk.schemas.settings.comparison import CompareSettings
+from psuwalk.schemas.settings.estimation import EstimationSettings
+from psuwalk.schemas.settings.formation import FormationSettings
+from psuwalk.schemas.settings.frame import FrameSettings
+from psuwalk.schemas.settings.operations import ComputeSettings, OperationsSettings
+from psuwalk.schemas.settings.section import Section
+from psuwalk.schemas.settings.selection import SegmentSettings
+from psuwalk.schemas.settings.stratification import StratificationSettings
+from psuwalk.schemas.settings.walk import DrawSettings, WalkSettings
+
+
+class Design(Section):
+    """One survey's design. Paths are relative to the design file."""
+
+    name: Annotated[str, Field(min_length=1)] = "survey"
+    """What the report and the deployments call this design."""
+    seed: Annotated[int, Field(ge=0, lt=2**53)] = 1
+    """Decides every random choice. Fix it before looking at a sample: a seed picked for its sample biases it."""
+    frame: FrameSettings
+    adjacency: AdjacencySettings = Field(default_factory=AdjacencySettings)
+    formation: FormationSettings
+    stratification: StratificationSettings
+    walk: WalkSettings = Field(default_factory=WalkSettings)
+    draw: DrawSettings = Field(default_factory=DrawSettings)
+    segments: SegmentSettings | None = None
+    estimation: EstimationSettings = Field(default_factory=EstimationSettings)
+    compare: CompareSettings = Field(default_factory=CompareSettings)
+    operations: OperationsSettings = Field(default_factory=OperationsSettings)
+    compute: ComputeSettings = Field(default_factory=ComputeSettings)

@@ -1,0 +1,42 @@
+"""The sections of a design that say when and where it runs. They never change a result of `run`."""
+
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from psuwalk.schemas.settings.section import Section
+
+
+class OperationsSettings(Section):
+    """When samples are issued, and when a new design period starts. With neither rule, only on request."""
+
+    redesign_every: Annotated[int, Field(ge=1)] | None = None
+    """Start a new design period once the current one has had this many years."""
+    redesign_past_drift: Annotated[float, Field(gt=0)] | None = None
+    """Start a new design period when the drift in sizes over all domains exceeds this; 0.1 is 10%."""
+    cron: str = "0 6 15 1 *"
+    """When the annual deployment runs. The default is 06:00 on 15 January."""
+    timezone: str = "UTC"
+    """The time zone of `cron`, and of the calendar that gives a scheduled run its year."""
+    years_ahead: int = 0
+    """Added to the year of a scheduled run: with 1, a run in October 2030 issues the sample for 2031."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        from zoneinfo import ZoneInfo
+
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'"{name}" is not a time zone; an example is "America/New_York"') from None
+        return name
+
+
+class ComputeSettings(Section):
+    """Where formation, stratification, the LPs and simulation run. Results are the same everywhere."""
+
+    threads: Annotated[int, Field(ge=1)] | None = None
+    """Threads on this machine. The default is one for each core, up to 8."""
+    dask: Annotated[str, Field(pattern=r"^(local|(tcp|tls)://.+)$")] | None = None
+    """A Dask scheduler's address such as "tcp://host:8786", or "local" for a cluster on this machine."""

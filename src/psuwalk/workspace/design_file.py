@@ -1,0 +1,76 @@
+"""Reading a design from its TOML file, with overrides, into validated settings."""
+
+import codecs
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from psuwalk.errors import InputError
+from psuwalk.schemas.settings.design import Design
+from psuwalk.schemas.settings.faults import describe_faults
+from psuwalk.workspace.inputs import map_paths
+
+EXAMPLE = Path(__file__).parents[1] / "example" / "design.toml"
+
+
+def load_design(path: Path | str | None = None, overrides: Sequence[str] = ()) -> Design:
+    """Read and validate a design, or the built-in US example if there is no path.
+
+    Each override is `section.key=value`. The paths of the result are absolute.
+    """
+    file = EXAMPLE if path is None else Path(path).expanduser()
+    text = _read_text(file)
+    try:
+        content = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = " Write a Windows path with / or in 'single quotes'." if "\\" in text else ""
+        raise InputError(f"{file.name} is not valid TOML: {error}.{hint}") from None
+    overridden = [_override(content, override) for override in overrides]
+    try:
+        design = Design.model_validate(content)
+    except ValidationError as error:
+        faults = describe_faults(error, Design, text=text, overridden=overridden)
+        raise InputError(f"{file.name} is not a valid design:\n{faults}") from None
+    folder = file.resolve().parent
+    return Design.model_validate(map_paths(design, lambda _, given: _locate(folder, given)))
+
+
+def _locate(folder: Path, given: Path) -> Path:
+    path = folder / given.expanduser()
+    with_slashes = folder / str(given).replace("\\", "/")  # A design written on Windows.
+    return with_slashes if not path.exists() and with_slashes.exists() else path
+
+
+def _read_text(file: Path) -> str:
+    if not file.is_file():
+        hint = f"Name the design in it, such as {file / 'design.toml'}." if file.is_dir() else ""
+        raise InputError(f"{file} is not a file. {hint or '`psuwalk init` writes a design to start from.'}")
+    content = file.read_bytes()
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{file.name}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _override(content: dict[str, Any], override: str) -> str:
+    """Apply one override and return its key. A value that is not TOML is taken as text."""
+    key, equals, text = (part.strip() for part in override.partition("="))
+    if not key or not equals:
+        raise InputError(f'--set takes key=value, such as draw.years=7, but got "{override}".')
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text
+    *sections, name = key.split(".")
+    for section in sections:
+        content = content.setdefault(section, {})
+        if not isinstance(content, dict):
+            raise InputError(f'--set {key}: "{section}" is a value, not a section. Set it whole.')
+    content[name] = value
+    return key

@@ -1,0 +1,75 @@
+"""Copies of the files that a run read. Stages read the copies, so what is digested is what is used."""
+
+import errno
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from pydantic import BaseModel
+
+from psuwalk.errors import InputError
+from psuwalk.workspace.atomic import write_atomically
+from psuwalk.workspace.digests import damage_to, digest_file, digest_json
+from psuwalk.workspace.layout import Workspace
+
+SHAPEFILE_PARTS = {".shx", ".dbf", ".prj", ".cpg"}
+
+
+class KeptInput(BaseModel):
+    """Where an input came from, where its copy is in the workspace, and the SHA-256 of each of its files."""
+
+    source: str
+    copy_path: str
+    files: dict[str, str]
+
+    def damage(self, workspace: Workspace) -> list[str]:
+        folder = PurePosixPath(self.copy_path).parent
+        return [
+            f"{folder / name} {damage}"
+            for name, digest in self.files.items()
+            if (damage := damage_to(workspace.root / folder / name, digest))
+        ]
+
+
+def map_paths(value: Any, change: Callable[[str, Path], Any], place: str = "") -> Any:
+    """Settings as plain dicts and lists, with each input file replaced by `change(its key, its path)`."""
+    if isinstance(value, BaseModel):
+        value = value.model_dump()
+    if isinstance(value, Path):
+        return change(place, value)
+    if isinstance(value, dict):
+        return {key: map_paths(item, change, f"{place}.{key}".lstrip(".")) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [map_paths(item, change, f"{place}.{number}") for number, item in enumerate(value, 1)]
+    return value
+
+
+def require_file(setting: str, source: Path) -> None:
+    if not source.is_file():
+        problem = "is a folder, not a file" if source.is_dir() else "does not exist"
+        raise InputError(f"{setting}: {source} {problem}. Paths are relative to the design file.")
+
+
+def keep_input(workspace: Workspace, setting: str, source: Path) -> KeptInput:
+    """Copy an input into the workspace, unless an intact copy is there."""
+    require_file(setting, source)
+    parts = [source]
+    if source.suffix.lower() == ".shp":
+        parts += [
+            part
+            for part in sorted(source.parent.iterdir())
+            if part.stem == source.stem and part.suffix.lower() in SHAPEFILE_PARTS
+        ]
+    try:
+        files = {part.name: digest_file(part) for part in parts}
+    except PermissionError as error:
+        raise InputError(f"{setting}: there is no permission to read {error.filename}.") from error
+    folder = workspace.inputs / digest_json(files)
+    for part in parts:
+        copy = folder / part.name
+        if damage_to(copy, files[part.name]):
+            write_atomically(copy, part)
+            if damage_to(copy, files[part.name]):
+                raise OSError(errno.EAGAIN, "The file changed while it was being read", str(part))
+    copy_path = (folder / source.name).relative_to(workspace.root).as_posix()
+    return KeptInput(source=str(source), copy_path=copy_path, files=files)
