@@ -1,0 +1,50 @@
+"""The [compare] section: which schemes are simulated side by side, on which outcomes, at what costs."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat
+
+from psuwalk.schemas.settings.files import PositiveInts
+from psuwalk.schemas.settings.section import Section
+from psuwalk.schemas.settings.walk import Scheme
+
+
+def _name_by_column(value: Any) -> Any:
+    columns = [value] if isinstance(value, str) else value
+    if isinstance(columns, list):
+        return {str(column).replace("{year}", "").strip("_"): column for column in columns}
+    return value
+
+
+class CompareSettings(Section):
+    """A simulation of the design over the years of [draw], with whole PSUs observed, under each scheme."""
+
+    outcomes: Annotated[dict[str, str], BeforeValidator(_name_by_column)] = Field(default={})
+    """The frame's counts whose totals are estimated: a list such as `["unemployed", "births_{year}"]`, or
+    a table that names each. A count without {year} is the same in every year. Outcomes that the design
+    did not use are the fair test."""
+
+    replicates: int = Field(2000, ge=100)
+    """The samples simulated under each scheme. Four times as many halve the simulation errors."""
+
+    window: int = Field(3, ge=2, le=1000)
+    """The years that are pooled. If draw.years is fewer, this many are simulated."""
+
+    schemes: list[Scheme] = Field(default=["fixed", "walk", "fresh", "overlap"])
+    """The schemes to simulate. `fixed` and `fresh` always are, since the others are measured by them."""
+
+    min_links: PositiveInts = Field(default=[4])
+    """For each number, the walk is also simulated with `walk.min_links` raised to it."""
+
+    deep_strands: PositiveInts = Field(default=[1])
+    """For each number, a fixed design is also simulated that has the same number of PSUs in each domain
+    but is stratified anew, as deeply as so many strands in a stratum allow."""
+
+    new_psu_cost: NonNegativeFloat = 10_000.0
+    """The cost of opening a PSU that was not in the sample the year before, in any currency."""
+
+    kilometre_cost: NonNegativeFloat = 50.0
+    """The cost of moving a field team one kilometre from one year's PSU to the next."""
+
+    confidence: float = Field(0.95, gt=0, lt=1)
+    """The level of the intervals whose coverage is measured."""

@@ -1,0 +1,102 @@
+"""The results of simulating schemes side by side. A column ending in `_error` is a simulation error."""
+
+from typing import Any
+
+import pandera.pandas as pa
+
+from psuwalk.schemas.tables.table import Table
+
+
+def _figure(description: str, **checks: Any) -> Any:
+    return pa.Field(nullable=True, description=description, **checks)
+
+
+def _error() -> Any:
+    return _figure("The standard error that simulation leaves in the column before.", ge=0)
+
+
+class PrecisionTable(Table):
+    """How well each scheme estimates each outcome's total, by domain. Years and windows are averaged."""
+
+    scheme: str = pa.Field(description="The scheme, or a variant such as walk_4_links or fixed_deep_1.")
+    domain: str = pa.Field(description='The domain, or "all" for the whole population.')
+    outcome: str = pa.Field(description="The outcome.")
+    used_in_design: bool = pa.Field(description="Whether it is the size, or shaped the strata or the walk.")
+    truth: float = pa.Field(description="The true pooled total, that of an average year.")
+    df: int = pa.Field(ge=0, description="Degrees of freedom: sampled strands less their variance strata.")
+    bias: float = pa.Field(description="The mean pooled estimate less the truth.")
+    bias_error: float = _error()
+    one_year_variance: float = pa.Field(ge=0, description="The variance of one year's estimate.")
+    one_year_variance_error: float = _error()
+    pooled_variance: float = pa.Field(ge=0, description="The variance of the pooled estimate.")
+    pooled_variance_error: float = _error()
+    change_variance: float = pa.Field(ge=0, description="The variance of the change from a year to the next.")
+    change_variance_error: float = _error()
+    variance_ratio: float = _figure("The mean estimated pooled variance over the true one.", ge=0)
+    variance_ratio_error: float = _error()
+    coverage: float = _figure("The share of intervals that hold the pooled truth, if it varies.", ge=0, le=1)
+    coverage_error: float = _error()
+    gain: float = _figure(
+        "The fall in pooled variance from fixed PSUs, as a share of the fall that a fresh draw gives. "
+        "Missing where that is not above twice its simulation error."
+    )
+    gain_error: float = _error()
+
+    class Config:
+        unique = ("scheme", "domain", "outcome")
+
+
+class _Travel(Table):
+    stay_share: float = _figure("The share of yearly moves in which a sampled strand stays.", ge=0, le=1)
+    stay_share_error: float = _error()
+    travel_share: float = _figure("The kilometres that strands move, as a share of a fresh draw's.", ge=0)
+    travel_share_error: float = _error()
+    matched_travel_share: float = _figure("The same for matched kilometres, the stricter measure.", ge=0)
+    matched_travel_share_error: float = _error()
+
+
+class FieldworkTable(_Travel):
+    """What each scheme asks of the field, by domain, over all the years simulated."""
+
+    scheme: str = pa.Field(description="The scheme or variant.")
+    domain: str = pa.Field(description='The domain, or "all" for the whole population.')
+    distinct_psus: float = pa.Field(ge=0, description="The PSUs visited at least once.")
+    distinct_psus_error: float = _error()
+    new_psus: float = pa.Field(
+        ge=0, description="Visits to a PSU that was not in the sample the year before."
+    )
+    new_psus_error: float = _error()
+    moved_km: float = pa.Field(
+        ge=0, description="The distance that strands move. In a fresh draw, each goes to its own next PSU."
+    )
+    moved_km_error: float = _error()
+    matched_km: float = pa.Field(
+        ge=0, description="The distance if each stratum's teams share out its next PSUs so as to move least."
+    )
+    matched_km_error: float = _error()
+    cost: float = pa.Field(ge=0, description="The cost of the new PSUs and the matched kilometres.")
+    cost_error: float = _error()
+
+    class Config:
+        unique = ("scheme", "domain")
+
+
+class SummaryTable(_Travel):
+    """Each scheme's figures averaged over domains, and over the outcomes that the design did not use."""
+
+    scheme: str = pa.Field(unique=True, description="The scheme or variant.")
+    df: float = _figure("The mean degrees of freedom of a domain with sampled strands.", ge=0)
+    gain: float = _figure("The mean gain: 0 for fixed PSUs and 1 for a fresh draw.")
+    gain_error: float = _error()
+    relative_one_year_variance: float = _figure("One-year variance over that of fixed PSUs.", ge=0)
+    relative_one_year_variance_error: float = _error()
+    relative_pooled_variance: float = _figure("Pooled variance over fixed PSUs' one-year variance.", ge=0)
+    relative_pooled_variance_error: float = _error()
+    relative_change_variance: float = _figure("Variance of change over fixed PSUs' one-year variance.", ge=0)
+    relative_change_variance_error: float = _error()
+    variance_ratio: float = _figure("The mean estimated pooled variance over the true one.", ge=0)
+    variance_ratio_error: float = _error()
+    coverage: float = _figure("The share of intervals that hold the pooled truth.", ge=0, le=1)
+    coverage_error: float = _error()
+    relative_cost: float = _figure("The whole population's cost over that of fixed PSUs.", ge=0)
+    relative_cost_error: float = _error()

@@ -1,0 +1,50 @@
+"""The outcomes of a comparison, read from the PSUs' counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from psuwalk.errors import InputError, raise_faults, suggest
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """`values` are at [outcome, PSU, year], in the order of `names` and `unit_ids`."""
+
+    names: list[str]
+    unit_ids: pd.Index
+    values: NDArray[np.float64]
+    used_in_design: NDArray[np.bool_]
+
+
+def read_outcomes(psus: pd.DataFrame, patterns: dict[str, str], years: range, design: list[str]) -> Outcomes:
+    """Read each pattern for each year. An outcome is used if in some year it equals a column in `design`."""
+    if not patterns:
+        raise InputError(
+            'There is nothing to compare on: list counts of the frame, as in compare.outcomes = ["x"].'
+        )
+    counts = psus.select_dtypes("number")
+    by_folded = {name.casefold(): name for name in counts}
+    names = sorted(patterns)
+    columns = [[patterns[name].replace("{year}", str(year)) for year in years] for name in names]
+    faults = []
+    for name, own in zip(names, columns, strict=True):
+        if missing := list(dict.fromkeys(column for column in own if column.casefold() not in by_folded)):
+            faults.append(
+                f"compare.outcomes.{name} needs {', '.join(missing)} among the frame's counts or rates."
+                + suggest(missing[0], counts.columns)
+                + " The years follow from draw.first_year and draw.years." * ("{year}" in patterns[name])
+            )
+    raise_faults(faults)
+
+    values = np.array(
+        [counts[[by_folded[c.casefold()] for c in own]].to_numpy(np.float64) for own in columns]
+    )
+    unknown = [name for name, own in zip(names, values, strict=True) if not np.isfinite(own).all()]
+    raise_faults([f"compare.outcomes.{name} must be a number in every PSU." for name in unknown])
+    used = np.zeros(len(names), dtype=bool)
+    for column in counts.columns.intersection(design):
+        used |= (values == counts[[column]].to_numpy()).all(axis=1).any(axis=1)
+    return Outcomes(names, pd.Index(psus["unit_id"]), values, used)

@@ -1,0 +1,158 @@
+"""Simulate a variant in batches, and keep only sums, so that memory does not grow with the replicates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse, stats
+
+from psuwalk.comparison.outcomes import Outcomes
+from psuwalk.comparison.travel import matched_km
+from psuwalk.comparison.variants import Variant
+from psuwalk.estimation import strand_variance
+from psuwalk.geography import distance_km
+from psuwalk.randomness import stream
+from psuwalk.walk import simulate
+
+GROUPS = 50
+"""Replicates are dealt into so many groups, whose spread gives the simulation errors."""
+ROUNDING = 1e-10
+
+Floats = NDArray[np.float64]
+Rows = NDArray[np.int32]
+Sums = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Some batches of one variant's replicates, each a range of replicate numbers."""
+
+    variant: Variant
+    outcomes: Outcomes
+    domains: pd.Index
+    window: int
+    confidence: float
+    seed: int
+    batches: list[range]
+
+
+def tally(job: Job) -> Sums:
+    """Each quantity summed over each group's replicates, at [group, domain, ...].
+
+    The last domain is the whole population. Quantities of estimates go on with [outcome, year or window].
+    """
+    field = Field(job.variant, job.domains)
+    values = job.outcomes.values[:, job.outcomes.unit_ids.get_indexer(job.variant.plan.weights["unit_id"])]
+    sums: Sums = {}
+    for batch in job.batches:
+        # All variants share a batch's seed, and so year one, which makes their differences more precise.
+        seed = int(stream(job.seed, "comparison", batch.start).random() * 2**53)
+        rows = simulate(job.variant.plan, job.variant.draw, seed=seed, replicates=len(batch))
+        rows = np.ascontiguousarray(rows[:, :, field.sampled])
+        groups = _summing(np.array(batch) % GROUPS, GROUPS)
+        by_outcome = [
+            _add_up(field.estimates(rows, own, job.window, job.confidence), groups) for own in values
+        ]
+        found = {name: np.stack([own[name] for own in by_outcome], axis=2) for name in by_outcome[0]}
+        found |= _add_up({"replicates": np.ones(len(batch)), **field.work(rows)}, groups)
+        sums = {name: sums.get(name, 0) + value for name, value in found.items()}
+    return sums
+
+
+class Field:
+    """A variant's PSUs, in the order of its plan, and its strands that are left to chance."""
+
+    def __init__(self, variant: Variant, domains: pd.Index) -> None:
+        psus = variant.plan.weights.join(variant.strata.set_index("stratum")["domain"], on="stratum")
+        self._probability = psus["probability"].to_numpy()
+        self._position = psus["longitude"].to_numpy(), psus["latitude"].to_numpy()
+        self._psu_domain = domains.get_indexer(psus["domain"])
+        self._domains = len(domains)
+
+        strata = variant.strata.sort_values("stratum")
+        strands = strata.take(np.repeat(np.arange(len(strata)), strata["stratum_n"]))
+        self.sampled = ~strands["certainty"].to_numpy()
+        self._certain_psus = self._to_domains(domains.get_indexer(strands["domain"])) @ (~self.sampled * 1.0)
+        strands = strands[self.sampled]
+        strand_domain = domains.get_indexer(strands["domain"])
+        self._stratum_strands = list(strands.groupby("stratum").indices.values())
+        self._variance_stratum = strands.groupby(["domain", "variance_stratum"]).ngroup().to_numpy()
+        first_strands = np.unique(self._variance_stratum, return_index=True)[1]
+
+        self._from_psus = self._to_domains(self._psu_domain)
+        self._from_strands = self._to_domains(strand_domain)
+        self._from_variance_strata = self._to_domains(strand_domain[first_strands])
+        self.strands = self._from_strands.sum(axis=1)
+        self.df = self.strands - self._from_variance_strata.sum(axis=1)
+
+    def estimates(self, rows: Rows, values: Floats, window: int, confidence: float) -> Sums:
+        """One outcome's errors and intervals, at [replicate, domain, year or window].
+
+        `rows` is at [replicate, year, strand], `values` at [PSU, year]. Certainty PSUs add no error.
+        """
+        chances = self._probability[rows]
+        totals = values[rows, np.arange(rows.shape[1])[:, None]] / chances
+        truth = self._from_psus @ (values * (self._probability < 1)[:, None])
+        errors = _apply(self._from_strands, totals) - truth.T
+        errors[np.abs(errors) <= ROUNDING * (self._from_psus @ np.abs(values)).T] = 0
+        pooled = pool(errors, window)
+        by_stratum = strand_variance(pool(totals, window), pool(chances, window), self._variance_stratum)
+        variance = _apply(self._from_variance_strata, by_stratum)
+        reach = stats.t.ppf((1 + confidence) / 2, np.maximum(self.df, 1)) * np.sqrt(variance)
+        found = {"estimated_variance": variance, "covered": np.abs(pooled) <= reach}
+        for name, error in {"one_year": errors, "pooled": pooled, "change": np.diff(errors, axis=1)}.items():
+            found |= {name: error, f"{name}_squared": error**2}
+        return {name: value.swapaxes(1, 2) for name, value in found.items()}
+
+    def work(self, rows: Rows) -> Sums:
+        """The PSUs opened and the distances moved over all years, at [replicate, domain]."""
+        replicates, years, _ = rows.shape
+        before, after = rows[:, :-1], rows[:, 1:]
+        longitude, latitude = self._position
+        moved = distance_km(longitude[before], latitude[before], longitude[after], latitude[after])
+        matched = np.zeros(before.shape)
+        for own in self._stratum_strands:
+            cases = (side[:, :, own].reshape(-1, len(own)) for side in (before, after))
+            matched[:, :, own[0]] = matched_km(*cases, longitude, latitude).reshape(replicates, -1)
+        opened = sum(self._distinct(rows[:, year : year + 2]) - self.strands for year in range(years - 1))
+        return {
+            "distinct_psus": self._certain_psus + self._distinct(rows),
+            "new_psus": self._certain_psus + self.strands + opened,
+            "moves": np.tile(self.strands * (years - 1), (replicates, 1)),
+            "stays": _apply(self._from_strands, (before == after).sum(axis=1)),
+            "moved_km": _apply(self._from_strands, moved.sum(axis=1)),
+            "matched_km": _apply(self._from_strands, matched.sum(axis=1)),
+        }
+
+    def _distinct(self, rows: Rows) -> Floats:
+        psus = np.sort(rows.reshape(len(rows), -1))
+        cells = np.arange(len(rows))[:, None] * self._domains + self._psu_domain[psus]
+        counts = np.bincount(cells[np.diff(psus, prepend=-1) > 0], minlength=len(rows) * self._domains)
+        return _apply(self._to_domains(np.arange(self._domains)), counts.reshape(len(rows), -1))
+
+    def _to_domains(self, domain: NDArray[np.intp]) -> sparse.csr_array:
+        """The matrix that sums items into their domains, and all of them into a last row."""
+        return sparse.vstack([_summing(domain, self._domains), _summing(np.zeros_like(domain), 1)], "csr")
+
+
+def pool(values: Floats, window: int) -> Floats:
+    """The mean of each run of `window` years, which lie along axis 1."""
+    runs = values.shape[1] - window + 1
+    return np.sum([values[:, start : start + runs] for start in range(window)], axis=0) / window
+
+
+def _summing(codes: NDArray[np.intp], count: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))), shape=(count, len(codes)))
+
+
+def _apply(matrix: sparse.csr_array, values: np.ndarray) -> Floats:
+    """Sum along the last axis with a summing matrix."""
+    return (values.reshape(-1, values.shape[-1]) @ matrix.T).reshape(*values.shape[:-1], -1)
+
+
+def _add_up(found: Sums, groups: sparse.csr_array) -> Sums:
+    return {
+        name: (groups @ value.reshape(len(value), -1)).reshape(GROUPS, *value.shape[1:])
+        for name, value in found.items()
+    }
