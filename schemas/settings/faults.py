@@ -11,7 +11,11 @@ from psuwalk.errors import suggest
 
 
 def describe_faults(
-    error: ValidationError, model: type[BaseModel] | None = None, *, text: str = "", overridden: Sequence[str] = ()
+    error: ValidationError,
+    model: type[BaseModel] | None = None,
+    *,
+    text: str = "",
+    overridden: Sequence[str] = (),
 ) -> str:
     """One indented line a fault. With the file's `text` each gives its line, with the `model` the nearest key."""
     lines = []

@@ -1,6 +1,6 @@
 """The sections of a design that say when and where it runs. They never change a result of `run`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -14,6 +14,9 @@ class OperationsSettings(Section):
     """Start a new design period once the current one has had this many years."""
     redesign_past_drift: Annotated[float, Field(gt=0)] | None = None
     """Start a new design period when the drift in sizes over all domains exceeds this; 0.1 is 10%."""
+    redesign_keeps: Literal["nothing", "psus", "strata"] = "nothing"
+    """What a redesign keeps besides the sample: "nothing", the "psus", or the PSUs and their "strata", so
+    that only the probabilities follow the new sizes. The more it keeps, the more of the sample stays."""
     cron: str = "0 6 15 1 *"
     """When the annual deployment runs. The default is 06:00 on 15 January."""
     timezone: str = "UTC"

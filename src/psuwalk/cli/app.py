@@ -1,5 +1,8 @@
 """The list of commands, and the exit status that each kind of failure gives."""
 
+import io
+import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -24,6 +27,7 @@ def build_app() -> App:
         help="Design area-probability samples whose PSUs walk from year to year.",
         version=lambda: version("psuwalk"),
         result_action="return_value",
+        suppress_keyboard_interrupt=False,
     )
     for group, names in COMMANDS.items():
         for name in names:
@@ -31,21 +35,43 @@ def build_app() -> App:
     return app
 
 
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, raised so that it ends a command as Ctrl-C does: with its records kept and no server left."""
+
+
+def _terminate(_number: int, _frame: object) -> None:
+    raise Terminated
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. The status is 0 when done, 2 for bad input, and 1 for any other failure."""
-    from pydantic import ValidationError
-
+    if arguments is None:
+        signal.signal(signal.SIGTERM, _terminate)
+        for stream in (sys.stdout, sys.stderr):  # A name that the console cannot spell must not end a run.
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
     try:
         return build_app()(arguments, exit_on_error=False) or 0
     except CycloptsError:
         return 2
-    except ValidationError as error:
-        messages.print(str(error))
-        return 2
+    except KeyboardInterrupt:
+        messages.print("Interrupted.")
+        return 1
+    except BrokenPipeError:  # The reader, such as `head`, has all it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
     except PsuwalkError as error:
         messages.print(str(error))
         return 2 if isinstance(error, InputError) else 1
+    except OSError as error:
+        messages.print(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+        return 1
+    except ValueError as error:
+        from pydantic import ValidationError
 
+        from psuwalk.schemas.settings.faults import describe_faults
 
-if __name__ == "__main__":
-    sys.exit(main())
+        if not isinstance(error, ValidationError):
+            raise
+        messages.print(f"These options cannot be used:\n{describe_faults(error)}")
+        return 2

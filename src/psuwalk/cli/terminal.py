@@ -1,5 +1,6 @@
 """The terminal: results go to standard output, everything else to standard error."""
 
+import json
 from collections.abc import Iterable, Sequence
 
 from rich import box
@@ -32,3 +33,8 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_column
 def split_names(names: str | None) -> list[str]:
     """The names in a comma-separated option."""
     return [name.strip() for name in (names or "").split(",") if name.strip()]
+
+
+def show_json(value: object) -> None:
+    """Print a value for a program to read."""
+    print(json.dumps(value, indent=2))

@@ -54,7 +54,9 @@ def _read_text(file: Path) -> str:
         text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{file.name}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+        raise InputError(
+            f"{file.name}, line {line}: the text is not UTF-8. Save the file as UTF-8."
+        ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -12,8 +12,6 @@ from psuwalk.workspace.atomic import write_atomically
 from psuwalk.workspace.digests import damage_to, digest_file, digest_json
 from psuwalk.workspace.layout import Workspace
 
-SHAPEFILE_PARTS = {".shx", ".dbf", ".prj", ".cpg"}
-
 
 class KeptInput(BaseModel):
     """Where an input came from, where its copy is in the workspace, and the SHA-256 of each of its files."""
@@ -44,32 +42,30 @@ def map_paths(value: Any, change: Callable[[str, Path], Any], place: str = "") -
     return value
 
 
-def require_file(setting: str, source: Path) -> None:
+def digest_input(setting: str, source: Path) -> dict[str, str]:
+    """The digest of an input and of each file that is read along with it, by name."""
     if not source.is_file():
         problem = "is a folder, not a file" if source.is_dir() else "does not exist"
         raise InputError(f"{setting}: {source} {problem}. Paths are relative to the design file.")
+    parts = [source]
+    if source.suffix.lower() in (".shp", ".dbf"):  # The reader is slow to import, and others do without it.
+        from psuwalk.files import companion_files
+
+        parts += companion_files(source)
+    try:
+        return {part.name: digest_file(part) for part in parts}
+    except PermissionError as error:
+        raise InputError(f"{setting}: there is no permission to read {error.filename}.") from error
 
 
 def keep_input(workspace: Workspace, setting: str, source: Path) -> KeptInput:
     """Copy an input into the workspace, unless an intact copy is there."""
-    require_file(setting, source)
-    parts = [source]
-    if source.suffix.lower() == ".shp":
-        parts += [
-            part
-            for part in sorted(source.parent.iterdir())
-            if part.stem == source.stem and part.suffix.lower() in SHAPEFILE_PARTS
-        ]
-    try:
-        files = {part.name: digest_file(part) for part in parts}
-    except PermissionError as error:
-        raise InputError(f"{setting}: there is no permission to read {error.filename}.") from error
+    files = digest_input(setting, source)
     folder = workspace.inputs / digest_json(files)
-    for part in parts:
-        copy = folder / part.name
-        if damage_to(copy, files[part.name]):
-            write_atomically(copy, part)
-            if damage_to(copy, files[part.name]):
-                raise OSError(errno.EAGAIN, "The file changed while it was being read", str(part))
+    for name, digest in files.items():
+        if damage_to(folder / name, digest):
+            write_atomically(folder / name, source.with_name(name))
+            if damage_to(folder / name, digest):
+                raise OSError(errno.EAGAIN, "The file changed while it was being read", str(source))
     copy_path = (folder / source.name).relative_to(workspace.root).as_posix()
     return KeptInput(source=str(source), copy_path=copy_path, files=files)

@@ -1,6 +1,7 @@
 """The folders of a workspace, and its format version."""
 
 import json
+import secrets
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,7 +46,9 @@ class Workspace:
         if root.exists() and not root.is_dir():
             raise InputError(f"{folder} is a file. --workspace names a folder.")
         # The marker is written first and never removed, so seeing it last cannot mistake a new workspace.
-        taken = [name for name in ("artifacts", "cache", "inputs", "ledger", "runs") if (root / name).exists()]
+        taken = [
+            name for name in ("artifacts", "cache", "inputs", "ledger", "runs") if (root / name).exists()
+        ]
         if not (root / MARKER).exists():
             if taken:
                 raise InputError(
@@ -53,7 +56,22 @@ class Workspace:
                     "which psuwalk would take for its own. Name another folder with --workspace."
                 )
             write_atomically(root / MARKER, json.dumps({"format": FORMAT}).encode() + b"\n")
+            cls(root).mask_seed()
         return cls.open(folder)
+
+    def mask_seed(self) -> int:
+        """The secret behind the masked codes of exported files. It is made once, so all exports agree."""
+        path = self.root / "mask.json"
+        if not path.exists():
+            with self.lock("mask"):
+                if not path.exists():
+                    write_atomically(path, json.dumps({"seed": secrets.token_hex(16)}).encode() + b"\n")
+        try:
+            return int(json.loads(path.read_bytes())["seed"], 16)
+        except (ValueError, KeyError, TypeError) as error:
+            raise PsuwalkError(
+                f"{path} is damaged. Restore it, or delete it to mask with new codes."
+            ) from error
 
     @property
     def artifacts(self) -> Store:

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from psuwalk.errors import PsuwalkError
 from psuwalk.workspace.inputs import KeptInput
 from psuwalk.workspace.layout import FORMAT, Workspace
-from psuwalk.workspace.manifest import Manifest
+from psuwalk.workspace.manifest import Manifest, now
 from psuwalk.workspace.sealed import DamagedRecordError, read_sealed, write_sealed
 from psuwalk.workspace.store import Artifact, Store
 
@@ -83,10 +83,16 @@ class Ledger:
             if manifest.ledger_entry and manifest.ledger_entry not in present
         ]
 
-    def append(self, **fields: Any) -> Entry:
-        """Issue a sample. It is issued once its entry's file exists, and not before."""
-        previous = self.entries[-1].checksum if self.entries else None
-        entry = Entry(number=len(self.entries) + 1, previous=previous, **fields)
+    def append(self, run: Manifest, **fields: Any) -> Entry:
+        """Issue the run's year. It is issued once its entry's file exists, and not before."""
+        entry = Entry(
+            number=len(self.entries) + 1,
+            version=1 + sum(earlier.year == run.year for earlier in self.entries),
+            issued=now(),
+            previous=self.entries[-1].checksum if self.entries else None,
+            **run.model_dump(include={"year", "user", "reason", "run_id", "design", "inputs"}),
+            **fields,
+        )
         for artifact in entry.tables.values():
             self.tables.copy_from(self._workspace.artifacts, artifact)
         entry.checksum = write_sealed(self._workspace.ledger / f"{entry.number:06d}.json", entry)
@@ -96,7 +102,9 @@ class Ledger:
 
     def write_head(self) -> None:
         last = self.entries[-1]
-        write_sealed(self._workspace.ledger / "head.json", Head(number=last.number, entry=last.checksum or ""))
+        write_sealed(
+            self._workspace.ledger / "head.json", Head(number=last.number, entry=last.checksum or "")
+        )
 
     def fetch(self, entry: Entry, name: str) -> Artifact:
         """Have one of an entry's tables intact among the workspace's artifacts, from whichever copy is."""

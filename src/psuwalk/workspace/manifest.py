@@ -46,7 +46,10 @@ class Process(BaseModel):
             return False
         try:
             process = psutil.Process(self.pid)
-            return process.status() == psutil.STATUS_ZOMBIE or abs(_seconds_after_boot(process) - self.started) > 2
+            return (
+                process.status() == psutil.STATUS_ZOMBIE
+                or abs(_seconds_after_boot(process) - self.started) > 2
+            )
         except psutil.NoSuchProcess:
             return True
 

@@ -1,0 +1,80 @@
+"""The flows that explore a design. They never write to the ledger."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+
+from psuwalk.errors import InputError
+from psuwalk.flows.issued import adopt_issued, read_ledger
+from psuwalk.flows.period import design_period
+from psuwalk.flows.publishing import publish
+from psuwalk.flows.recording import recorded_run
+from psuwalk.schemas.stages import StageName
+from psuwalk.tasks.comparison import simulate_schemes
+from psuwalk.tasks.estimates import estimate_drawn, estimate_issued
+from psuwalk.tasks.frame import ingest_frame
+from psuwalk.tasks.sample import draw_years
+from psuwalk.tasks.segments import select_segments
+from psuwalk.workspace import DEFAULT_WORKSPACE
+from psuwalk.workspace.design_file import load_design
+
+
+@flow(name="psuwalk-run", persist_result=False)
+def run_design(
+    design: Path | None = None,
+    *,
+    workspace: Path = DEFAULT_WORKSPACE,
+    overrides: Sequence[str] = (),
+    refresh: StageName | None = None,
+    reason: str | None = None,
+    issued: bool = False,
+) -> dict[str, Any]:
+    """Design, draw and estimate. With `issued`, estimate on the ledger's samples in place of a new draw.
+
+    Returns the run's id, its folder, and whether each stage was computed or cached.
+    """
+    settings = load_design(design, overrides)
+    with recorded_run("run", settings, workspace, refresh=refresh, reason=reason) as run:
+        if issued:
+            ledger = read_ledger(run.workspace)
+            if not ledger.entries:
+                raise InputError("No sample has been issued in this workspace. `psuwalk advance` issues one.")
+            adopt_issued(run, ledger, ledger.entries[-1])
+            run.stage(estimate_issued, estimation=settings.estimation, seed=settings.seed)
+        else:
+            run.stage(ingest_frame, frame=settings.frame)
+            design_period(run, settings)
+            run.stage(draw_years, draw=settings.draw, seed=settings.seed)
+            if settings.segments:
+                run.stage(select_segments, segments=settings.segments, seed=settings.seed)
+            run.stage(estimate_drawn, estimation=settings.estimation, seed=settings.seed)
+        publish(run, settings)
+    return run.summary()
+
+
+@flow(name="psuwalk-compare", persist_result=False)
+def compare_design(
+    design: Path | None = None,
+    *,
+    workspace: Path = DEFAULT_WORKSPACE,
+    overrides: Sequence[str] = (),
+    refresh: StageName | None = None,
+    reason: str | None = None,
+) -> dict[str, Any]:
+    """Simulate the design under each rotation scheme. Returns what `run_design` does."""
+    settings = load_design(design, overrides)
+    with recorded_run("compare", settings, workspace, refresh=refresh, reason=reason) as run:
+        run.stage(ingest_frame, frame=settings.frame)
+        design_period(run, settings)
+        run.stage(
+            simulate_schemes,
+            stratification=settings.stratification,
+            walk=settings.walk,
+            draw=settings.draw,
+            compare=settings.compare,
+            seed=settings.seed,
+        )
+        publish(run, settings)
+    return run.summary()

@@ -1,0 +1,182 @@
+"""The flows that issue a year's sample into the ledger."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import Timeout
+from prefect import flow
+
+from psuwalk.flows.issued import PERIOD_TABLES, YEAR_TABLES, adopt, adopt_issued, design_in_force, read_ledger
+from psuwalk.flows.period import design_period
+from psuwalk.flows.publishing import publish
+from psuwalk.flows.recording import Run, log, recorded_run
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.design import Design
+from psuwalk.schemas.stages import StageName
+from psuwalk.tasks.drift import measure_drift
+from psuwalk.tasks.frame import ingest_frame
+from psuwalk.tasks.sample import PLAN, carry_into_period, draw_years, step_year
+from psuwalk.tasks.segments import select_segments
+from psuwalk.workspace import DEFAULT_WORKSPACE
+from psuwalk.workspace.design_file import load_design
+from psuwalk.workspace.issuing import (
+    Request,
+    changed_in_period,
+    period_seed,
+    redesign_cause,
+    settle_year,
+)
+from psuwalk.workspace.ledger import Action, Entry, Ledger
+from psuwalk.workspace.manifest import Command
+
+
+@flow(name="psuwalk-advance", persist_result=False)
+def advance_year(
+    design: Path | None = None,
+    *,
+    year: int,
+    workspace: Path = DEFAULT_WORKSPACE,
+    overrides: Sequence[str] = (),
+    refresh: StageName | None = None,
+    reason: str | None = None,
+    replace: bool = False,
+) -> dict[str, Any]:
+    """Issue a year's sample, or return it unchanged if it has been issued. Returns what `run_design` does."""
+    return issue(load_design(design, overrides), workspace, Request(year, False, replace, reason), refresh)
+
+
+@flow(name="psuwalk-redesign", persist_result=False)
+def redesign_year(
+    design: Path | None = None,
+    *,
+    year: int | None = None,
+    workspace: Path = DEFAULT_WORKSPACE,
+    overrides: Sequence[str] = (),
+    refresh: StageName | None = None,
+    reason: str | None = None,
+    replace: bool = False,
+) -> dict[str, Any]:
+    """Issue a year's sample, by default the next, as the first of a new design period."""
+    return issue(load_design(design, overrides), workspace, Request(year, True, replace, reason), refresh)
+
+
+def issue(design: Design, workspace: Path, request: Request, refresh: StageName | None) -> dict[str, Any]:
+    """The body of every flow that issues."""
+    command: Command = "redesign" if request.redesign else "advance"
+    with recorded_run(command, design, workspace, refresh=refresh, reason=request.reason) as run:
+        with _locked_ledger(run) as ledger:
+            year = run.manifest.year = settle_year(ledger, request, design)
+            entry = ledger.current().get(year)
+            if entry and not request.replace:
+                ledger.mend(entry)
+                run.note(
+                    Note(
+                        "note",
+                        f"{year} was issued on {entry.issued[:10]} by run {entry.run_id}, and is unchanged.",
+                    )
+                )
+            else:
+                entry = _issue_anew(run, ledger, design, year, request)
+        adopt_issued(run, ledger, entry)
+        in_force = design_in_force(ledger, entry)
+        publish(run, in_force.model_copy(update={"segments": Design.model_validate(entry.design).segments}))
+    return run.summary()
+
+
+@contextmanager
+def _locked_ledger(run: Run) -> Iterator[Ledger]:
+    lock = run.workspace.lock("ledger")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        log.info("Waiting for another run that is issuing a sample.")
+        lock.acquire()
+    try:
+        yield read_ledger(run.workspace)
+    finally:
+        lock.release()
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    action: Action
+    period: int
+    period_start: int
+    period_seed: int
+
+
+def _issue_anew(run: Run, ledger: Ledger, design: Design, year: int, request: Request) -> Entry:
+    issued = ledger.current()
+    previous, replaced = issued.get(year - 1), issued.get(year)
+    run.stage(ingest_frame, frame=design.frame)
+    if previous is None:
+        drawn = _start(run, design, year)
+    else:
+        ledger.mend(previous)
+        adopt(run, ledger, previous, ("assignment", "psus", "sample", *PLAN), "previous_{name}")
+        in_force = design_in_force(ledger, previous)
+        run.stage(measure_drift, variables=in_force.stratification.variables)
+        drift = run.workspace.artifacts.read_rows(run.manifest.tables["drift"])[0]["drift"]
+        if cause := redesign_cause(design.operations, request, previous, replaced, drift):
+            run.note(Note("note", f"{year} starts design period {previous.period + 1}: {cause}."))
+            drawn = _redesign(run, design, previous)
+        else:
+            drawn = _step(run, ledger, design, previous, replacing=replaced is not None)
+    if design.segments:
+        for earlier in issued.values():
+            if earlier.year < year:
+                adopt(run, ledger, earlier, ["rotation"], "{name}:{year}")
+        seed = next(iter(issued.values())).period_seed if previous else design.seed
+        run.stage(select_segments, segments=design.segments, seed=seed)
+    tables = {
+        name: run.manifest.tables[name] for name in PERIOD_TABLES + YEAR_TABLES if name in run.manifest.tables
+    }
+    if replaced:
+        run.note(_replacement_note(replaced, tables["sample"]))
+    return ledger.append(run.manifest, tables=tables, **vars(drawn))
+
+
+def _start(run: Run, design: Design, year: int) -> _Drawn:
+    if design.draw.first_year not in (1, year):
+        run.note(
+            Note(
+                "warning", f"The ledger starts at {year}, though draw.first_year is {design.draw.first_year}."
+            )
+        )
+    design_period(run, design)
+    run.stage(
+        draw_years, draw=design.draw.model_copy(update={"first_year": year, "years": 1}), seed=design.seed
+    )
+    return _Drawn("start", 1, year, design.seed)
+
+
+def _step(run: Run, ledger: Ledger, design: Design, previous: Entry, replacing: bool) -> _Drawn:
+    """The step is made from the ledger alone. Only a replacement takes its seed from the design file."""
+    in_force = design_in_force(ledger, previous)
+    if changed := changed_in_period(in_force, design, with_seed=not replacing):
+        run.note(Note("warning", f"These changes to the design wait for a redesign: {', '.join(changed)}."))
+    adopt(run, ledger, previous, PERIOD_TABLES)
+    seed = period_seed(design.seed, previous.period) if replacing else previous.period_seed
+    run.stage(step_year, draw=in_force.draw, seed=seed, wave=previous.year + 1 - previous.period_start)
+    return _Drawn("step", previous.period, previous.period_start, previous.period_seed)
+
+
+def _redesign(run: Run, design: Design, previous: Entry) -> _Drawn:
+    year, period = previous.year + 1, previous.period + 1
+    seed = period_seed(design.seed, period)
+    design_period(run, design, design.operations.redesign_keeps)
+    run.stage(carry_into_period, draw=design.draw.model_copy(update={"first_year": year}), seed=seed)
+    return _Drawn("redesign", period, year, seed)
+
+
+def _replacement_note(replaced: Entry, sample: str) -> Note:
+    if replaced.tables["sample"] == sample:
+        return Note("warning", "The replacement has the same PSUs as before. Another seed draws them anew.")
+    return Note(
+        "warning",
+        f"This replaces version {replaced.version} of {replaced.year}. Its probabilities hold only if the "
+        "reason for replacing has nothing to do with which PSUs were drawn.",
+    )

@@ -1,0 +1,91 @@
+"""Computing recorded stages again from their stored inputs. It calls the tasks' functions, with no server."""
+
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from psuwalk.errors import PsuwalkError
+from psuwalk.parallel import in_turn
+from psuwalk.tasks.job import Job
+from psuwalk.tasks.stage import Stage
+from psuwalk.workspace.code import dependency_versions, digest_code
+from psuwalk.workspace.inputs import keep_input
+from psuwalk.workspace.layout import Workspace
+from psuwalk.workspace.manifest import Manifest, StageRecord
+
+# Another processor may round the last digits of a sum otherwise.
+RELATIVE_TOLERANCE = 1e-12
+
+
+def replay_runs(workspace: Workspace, manifests: list[Manifest]) -> tuple[int, list[str]]:
+    """The number of distinct stages replayed, and each difference. The workspace is only read.
+
+    Each stage starts from the inputs it had. Those are source files, tables of the ledger, or outputs
+    of earlier stages, so when every stage agrees the whole run does. The report is not replayed.
+    """
+    replayed, differences = set(), []
+    for manifest in manifests:
+        for name, record in manifest.stages.items():
+            if record.result and record.result not in replayed and name != "report":
+                replayed.add(record.result)
+                try:
+                    found = list(_replay(workspace, manifest, record))
+                except (PsuwalkError, OSError) as error:
+                    found = [f"cannot be replayed: {error}"]
+                differences += [f"run {manifest.run_id}, stage {name}: {difference}" for difference in found]
+    return len(replayed), differences
+
+
+def _replay(workspace: Workspace, manifest: Manifest, record: StageRecord) -> Iterator[str]:
+    stage = _find_stage(record.task)
+    with TemporaryDirectory() as folder:
+        scratch = Workspace(Path(folder))
+        for artifact in record.inputs.values():
+            scratch.artifacts.copy_from(workspace.artifacts, artifact)
+        for setting, kept in manifest.inputs.items():
+            if setting.partition(".")[0] in record.settings:
+                if damage := kept.damage(workspace):
+                    raise PsuwalkError(damage[0])
+                keep_input(scratch, setting, workspace.root / kept.copy_path)
+        outputs = scratch.artifacts.read_json(stage.task.fn(Job(scratch, record, in_turn)))["outputs"]
+        for table, stored in record.outputs.items():
+            if outputs.get(table) != stored and not (
+                table in outputs
+                and _agree(
+                    workspace.artifacts.read_table(stored), scratch.artifacts.read_table(outputs[table])
+                )
+            ):
+                yield f"table {table} comes out otherwise{_software_changes(manifest, record)}"
+
+
+def _find_stage(task: str) -> Stage:
+    module, _, function = task.partition(":")
+    if module.rpartition(".")[0] == "psuwalk.tasks":
+        stage = getattr(import_module(module), function, None)
+        if isinstance(stage, Stage):
+            return stage
+    raise PsuwalkError(f"this psuwalk has no task {task}")
+
+
+def _agree(stored: pd.DataFrame, again: pd.DataFrame) -> bool:
+    """Bytes differ between versions of pyarrow, and a later release may add columns: compare the values."""
+    if not set(stored.columns) <= set(again.columns):
+        return False
+    stored, again = (
+        table.to_wkb() if hasattr(table, "to_wkb") else table for table in (stored, again[stored.columns])
+    )
+    try:
+        pd.testing.assert_frame_equal(stored, again, rtol=RELATIVE_TOLERANCE, atol=RELATIVE_TOLERANCE / 100)
+    except AssertionError:
+        return False
+    return True
+
+
+def _software_changes(manifest: Manifest, record: StageRecord) -> str:
+    now = dependency_versions() | digest_code(record.task.partition(":")[0])
+    then = manifest.versions | record.code
+    changed = [name for name in now if then.get(name) != now[name]]
+    return f" (changed since that run: {', '.join(changed)})" if changed else ""

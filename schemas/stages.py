@@ -1,0 +1,18 @@
+"""The names of the stages, as the manifest, `--refresh` and the rerun deployment have them."""
+
+from typing import Literal
+
+StageName = Literal[
+    "frame",
+    "graph",
+    "psus",
+    "strata",
+    "transitions",
+    "drift",
+    "sample",
+    "segments",
+    "issued",
+    "estimates",
+    "comparison",
+    "report",
+]

@@ -1,0 +1,106 @@
+"""Every table that passes between stages, by the name under which it is stored, with its schema."""
+
+import pandas as pd
+import pandera.pandas as pa
+
+from psuwalk.errors import PsuwalkError, list_offenders
+from psuwalk.schemas.tables import (
+    adjacency,
+    comparison,
+    estimation,
+    formation,
+    frame,
+    redesign,
+    selection,
+    stratification,
+    walk,
+)
+from psuwalk.schemas.tables.table import Table
+
+
+class Psus(stratification.StratifiedPsus, formation.Units):
+    """The PSUs with their strata, probabilities, shapes, and the frame's variables."""
+
+
+class IssuedSample(walk.Sample, redesign.OfPeriod):
+    """The sample of every issued year."""
+
+    predecessor_id: str = pa.Field(
+        nullable=True, description="The PSU of the period before that has most size in common with this one."
+    )
+
+    class Config:
+        unique = ("year", "stratum", "strand")
+
+
+class IssuedField(selection.FieldSampleTable, redesign.OfPeriod):
+    """The sampled segments of every issued year."""
+
+
+class IssuedStrata(stratification.StratumTable, redesign.OfPeriod):
+    """The strata of every design period."""
+
+    stratum: str = pa.Field(description="The stratum's name, which is unique within its period.")
+
+    class Config:
+        unique = ("period", "stratum")
+
+
+class IssuedPsus(Psus, redesign.OfPeriod):
+    """The PSUs of every design period, without their shapes."""
+
+    unit_id: str = pa.Field(description="The PSU's id, which is unique within its period.")
+
+    class Config:
+        unique = ("period", "unit_id")
+
+
+TABLES: dict[str, type[Table]] = {
+    "areas": frame.Areas,
+    "graph": adjacency.Edges,
+    "assignment": formation.Assignment,
+    "units": formation.Units,
+    "formation": formation.MethodComparison,
+    "psus": Psus,
+    "strata": stratification.StratumTable,
+    "precision": stratification.Precision,
+    "trace": stratification.Trace,
+    "weights": walk.Weights,
+    "transitions": walk.Transitions,
+    "diagnostics": walk.Diagnostics,
+    "sample": walk.Sample,
+    "segments": selection.SegmentsTable,
+    "members": selection.MembersTable,
+    "field": selection.FieldSampleTable,
+    "rotation": selection.RotationTable,
+    "estimates": estimation.EstimatesTable,
+    "analysis": estimation.AnalysisTable,
+    "replication": estimation.ReplicationTable,
+    "comparison": comparison.SummaryTable,
+    "comparison_precision": comparison.PrecisionTable,
+    "comparison_fieldwork": comparison.FieldworkTable,
+    "whereabouts": redesign.Whereabouts,
+    "drift": redesign.SizeDrift,
+    "expected_cvs": redesign.ExpectedCvs,
+    "shared": redesign.SharedSizes,
+    "issued_sample": IssuedSample,
+    "issued_field": IssuedField,
+    "issued_strata": IssuedStrata,
+    "issued_psus": IssuedPsus,
+}
+
+
+def validate_table(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table that keeps its contract. Input is checked as it is read, so a breach is psuwalk's fault."""
+    try:
+        TABLES[name].validate(table, lazy=True)
+    except pa.errors.SchemaErrors as error:
+        cases = [
+            f"column {case.column}, row {case.index}: {case.failure_case!r} fails {case.check}"
+            for case in error.failure_cases.head(10).itertuples()
+        ]
+        raise PsuwalkError(
+            f'The table "{name}" breaks its contract, so it was not stored. This is a fault in psuwalk:\n'
+            + list_offenders(cases, len(error.failure_cases))
+        ) from error
+    return table

@@ -1,0 +1,47 @@
+"""The tables that set a newer frame against the design in force, and that span design periods."""
+
+import pandera.pandas as pa
+
+from psuwalk.schemas.tables.table import Table
+
+
+class Whereabouts(Table):
+    """Where the newest frame's areas lie among the PSUs of the design in force."""
+
+    area_id: str = pa.Field(description="An area of the newest frame.")
+    unit_id: str = pa.Field(description="A PSU of the design in force.")
+    share: float = pa.Field(gt=0, le=1, description="The share of the area that lies in the PSU.")
+
+
+class SizeDrift(Table):
+    """How far sizes have moved since the design period began."""
+
+    domain: str = pa.Field(unique=True, description='A domain, or "all".')
+    size_then: float = pa.Field(ge=0, description="Its size when the period began.")
+    size_now: float = pa.Field(ge=0, description="The size of its PSUs in the newest frame.")
+    drift: float = pa.Field(
+        ge=0, description="The size-weighted root mean square of the relative change in a PSU's share."
+    )
+
+
+class ExpectedCvs(Table):
+    """The CVs of one year's totals under the probabilities in force, by Hajek's approximation."""
+
+    domain: str = pa.Field(description='A domain, or "all".')
+    variable: str = pa.Field(description="The size, or a variable of the stratification.")
+    cv_then: float = pa.Field(ge=0, nullable=True, description="On the frame that the period began with.")
+    cv_now: float = pa.Field(ge=0, nullable=True, description="On the newest frame.")
+
+
+class SharedSizes(Table):
+    """What the PSUs before a redesign have in common with those after it."""
+
+    old_id: str = pa.Field(description="A PSU of the period before.")
+    new_id: str = pa.Field(description="A PSU of the new period.")
+    size: float = pa.Field(ge=0, description="The size that lies in both, by the newer frame.")
+
+
+class OfPeriod(Table):
+    """The column that a table gains when it spans design periods."""
+
+    period: int = pa.Field(ge=1, description="The design period, counted from 1.")

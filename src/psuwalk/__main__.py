@@ -1,0 +1,8 @@
+"""`python -m psuwalk`."""
+
+import sys
+
+from psuwalk.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

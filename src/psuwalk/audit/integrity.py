@@ -1,0 +1,68 @@
+"""Checking every stored file against its digest, and the ledger's chain."""
+
+from dataclasses import dataclass, field
+from functools import cache
+
+from psuwalk.workspace.digests import damage_to
+from psuwalk.workspace.layout import Workspace
+from psuwalk.workspace.ledger import Ledger
+from psuwalk.workspace.manifest import Manifest
+from psuwalk.workspace.runs import read_manifest, run_folder
+from psuwalk.workspace.sealed import DamagedRecordError
+
+
+@dataclass
+class Findings:
+    """What was checked, and each problem once."""
+
+    manifests: list[Manifest] = field(default_factory=list)
+    ledger_entries: int = 0
+    ledger_head: str | None = None
+    problems: list[str] = field(default_factory=list)
+
+
+def check_integrity(workspace: Workspace, run_ids: list[str]) -> Findings:
+    """Check these runs, with their inputs and artifacts, and the whole ledger. Nothing is written."""
+    findings = Findings()
+    for run_id in run_ids:
+        try:
+            findings.manifests.append(read_manifest(workspace, run_id))
+        except DamagedRecordError as error:
+            findings.problems.append(str(error))
+    _check_runs(workspace, findings)
+    _check_ledger(workspace, findings)
+    findings.problems = list(dict.fromkeys(findings.problems))
+    return findings
+
+
+def _check_runs(workspace: Workspace, findings: Findings) -> None:
+    artifact_damage = cache(workspace.artifacts.damage)
+    for manifest in findings.manifests:
+        for name, digest in manifest.outputs.items():
+            if damage := damage_to(run_folder(workspace, manifest.run_id) / name, digest):
+                findings.problems.append(f"runs/{manifest.run_id}/{name} {damage}")
+        names = {artifact: f" ({name})" for name, artifact in manifest.tables.items()}
+        for artifact in sorted(manifest.artifacts()):
+            if damage := artifact_damage(artifact):
+                findings.problems.append(f"artifacts/{artifact}{names.get(artifact, '')} {damage}")
+    inputs = {kept.copy_path: kept for manifest in findings.manifests for kept in manifest.inputs.values()}
+    for kept in inputs.values():
+        findings.problems += kept.damage(workspace)
+
+
+def _check_ledger(workspace: Workspace, findings: Findings) -> None:
+    try:
+        ledger = Ledger(workspace)
+    except DamagedRecordError as error:
+        findings.problems.append(str(error))
+        return
+    findings.ledger_entries = len(ledger.entries)
+    findings.problems += ledger.lost_entries(findings.manifests)
+    table_damage = cache(ledger.tables.damage)
+    for entry in ledger.entries:
+        findings.ledger_head = entry.checksum
+        for name, artifact in entry.tables.items():
+            if damage := table_damage(artifact):
+                findings.problems.append(f"ledger/tables/{artifact} ({name}) {damage}")
+        for kept in entry.inputs.values():
+            findings.problems += kept.damage(workspace)

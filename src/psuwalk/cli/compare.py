@@ -1,0 +1,27 @@
+"""`psuwalk compare`."""
+
+from psuwalk.cli.launching import launch
+from psuwalk.cli.options import AsJson, DesignFile, Overrides, Reason, Refresh, WorkspaceFolder
+from psuwalk.workspace import DEFAULT_WORKSPACE
+
+
+def compare(
+    design: DesignFile = None,
+    /,
+    *,
+    workspace: WorkspaceFolder = DEFAULT_WORKSPACE,
+    overrides: Overrides = (),
+    refresh: Refresh = None,
+    reason: Reason = None,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate the design under each rotation scheme, and set precision against travel and cost."""
+    launch(
+        "compare_design",
+        design,
+        workspace=workspace,
+        as_json=as_json,
+        overrides=overrides,
+        refresh=refresh,
+        reason=reason,
+    )

@@ -1,0 +1,38 @@
+"""`psuwalk deploy`."""
+
+from psuwalk.cli.launching import quiet_prefect
+from psuwalk.cli.options import DesignFile, WorkspaceFolder
+from psuwalk.cli.terminal import results
+from psuwalk.workspace import DEFAULT_WORKSPACE
+
+
+def deploy(
+    design: DesignFile = None, /, *, workspace: WorkspaceFolder = DEFAULT_WORKSPACE, pool: str = "psuwalk"
+) -> None:
+    """Register the annual deployment and the operator's rerun with the Prefect server at PREFECT_API_URL.
+
+    With no server set, they go into Prefect's local database, where `prefect server start` finds them.
+
+    Parameters
+    ----------
+    pool
+        The work pool to run them in. A process pool of this name is made if there is none.
+    """
+    from psuwalk.workspace.design_file import EXAMPLE, load_design
+    from psuwalk.workspace.layout import Workspace
+
+    settings = load_design(design)
+    opened = Workspace.create(workspace)
+    with quiet_prefect():
+        from psuwalk.flows.deploying import register_deployments
+
+        annual, rerun = register_deployments(settings, design or EXAMPLE, opened.root, pool)
+    results.print(
+        f'Registered {annual}, on the schedule "{settings.operations.cron}" ({settings.operations.timezone}),',
+        f"and {rerun}. They run only while a server and a worker do:",
+        "  prefect server start --host 127.0.0.1 --analytics-off",
+        f"  prefect worker start --pool {pool}",
+        "To issue a year by hand:",
+        f"  prefect deployment run {rerun} -p year=YEAR -p reason=WHY --watch",
+        sep="\n",
+    )

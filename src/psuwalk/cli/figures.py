@@ -1,0 +1,97 @@
+"""A run's estimates and comparisons, as tables short enough for a terminal."""
+
+from math import floor, log10
+from typing import Any
+
+from psuwalk.cli.terminal import results, show_table
+
+Row = dict[str, Any]
+MOST_DOMAINS = 60
+MOST_STATISTICS = 12
+MOST_COLUMNS = 2
+
+
+def show_estimates(rows: list[Row], estimation: dict[str, Any]) -> None:
+    """The newest window: every statistic for the whole population, then a few of them for each domain."""
+    if not rows:
+        return
+    rehearsal = estimation["rehearsal"]
+    pooled = [row for row in rows if row["group"] == "all"]
+    window = max((row["window"] for row in pooled), key=_recency)
+    pooled = [row for row in pooled if row["window"] == window]
+    truth = ["truth"] if rehearsal else []
+    if rehearsal:
+        results.print(
+            "\nThis is a rehearsal: there are no respondents. The estimates read the frame's own counts"
+            "\nin the sampled PSUs, so the true values are known and are shown beside them."
+        )
+    per = f" Rates are per {rehearsal['per']:,g}." if rehearsal and rehearsal["per"] != 1 else ""
+    results.print(f"\nEstimates pooled over {window}; a total is that of an average year.{per}\n")
+    overall = [row for row in pooled if row["domain"] == "all"][:MOST_STATISTICS]
+    show_table(
+        ["all domains", "estimate", "se", *truth], ([_label(row), *_figures(row, truth)] for row in overall)
+    )
+
+    rates_first = sorted(overall, key=lambda row: row["statistic"] == "total")
+    labels = [_label(row) for row in rates_first[:MOST_COLUMNS]]
+    cells = {(row["domain"], _label(row)): _figures(row, truth) for row in pooled}
+    domains = sorted({row["domain"] for row in pooled} - {"all"})
+    if 1 < len(domains) <= MOST_DOMAINS:
+        blank = [""] * (2 + len(truth))
+        results.print()
+        show_table(
+            ["domain", *(title for label in labels for title in (label, "se", *truth))],
+            ([d, *(cell for label in labels for cell in cells.get((d, label), blank))] for d in domains),
+        )
+
+
+def _recency(window: str) -> tuple[bool, int, int]:
+    """The latest window, and of those the longest, comes last. Differences come first."""
+    from psuwalk.schemas.settings.estimation import window_years
+
+    try:
+        years = window_years(window)
+    except ValueError:
+        return False, 0, 0
+    return True, years[-1], len(years)
+
+
+def _label(row: Row) -> str:
+    return " ".join(filter(None, [row["variable"], row["statistic"], row["level"]]))
+
+
+def _figures(row: Row, truth: list[str]) -> list[str]:
+    """A suppressed proportion is not shown. The others have four digits, and the error as many decimals."""
+    if row["suppress"]:
+        return ["suppressed", "", *([""] * len(truth))]
+    estimate = row["estimate"]
+    decimals = max(0, 3 - floor(log10(abs(estimate)))) if estimate else 0
+    decimals = 2 if row["statistic"] == "rate" and 1 <= abs(estimate or 0) < 100 else decimals
+    return ["-" if row[key] is None else f"{row[key]:,.{decimals}f}" for key in ("estimate", "se", *truth)]
+
+
+def show_comparison(rows: list[Row]) -> None:
+    columns = {
+        "relative_pooled_variance": ("pooled variance", "{:.2f}"),
+        "gain": ("gain", "{:.0%}"),
+        "travel_share": ("travel", "{:.0%}"),
+        "stay_share": ("stays", "{:.0%}"),
+        "relative_cost": ("cost", "{:.2f}"),
+        "df": ("df", "{:.1f}"),
+        "coverage": ("coverage", "{:.1%}"),
+    }
+    results.print("\nAveraged over domains and outcomes:\n")
+    show_table(
+        ["scheme", *(title for title, _ in columns.values())],
+        (
+            [
+                row["scheme"],
+                *("-" if row[key] is None else form.format(row[key]) for key, (_, form) in columns.items()),
+            ]
+            for row in rows
+        ),
+    )
+    results.print(
+        "\nVariance is relative to one year of fixed PSUs, and cost to fixed PSUs. Gain (the fall in pooled"
+        "\nvariance) and travel are shares of a fresh draw's. The tables have each figure's simulation error."
+    )

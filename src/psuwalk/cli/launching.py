@@ -1,0 +1,99 @@
+"""Running a flow from the terminal: progress by stage, then a summary, and none of Prefect's own logging."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from psuwalk.cli.terminal import messages, results, show_json, show_notes
+from psuwalk.errors import plural
+
+if TYPE_CHECKING:
+    from psuwalk.workspace.manifest import Manifest
+    from psuwalk.workspace.store import Store
+
+
+@contextmanager
+def quiet_prefect() -> Iterator[None]:
+    """Have a Prefect server. Its logs still reach it, and the terminal too if PREFECT_LOGGING_LEVEL is set."""
+    if "PREFECT_LOGGING_LEVEL" not in os.environ:
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    from psuwalk.flows.server import prefect_server
+
+    with _progress(), prefect_server():
+        yield
+
+
+class _Progress(logging.Handler):
+    """Prints what is done. On a terminal, a spinner shows what is under way."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.spinner = messages.status("starting")
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno < logging.INFO:
+            self.spinner.update(record.getMessage())
+        else:
+            messages.print(record.getMessage())
+
+
+@contextmanager
+def _progress() -> Iterator[None]:
+    log, progress = logging.getLogger("psuwalk"), _Progress()
+    with ExitStack() as stack:
+        if messages.is_terminal:
+            stack.enter_context(progress.spinner)
+        log.setLevel(logging.DEBUG)
+        log.addHandler(progress)
+        stack.callback(log.removeHandler, progress)
+        yield
+
+
+def launch(flow: str, design: Path | None, *, workspace: Path, as_json: bool, **parameters: Any) -> None:
+    """Run one of psuwalk.flows, and print how it went."""
+    from psuwalk import flows
+    from psuwalk.workspace.design_file import load_design
+    from psuwalk.workspace.layout import Workspace
+    from psuwalk.workspace.runs import read_manifest
+
+    # What can be refused at once is, before the seconds that a server takes to start.
+    load_design(design, parameters["overrides"])
+    opened = Workspace.create(workspace)
+    with quiet_prefect():
+        outcome = getattr(flows, flow)(design and design.absolute(), workspace=opened.root, **parameters)
+    manifest = read_manifest(opened, outcome["run_id"])
+    show_notes(note for _, note in manifest.all_notes() if note.level == "warning")
+    if as_json:
+        show_json(outcome)
+    else:
+        _show_run(opened.artifacts, manifest, Path(outcome["path"]))
+
+
+def _show_run(store: "Store", manifest: "Manifest", folder: Path) -> None:
+    from psuwalk.cli.figures import show_comparison, show_estimates
+    from psuwalk.workspace.summary import summarise
+
+    results.print("", *summarise(store, manifest), sep="\n")
+    if manifest.command in ("advance", "redesign"):
+        news = [
+            *manifest.notes,
+            *(
+                manifest.stages["sample"].notes
+                if "shared" in manifest.tables and "sample" in manifest.stages
+                else []
+            ),
+        ]
+        issued = [f"The sample for {manifest.year} is issued."] if "sample" in manifest.stages else []
+        results.print(*issued, *(note.message for note in news if note.level == "note"), sep="\n")
+    if "estimates" in manifest.tables:
+        show_estimates(store.read_rows(manifest.tables["estimates"]), manifest.design["estimation"])
+    if "comparison" in manifest.tables:
+        show_comparison(store.read_rows(manifest.tables["comparison"]))
+    if folder.is_relative_to(Path.cwd()):
+        folder = folder.relative_to(Path.cwd())
+    results.print(f"\nTables: {folder}\nReport: {folder / 'report.html'}")
+    if others := sum(note.level != "warning" for _, note in manifest.all_notes()):
+        results.print(f"The report and `psuwalk show` have {plural(others, 'more note')}.")

@@ -1,0 +1,31 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from psuwalk.schemas.stages import StageName
+
+DesignFile = Annotated[
+    Path | None, Parameter(name="DESIGN.toml", help="The design. With none, the built-in US example.")
+]
+WorkspaceFolder = Annotated[Path, Parameter(name="--workspace", help="The folder of runs, cache and ledger.")]
+Overrides = Annotated[
+    tuple[str, ...],
+    Parameter(
+        name="--set",
+        negative="",
+        show_default=False,
+        json_list=False,
+        help="Change one setting, as in `--set draw.years=7`. It may be given more than once.",
+    ),
+]
+Refresh = Annotated[StageName | None, Parameter(help="Compute this stage again even if it is cached.")]
+Reason = Annotated[str | None, Parameter(help="Why this is being run. It is kept in the record.")]
+Replace = Annotated[
+    bool,
+    Parameter(negative="", help="Replace the newest issued sample. It needs --reason; both versions stay."),
+]
+AsJson = Annotated[bool, Parameter(name="--json", negative="", help="Print only JSON on standard output.")]
+RunName = Annotated[str, Parameter(help='A run\'s id, its start or its end, or "latest".')]

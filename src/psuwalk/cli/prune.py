@@ -1,0 +1,40 @@
+"""`psuwalk prune`."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+from cyclopts import Parameter, validators
+
+from psuwalk.cli.options import AsJson, WorkspaceFolder
+from psuwalk.cli.terminal import results, show_json
+from psuwalk.errors import plural
+from psuwalk.workspace import DEFAULT_WORKSPACE
+
+
+def prune(
+    *,
+    keep: Annotated[int | None, Parameter(validator=validators.Number(gte=0))] = None,
+    dry_run: Annotated[bool, Parameter(negative="")] = False,
+    workspace: WorkspaceFolder = DEFAULT_WORKSPACE,
+    as_json: AsJson = False,
+) -> None:
+    """Free the cache that no kept run or ledger entry needs.
+
+    Parameters
+    ----------
+    keep
+        First delete all but this many of the newest runs. A run that issued a sample is never deleted.
+    dry_run
+        Say what would be freed, and delete nothing.
+    """
+    from psuwalk.audit.pruning import prune_workspace
+    from psuwalk.workspace.layout import Workspace
+
+    pruned = prune_workspace(Workspace.open(workspace), keep=keep, dry_run=dry_run)
+    if as_json:
+        show_json(asdict(pruned))
+    else:
+        results.print(
+            f"{'Would free' if dry_run else 'Freed'} {pruned.bytes / 1e6:,.1f} MB in "
+            f"{plural(pruned.files, 'file')}, including {plural(len(pruned.runs), 'run')}."
+        )

@@ -1,0 +1,90 @@
+"""How far a newer frame has drifted from the one that a design's probabilities were made from.
+
+Only the two frames are looked at and never the sample, so a redesign that drift sets off stays exact.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import list_offenders, plural
+from psuwalk.notes import Note
+
+ALL = "all"
+
+
+@dataclass(frozen=True)
+class Drift:
+    sizes: pd.DataFrame
+    cvs: pd.DataFrame
+    notes: list[Note]
+
+
+def compare_frames(
+    areas: pd.DataFrame, whereabouts: pd.DataFrame, psus: pd.DataFrame, variables: Sequence[str]
+) -> Drift:
+    """The drift in sizes, and the CVs to expect of the frozen probabilities, for each domain and for all."""
+    notes = []
+    if absent := [name for name in variables if name not in areas]:
+        notes.append(Note("note", f"The newest frame lacks {', '.join(absent)}, so no CV is given for it."))
+    columns = ["size", *(name for name in variables if name in areas and name != "size")]
+    design = psus.set_index("unit_id")[["domain", "stratum", "probability"]]
+    then = psus.set_index("unit_id")[columns]
+    pieces = whereabouts.merge(areas[["area_id", *columns]], on="area_id")
+    now = pieces[columns].mul(pieces["share"], axis=0).groupby(pieces["unit_id"]).sum()
+    now = now.reindex(design.index, fill_value=0.0)
+
+    reachable = whereabouts["unit_id"].map(design["probability"]) > 0
+    missed = areas[~areas["area_id"].isin(whereabouts.loc[reachable, "area_id"]) & (areas["size"] > 0)]
+    if len(missed):
+        share = missed["size"].sum() / areas["size"].sum()
+        message = (
+            f"{plural(len(missed), 'area')} with {share:.2%} of the size cannot be sampled until a redesign:\n"
+            + list_offenders(missed["area_id"].tolist())
+        )
+        notes.append(Note("warning", message))
+
+    # A frame without domains has the single domain "all", which is then listed once.
+    domains = {ALL: design.index, **design.groupby("domain").groups}
+    sizes = pd.DataFrame(
+        [
+            (domain, *_size_drift(then.loc[ids, "size"], now.loc[ids, "size"]))
+            for domain, ids in domains.items()
+        ],
+        columns=["domain", "size_then", "size_now", "drift"],
+    )
+    cvs = pd.concat(
+        {"cv_then": _expected_cvs(design, then), "cv_now": _expected_cvs(design, now)}, axis=1
+    ).reset_index()
+    return Drift(sizes, cvs, notes)
+
+
+def _size_drift(then: pd.Series, now: pd.Series) -> tuple[float, float, float]:
+    """The root mean square, weighted by size, of the relative change in a PSU's share of the size."""
+    sized = then > 0
+    if not sized.any() or not now[sized].any():
+        return then.sum(), now.sum(), float(sized.any())
+    old, new = then[sized] / then.sum(), now[sized] / now[sized].sum()
+    return then.sum(), now.sum(), float(np.sqrt(((new - old) ** 2 / old).sum()))
+
+
+def _expected_cvs(design: pd.DataFrame, values: pd.DataFrame) -> pd.Series:
+    """Of one year's estimated totals, by Hajek's approximation, which is exact under equal probabilities."""
+    drawn = design[design["probability"].between(0, 1, inclusive="neither")]
+    probability, stratum = drawn["probability"], drawn["stratum"]
+    spread = probability * (1 - probability)
+    expanded = values.loc[drawn.index].div(probability, axis=0)
+    centre = (
+        expanded.mul(spread / spread.groupby(stratum).transform("sum"), axis=0)
+        .groupby(stratum)
+        .transform("sum")
+    )
+    count = stratum.groupby(stratum).transform("size")
+    terms = ((expanded - centre) ** 2).mul(spread * count / (count - 1), axis=0)
+    totals = values.groupby(design["domain"]).sum()
+    variances = terms.groupby(drawn["domain"]).sum().reindex(totals.index, fill_value=0.0)
+    totals.loc[ALL], variances.loc[ALL] = totals.sum(), variances.sum()
+    cvs = np.sqrt(variances) / totals.abs().where(totals != 0)
+    return cvs.rename_axis(index="domain", columns="variable").stack()

@@ -1,0 +1,70 @@
+"""Finding a newer frame's areas among the PSUs of an older design."""
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from psuwalk.errors import list_offenders, plural
+from psuwalk.geography import local_crs
+from psuwalk.notes import Note
+
+# Outlines drawn in different years never quite agree. Less of an area than this is such a sliver.
+LEAST_SHARE = 0.02
+
+
+def locate_areas(
+    areas: gpd.GeoDataFrame, assignment: pd.DataFrame, psus: gpd.GeoDataFrame
+) -> tuple[pd.DataFrame, list[Note]]:
+    """The `share` of each area (`area_id`) that lies in each older PSU (`unit_id`).
+
+    An area with a known id is where it was. A renamed, merged or split one is shared among the PSUs it
+    overlaps, by surface. An area that overlaps none has no row.
+    """
+    known = assignment.loc[assignment["area_id"].isin(areas["area_id"]), ["area_id", "unit_id"]]
+    unknown = areas[~areas["area_id"].isin(known["area_id"])]
+    located, notes = known.assign(share=1.0), []
+    if len(unknown):
+        overlaps = _overlap_shares(unknown, psus)
+        located = pd.concat([located, overlaps])
+        places = overlaps.groupby("area_id")["unit_id"].agg(", ".join)
+        lines = [f"{area}: in {places.get(area, 'no PSU')}" for area in unknown["area_id"]]
+        count = plural(len(unknown), "area")
+        notes.append(Note("note", f"{count} with a new id, placed by the map:\n{list_offenders(lines)}"))
+    if gone := sorted(set(assignment["area_id"]) - set(areas["area_id"])):
+        notes.append(
+            Note("note", f"{plural(len(gone), 'area')} no longer in the frame:\n{list_offenders(gone)}")
+        )
+    return located.sort_values(["area_id", "unit_id"], ignore_index=True), notes
+
+
+def _overlap_shares(areas: gpd.GeoDataFrame, psus: gpd.GeoDataFrame) -> pd.DataFrame:
+    crs = local_crs(areas.geometry)
+    new, old = (shapely.make_valid(table.geometry.to_crs(crs).to_numpy()) for table in (areas, psus))
+    area, psu = shapely.STRtree(old).query(new, predicate="intersects")
+    overlaps = pd.DataFrame(
+        {
+            "area_id": areas["area_id"].array[area],
+            "unit_id": psus["unit_id"].array[psu],
+            "share": shapely.area(shapely.intersection(new[area], old[psu])) / shapely.area(new[area]),
+        }
+    )
+    overlaps = overlaps[overlaps["share"] >= LEAST_SHARE]
+    return overlaps.assign(share=overlaps["share"] / overlaps.groupby("area_id")["share"].transform("sum"))
+
+
+def keep_units(areas: pd.DataFrame, whereabouts: pd.DataFrame) -> pd.DataFrame:
+    """Assign each area to the older PSU that holds most of it. One that lies in none is a PSU of its own."""
+    largest_first = whereabouts.sort_values(["share", "unit_id"], ascending=[False, True])
+    units = largest_first.drop_duplicates("area_id").set_index("area_id")["unit_id"]
+    return areas[["area_id"]].assign(unit_id=areas["area_id"].map(units).fillna(areas["area_id"]))
+
+
+def shared_sizes(areas: pd.DataFrame, whereabouts: pd.DataFrame, assignment: pd.DataFrame) -> pd.DataFrame:
+    """The `size` that each older PSU (`old_id`) has in common with each PSU of `assignment` (`new_id`)."""
+    pieces = (
+        whereabouts.rename(columns={"unit_id": "old_id"})
+        .merge(assignment[["area_id", "unit_id"]].rename(columns={"unit_id": "new_id"}))
+        .merge(areas[["area_id", "size"]])
+    )
+    pieces["size"] *= pieces["share"]
+    return pieces.groupby(["old_id", "new_id"], as_index=False)["size"].sum()

@@ -1,0 +1,21 @@
+"""The newest frame set against the design in force."""
+
+from psuwalk.tasks.job import Job
+from psuwalk.tasks.stage import stage
+from psuwalk.workspace.store import Artifact
+
+
+@stage("drift", reads=("areas", "previous_assignment", "previous_psus"))
+def measure_drift(job: Job) -> Artifact:
+    from psuwalk.redesign.drift import compare_frames
+    from psuwalk.redesign.whereabouts import locate_areas
+
+    areas, psus = job.table("areas"), job.table("previous_psus")
+    whereabouts, notes = locate_areas(areas, job.table("previous_assignment"), psus)
+    drift = compare_frames(areas, whereabouts, psus, job.value("variables"))
+    return job.keep(
+        [*notes, *drift.notes],
+        whereabouts=whereabouts,
+        drift=drift.sizes,
+        expected_cvs=drift.cvs,
+    )

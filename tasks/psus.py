@@ -1,0 +1,48 @@
+"""Areas grouped into PSUs."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.formation import FormationSettings
+from psuwalk.tasks.job import Job
+from psuwalk.tasks.stage import stage
+from psuwalk.workspace.store import Artifact
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@stage("psus", reads=("areas", "graph"))
+def form_psus(job: Job) -> Artifact:
+    from psuwalk.formation.assignment_file import read_assignment
+
+    areas, source = job.table("areas"), job.settings("formation", FormationSettings).assignment
+    if source is None:
+        return _form(job, areas)
+    given = read_assignment(source, areas["area_id"])
+    return _form(job, areas, given.data, given.notes)
+
+
+@stage("psus", reads=("areas", "graph", "whereabouts"))
+def keep_psus(job: Job) -> Artifact:
+    """The PSUs of the period before, with the newest frame's areas and sizes."""
+    from psuwalk.redesign.whereabouts import keep_units
+
+    areas = job.table("areas")
+    return _form(job, areas, keep_units(areas, job.table("whereabouts")))
+
+
+def _form(
+    job: Job, areas: "pd.DataFrame", given: "pd.DataFrame | None" = None, notes: Iterable[Note] = ()
+) -> Artifact:
+    from psuwalk.adjacency.graph import Graph
+    from psuwalk.formation import form_units
+
+    graph = Graph.from_edges(areas["area_id"], job.table("graph"))
+    formed = form_units(
+        areas, graph, job.settings("formation", FormationSettings), given=given, mapper=job.mapper
+    )
+    return job.keep(
+        [*notes, *formed.notes], assignment=formed.assignment, units=formed.units, formation=formed.comparison
+    )

@@ -1,0 +1,20 @@
+"""The calibrated weights and, for a design that walks, each stratum's transition probabilities."""
+
+from psuwalk.schemas.settings.walk import WalkSettings
+from psuwalk.tasks.job import Job
+from psuwalk.tasks.stage import stage
+from psuwalk.workspace.store import Artifact
+
+
+@stage("transitions", reads=("psus", "graph", "assignment"))
+def solve_transitions(job: Job) -> Artifact:
+    from psuwalk.tasks.unit_graph import read_unit_graph
+    from psuwalk.walk import plan_walk
+
+    settings = job.settings("walk", WalkSettings)
+    plan = plan_walk(
+        job.table("psus"), read_unit_graph(job), settings, solve=job.value("solve"), mapper=job.mapper
+    )
+    return job.keep(
+        plan.notes, weights=plan.weights, transitions=plan.transitions, diagnostics=plan.diagnostics
+    )
