@@ -114,7 +114,7 @@ class Cells(Loaded):
         for spelt, columns in matches.items():
             if len(columns) > 1:
                 raise InputError(
-                    f'{self.name}: {len(columns)} columns are named "{spelt}". Rename all but one in the file.'
+                    f'{self.name}: {len(columns)} columns are named "{spelt}". Rename all but one.'
                 )
         return {spelt: columns[0] for spelt, columns in matches.items()}
 

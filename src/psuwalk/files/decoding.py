@@ -20,7 +20,7 @@ CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 95
 SAMPLE_BYTES = 200_000
 
 # Runs of accented letters, or symbols inside words, are what other alphabets look like when read as cp1252.
-NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d_][\x80-\x9f£¥¦¨¯³¹¼½¾¿×÷][^\W\d_]|[£¥¼½¾¯][À-ÿ]")
+NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d_][\x80-\x9f£¥¦¨¯³¹¼½¾¿\xd7\xf7][^\W\d_]|[£¥¼½¾¯][À-ÿ]")
 
 
 def to_utf8(content: bytes, encoding: str | None, file: str) -> tuple[bytes, list[Note]]:
@@ -35,8 +35,10 @@ def to_utf8(content: bytes, encoding: str | None, file: str) -> tuple[bytes, lis
     text = _decode(content, chosen, file).removeprefix("\ufeff")
     if known:
         return text.encode(), []
-    word = re.search(r"[^\W\d_]{0,20}[^\x00-\x7f][^\W\d_]{0,20}", text[:SAMPLE_BYTES])
-    example = f', which gives "{word[0]}"' if word else ""
+    example = ""
+    if odd := re.search(r"[^\x00-\x7f]\w{0,20}", text):
+        before = re.split(r"\W", text[max(0, odd.start() - 20) : odd.start()])[-1]
+        example = f', which gives "{before}{odd[0]}"'
     message = f"{file}: read as {chosen}{example}. If that is wrong, set {setting('encoding')}."
     return text.encode(), [Note("guess", message)]
 
@@ -89,7 +91,7 @@ def _decode(content: bytes, encoding: str, file: str) -> str:
         before = content[: error.start].decode(encoding, errors="replace")
         line = before.count("\n") + 1
         raise InputError(
-            f"{file}: line {line} is not valid {encoding}: it has the byte 0x{content[error.start]:02X} after "
-            f'"{show(before[-30:].rpartition(chr(10))[2])}".\n'
+            f"{file}: line {line} is not valid {encoding}: it has the byte 0x{content[error.start]:02X} "
+            f'after "{show(before[-30:].rpartition(chr(10))[2])}".\n'
             f'Mend the line, or set {setting("encoding")} to the encoding of the file, such as "cp1252".'
         ) from None

@@ -141,7 +141,7 @@ def _without_trailing_blanks(row: Sequence[str]) -> list[str]:
 
 
 def _open_quote(file: str, line: int) -> str:
-    return f"{file}: a quote on line {line} is not closed, so it would swallow the lines below. Close or remove it."
+    return f"{file}: a quote on line {line} is left open, and swallows the lines below. Close or remove it."
 
 
 @dataclass
@@ -211,7 +211,8 @@ class _Body:
                 for line in wrong[:OFFENDERS_SHOWN]
             ]
             raise InputError(
-                f"{self.file}: the header has {plural(width, 'field')}, but not so {plural(len(wrong), 'line')}:\n"
+                f"{self.file}: each line must have the header's {plural(width, 'field')}, "
+                f"but that fails in {plural(len(wrong), 'line')}:\n"
                 f"{list_offenders(offenders, len(wrong))}\n"
                 f'Put values that hold "{self.delimiter}" in quotes, list lines that are not data under '
                 f"{setting('skip_rows')}, or set {setting('delimiter')} or {setting('header_row')}."

@@ -19,7 +19,7 @@ def bare_ids(ids: pd.Series) -> pd.Series:
     if ids.str.isdecimal().all():
         return ids
     ids = ids.str.replace(CENSUS_PREFIX, r"\1", regex=True)
-    ids = ids.str.replace(r"""^(?:="|')([0-9]+)"?$""", r"\1", regex=True)
+    ids = ids.str.replace(r"""^(?:="|')([0-9]+|[-+=@].*)"?$""", r"\1", regex=True)
     return ids.str.replace(r"^([0-9]+)\.0+$", r"\1", regex=True)
 
 
@@ -62,7 +62,7 @@ def id_faults(rows: Loaded, column: str, ids: pd.Series) -> list[str]:
     faults = []
     if ids.isna().any():
         faults.append(shown.fault(column, ids.isna(), "must hold an id", but="is empty"))
-    rounded = ids.str.fullmatch(r"[0-9][.,][0-9]+[eE]\+[0-9]+")
+    rounded = ids.str.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+")
     if rounded.any():
         faults.append(
             shown.fault(column, rounded, "must hold whole ids", but="is in scientific notation")
@@ -77,7 +77,7 @@ def id_faults(rows: Loaded, column: str, ids: pd.Series) -> list[str]:
             lines = repeated.index[repeated == key]
             offenders.append(f"{ids[lines[0]]}: {rows.row_word}s {name_some(lines)}")
         faults.append(
-            f'{rows.name}: column "{column}" must name each row once, but repeats {plural(len(distinct), "id")}:\n'
-            + list_offenders(offenders, len(distinct))
+            f'{rows.name}: column "{column}" must name each row once, '
+            f"but repeats {plural(len(distinct), 'id')}:\n" + list_offenders(offenders, len(distinct))
         )
     return faults

@@ -53,7 +53,12 @@ def find_layout(head: Rows, request: Request, source: FileSource, file: str, row
         )
     below = [number for number in head if number > at]
     last = at
-    if len(below) > 1 and _is_second_header(head[below[0]], [head[number] for number in below[1:31]]):
+    rows = [head[number] for number in below[:30]]
+    if (
+        len(rows) > 1
+        and set(rows[0]).isdisjoint(source.missing_values)
+        and _is_second_header(rows[0], rows[1:])
+    ):
         last = below[0]
         guesses.append(f"left out {row_word} {last} as a second header row: {_quote(head[last])}.")
     return Layout(list(head[at]), last, [Note("guess", f"{file}: {guess}") for guess in guesses])
@@ -107,7 +112,7 @@ def find_footer(tail: Rows, header: Sequence[str], file: str, row_word: str) -> 
         end -= 1
     longest = max((len(_first_cell(tail[number])) for number in numbers[:end]), default=0)
     for position in range(end, len(numbers)):
-        text = _first_cell(tail[numbers[position]])
+        text = " ".join(filter(None, tail[numbers[position]]))
         set_apart = position > 0 and numbers[position] - numbers[position - 1] > 1
         prose = len(text.split()) > 3 and (len(text) > 2 * longest or text.endswith("."))
         if set_apart or prose or REMARK.match(text) or not re.search(r"\w", text):
@@ -132,7 +137,8 @@ def _could_be_footnote(row: Sequence[str], first_column: int, header: Sequence[s
     if REMARK.match(text):
         return True
     alone = count_filled(row) == 1 and count_filled(header) > 1 and row.index(text) <= first_column
-    return alone and not NUMBER.fullmatch(text)
+    split_at_a_comma = len(row) < len(header) and len(text.split()) > 3
+    return (alone or split_at_a_comma) and not NUMBER.fullmatch(text)
 
 
 def _first_cell(row: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 """The one way in for every table and boundary file."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,12 +9,12 @@ import pandas as pd
 
 from psuwalk.errors import InputError, raise_faults
 from psuwalk.files import limits
-from psuwalk.files.cells import Cells, Loaded, Request
+from psuwalk.files.cells import Cells, Loaded, Request, name_some
 from psuwalk.files.decoding import to_utf8
 from psuwalk.files.formats import read_cells, unpacked
 from psuwalk.files.ids import id_faults
-from psuwalk.files.totals import find_totals, totals_note
-from psuwalk.files.values import Numbers, as_text, without_codes
+from psuwalk.files.totals import find_totals
+from psuwalk.files.values import Columns
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 
@@ -135,43 +136,37 @@ def _convert(cells: Cells, source: FileSource, kinds: _Kinds, keep_others: bool)
     if not faults and not len(cells.data):
         raise InputError(f"{cells.name}: has column names but no rows of data.")
 
-    numbers = Numbers(cells, source, source.missing_values)
+    reader = Columns(cells, source, source.missing_values, faults)
     columns: dict[str, pd.Series] = {}
+    ids = None
     for name, (column, request) in asked.items():
         with collecting(faults):
+            if name == kinds.key:
+                ids = columns[name] = reader.labels(column)
             if request in kinds.numeric:
-                columns[name] = numbers.read(column, columns.get(kinds.key or ""))
-            elif request in kinds.required or name == kinds.key:
-                columns[name] = _whole_codes(as_text(cells, column))
-            else:
-                columns[name] = without_codes(_whole_codes(as_text(cells, column)), source.missing_values)
+                columns[name] = reader.numbers(column, ids)
+            elif name != kinds.key:
+                columns[name] = reader.labels(column, optional=request not in kinds.required)
+    notes: list[Note] = []
+    if keep_others and not faults:
+        taken = {column for column, _ in asked.values()} | set(asked)
+        others = Counter(column for column in cells.header if column and column not in taken)
+        columns |= {column: reader.infer(column) for column, count in others.items() if count == 1}
+        if repeated := [column for column, count in others.items() if count > 1]:
+            notes.append(
+                Note("warning", f"{cells.name}: left out columns that share a name: {name_some(repeated)}.")
+            )
     data = pd.DataFrame(columns, index=cells.data.index, copy=False)
 
-    notes, ids = [], None
-    if kinds.key in columns:
-        ids = as_text(cells, asked[kinds.key][0]) if kinds.key in kinds.numeric else data[kinds.key]
-        totals = find_totals(ids, data.select_dtypes("number"))
-        notes = totals_note(cells.name, ids[totals])
-        data, ids = data[~totals], ids[~totals]
+    if kinds.key is not None and ids is not None:
+        totals, about_totals = find_totals(cells.name, ids, data.select_dtypes("number"))
+        notes += about_totals
+        if totals.any():
+            data, ids = data[~totals], ids[~totals]
         faults += id_faults(cells, asked[kinds.key][0], ids)
-    for name in data:
-        column, request = asked[name]
-        if request in kinds.required and name != kinds.key and data[name].hasnans:
+    for name, (column, request) in asked.items():
+        if request in kinds.required and name != kinds.key and name in data and data[name].hasnans:
             empty = cells.data.index.isin(data.index[data[name].isna()])
             faults.append(cells.fault(column, empty, "must have a value", labels=ids, but="is missing"))
     raise_faults(faults)
-
-    if keep_others:
-        taken = {column for column, _ in asked.values()} | set(asked)
-        others = [column for column in dict.fromkeys(cells.header) if column and column not in taken]
-        others = [column for name in others for column in cells.find(name).values()]
-        inferred = pd.DataFrame({column: numbers.infer(column) for column in others}, index=cells.data.index)
-        data = pd.concat([data, inferred if len(data) == len(inferred) else inferred.loc[data.index]], axis=1)
-    return Loaded(data, cells.notes + numbers.notes + notes, cells.name, cells.row_word)
-
-
-def _whole_codes(text: pd.Series) -> pd.Series:
-    """Codes that went through a floating-point column come out as 1.0, 2.0, ... and go back to 1, 2, ..."""
-    if text.iloc[:100].str.endswith(".0").any() and text.dropna().str.fullmatch(r"-?[0-9]+(\.0)?").all():
-        return text.str.removesuffix(".0")
-    return text
+    return Loaded(data, cells.notes + reader.notes + notes, cells.name, cells.row_word)

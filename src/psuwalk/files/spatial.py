@@ -106,7 +106,7 @@ def _read_layer(
                 **gdal,
             )
     except (DataSourceError, DataLayerError, UnicodeDecodeError, shapely.errors.GEOSException) as error:
-        reason = re.sub(r"'?/vsimem/\S+|'?" + re.escape(str(dataset)[:500]) + "'?", "it", str(error))
+        reason = re.sub(r"'?(\w:)?[/\\]\S*[/\\]\S+", "the file", str(error)).split(";")[0]
         raise InputError(f"{file}: cannot be read ({reason}). Is it whole?") from None
     header = list(info["fields"])
     if key and request.names and request.count_in([key]):
@@ -180,6 +180,9 @@ def with_crs(cells: Cells, stated: str | None) -> Cells:
             f"{cells.name}: its coordinates cannot be longitude and latitude in {data.crs.name}: {extent}.\n"
             f"Set {setting('crs')} to the coordinate system that they are in."
         )
+    if data.crs.is_projected and 0 < max(-west, east) <= 180 and max(-south, north) <= 90:
+        message = f"is in {data.crs.name}, but its coordinates look like longitude and latitude ({extent})."
+        notes.append(Note("warning", f"{cells.name}: {message} If they are, set {setting('crs')}."))
     return replace(cells, data=data, notes=notes)
 
 

@@ -15,31 +15,41 @@ COUNTY_DIGITS = 5
 NATION = r"0+|[0-9]{7}US|US|USA|United States"
 
 
-def find_totals(ids: pd.Series, amounts: pd.DataFrame) -> NDArray[np.bool_]:
-    """The totals in a file that nothing else can be compared with.
+def find_totals(file: str, ids: pd.Series, amounts: pd.DataFrame) -> tuple[NDArray[np.bool_], list[Note]]:
+    """The totals in a file that nothing else can be compared with, and what to say about them.
 
     They are a row whose id is "Total", and rows coded as US states (01000, 0400000US01) and the nation,
     provided that in some column of `amounts` most such states do equal the sum of their counties.
     """
-    labelled = ids.str.fullmatch(TOTAL.pattern, case=False).to_numpy()
+    totals = np.array(~ids.str.isdecimal())
+    totals[totals] = ids[totals].str.fullmatch(TOTAL.pattern, case=False)
+    notes = []
     codes = bare_ids(ids)
-    nation = codes.str.fullmatch(NATION).to_numpy()
-    if codes[~nation & ~labelled].str.len().max() not in (COUNTY_DIGITS - 1, COUNTY_DIGITS):
-        return labelled
-    by_level = ids.str.fullmatch("0400000US[0-9]{2}")
-    codes = codes.mask(by_level, codes + "000").str.zfill(COUNTY_DIGITS)
-    state = codes.str.fullmatch("[0-9]{2}000").to_numpy() & ~nation
-    county = codes.str.isdecimal().to_numpy() & ~state & ~nation
-    if not state.any():
-        return labelled
-    for _, amount in amounts.items():
-        members = (
-            amount[county].groupby(codes[county].str[:2]).agg(["sum", "count"]).reindex(codes[state].str[:2])
-        )
-        agrees = np.isclose(amount[state], members["sum"], rtol=TOLERANCE, atol=0) & (members["sum"] > 0)
-        if agrees.sum() > members["sum"].count() / 2 and (agrees & (members["count"] > 1)).any():
-            return labelled | state | nation
-    return labelled
+    if len(codes) < 10**COUNTY_DIGITS:
+        nation = codes.str.fullmatch(NATION).to_numpy()
+        codes = codes.mask(ids.str.fullmatch("0400000US[0-9]{2}"), codes + "000").str.zfill(COUNTY_DIGITS)
+        state = codes.str.fullmatch("[0-9]{2}000").to_numpy() & ~nation
+        county = codes.str.fullmatch("[0-9]{5}").to_numpy() & ~state & ~nation
+        stems = codes.str[:2]
+        if state.any() and (totals | nation | state | county | codes.isna()).all():
+            if any(_add_up(amount, stems, state, county) for _, amount in amounts.items()):
+                totals = totals | state | nation
+            elif state.sum() > 1 and stems[county].isin(stems[state]).all() and not _is_serial(codes[county]):
+                message = f"ids such as {name_some(ids[state], 3)} look like states among their counties"
+                advice = "but no column shows them to be totals, so they are kept. If they are, remove them."
+                notes.append(Note("warning", f"{file}: {message}, {advice}"))
+    return totals, totals_note(file, ids[totals]) + notes
+
+
+def _add_up(amount: pd.Series, stems: pd.Series, state: NDArray[np.bool_], county: NDArray[np.bool_]) -> bool:
+    members = amount[county].groupby(stems[county]).agg(["sum", "count"]).reindex(stems[state])
+    agrees = np.isclose(amount[state], members["sum"], rtol=TOLERANCE, atol=0) & (members["sum"] > 0)
+    return bool(agrees.sum() > members["sum"].count() / 2 and (agrees & (members["count"] > 1)).any())
+
+
+def _is_serial(codes: pd.Series) -> bool:
+    """Rows that are merely numbered pass 999 on their way to 1000. No county's code is that high."""
+    return bool(codes.str.fullmatch("..9[6-9].").any())
 
 
 def find_unmatched_totals(

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from psuwalk.errors import InputError
 from psuwalk.files.cells import Cells, name_some, setting, show
+from psuwalk.files.ids import id_keys
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 
@@ -106,32 +107,53 @@ def _has_marks(text: pa.Array) -> bool:
 
 
 @dataclass
-class Numbers:
-    """Reads the number columns of one file, and gathers what it had to guess."""
+class Columns:
+    """Reads the columns of one file, and gathers its `faults` and what had to be guessed."""
 
     cells: Cells
     source: FileSource
     missing_values: Collection[str]
+    faults: list[str] = field(default_factory=list)
     _guesses: dict[str, list[str]] = field(default_factory=dict)
+    _warnings: list[str] = field(default_factory=list)
 
     @property
     def notes(self) -> list[Note]:
-        return [
-            Note("guess", f"{self.cells.name}: {guess} (in {name_some(columns)}).")
-            for guess, columns in self._guesses.items()
+        guesses = [f"{guess} (in {name_some(columns)})." for guess, columns in self._guesses.items()]
+        return [Note("guess", f"{self.cells.name}: {guess}") for guess in guesses] + [
+            Note("warning", f"{self.cells.name}: {warning}") for warning in self._warnings
         ]
 
-    def read(self, column: str, labels: pd.Series | None = None) -> pd.Series:
-        """A column as float64, with NaN for what is missing. Anything else that is no number is an error."""
+    def numbers(self, column: str, labels: pd.Series | None = None) -> pd.Series:
+        """A column as float64, with NaN for what is missing.
+
+        A cell that is no number is a fault. It reads as 0, so that the other cells can still be checked.
+        """
         values, wrong = self._parse(column)
         if wrong.any():
             example = show(self.cells.data[column].iloc[wrong.argmax()])
-            raise InputError(
+            self.faults.append(
                 self.cells.fault(column, wrong, "must hold numbers", labels=labels, but="does not")
                 + f'\nIf "{example}" means missing, list it under {setting("missing_values")}. '
                 f"If the {self.cells.row_word} is not data, list it under {setting('skip_rows')}."
             )
+            values = np.where(wrong, 0.0, values)
         return pd.Series(values, index=self.cells.data.index, name=column, copy=False)
+
+    def labels(self, column: str, *, optional: bool = False) -> pd.Series:
+        """A column of codes or labels as text. Missing-value codes count only if a value is `optional`."""
+        text = as_text(self.cells, column)
+        first = text.iloc[:FIRST_LOOK]
+        if first.str.endswith(".0").any() and text.dropna().str.fullmatch(r"-?[0-9]+(\.0)?").all():
+            self._guess("read codes such as 1.0 as 1", column)
+            text = text.str.removesuffix(".0")
+        if not first.dropna().is_unique:
+            distinct = pd.Series(text.unique()).dropna().sort_values()
+            keys = id_keys(distinct).str.lower().str.replace(r"\s+", " ", regex=True)
+            if keys.duplicated().any():
+                one, other, *_ = distinct[keys == keys[keys.duplicated()].iloc[0]]
+                self._warnings.append(f'"{one}" and "{other}" in column "{column}" count as two values.')
+        return self._without_codes(text) if optional else text
 
     def infer(self, column: str) -> pd.Series:
         """A column that nobody described: numbers where that loses nothing, and otherwise text."""
@@ -140,14 +162,27 @@ class Numbers:
             return stored
         if pd.api.types.is_integer_dtype(stored) and not stored.hasnans and not self.missing_values:
             return stored.astype("int64")
+        floating = pd.api.types.is_float_dtype(stored)
         _, text = self._separate(stored)
         if text is None or (not self.cells.typed and self._could_be_numbers(text)):
             with suppress(InputError):  # Numbers that are ambiguous stay as they were written.
-                numbers = self.read(column)
-                if np.abs(numbers).max() < 2**53 or pd.api.types.is_float_dtype(stored):
-                    whole = not pd.api.types.is_float_dtype(stored) and (numbers == np.round(numbers)).all()
-                    return numbers.astype("int64") if whole else numbers
-        return without_codes(as_text(self.cells, column), self.missing_values)
+                values, wrong = self._parse(column)
+                whole = values == np.round(values)
+                if floating or not (wrong.any() or (np.abs(values) >= 2**53).any()):
+                    values = values.astype(np.int64) if whole.all() and not floating else values
+                    return pd.Series(values, index=stored.index, name=column, copy=False)
+        self._guesses = {
+            guess: rest
+            for guess, columns in self._guesses.items()
+            if (rest := [other for other in columns if other != column])
+        }
+        return self._without_codes(as_text(self.cells, column))
+
+    def _guess(self, guess: str, column: str) -> None:
+        self._guesses.setdefault(guess, []).append(column)
+
+    def _without_codes(self, text: pd.Series) -> pd.Series:
+        return text.mask(text.isin(list(self.missing_values))) if self.missing_values else text
 
     def _could_be_numbers(self, text: pa.Array) -> bool:
         """Codes with leading zeros are not."""
@@ -183,7 +218,7 @@ class Numbers:
             text = _blank_out(text, pc.is_in(text, pa.array(list(self.missing_values), text.type)))
         usual = pc.is_in(text, pa.array(USUAL_MISSING, text.type))
         for code in pc.unique(text.filter(usual)).to_pylist():
-            self._guesses.setdefault(f'took "{code}" as a missing value', []).append(column)
+            self._guess(f'took "{code}" as a missing value', column)
         text = _blank_out(text, usual)
         decimal = self._decimal_mark(column, text)
         if decimal == ".":
@@ -212,7 +247,7 @@ class Numbers:
         if shown:
             decimal = max(shown, key=shown.__getitem__)
             if decimal == ",":
-                self._guesses.setdefault("took the comma as the decimal mark", []).append(column)
+                self._guess("took the comma as the decimal mark", column)
             return decimal
         unsure = _matches(text, EITHER_WAY)
         if not unsure.any():
@@ -222,8 +257,7 @@ class Numbers:
         if len(elsewhere) != 1:
             raise InputError(_ambiguous(self.cells, column, unsure, example))
         (decimal,) = elsewhere
-        guess = f'took "{decimal}" as the decimal mark, as other columns show it to be'
-        self._guesses.setdefault(guess, []).append(column)
+        self._guess(f'took "{decimal}" as the decimal mark, as other columns show it to be', column)
         return decimal
 
     def _marks_elsewhere(self) -> set[str]:
@@ -246,8 +280,3 @@ def _ambiguous(cells: Cells, column: str, unsure: NDArray[np.bool_], example: st
 
 def _numeric_codes(codes: Iterable[str]) -> list[float]:
     return [float(code) for code in codes if re.fullmatch(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?", code)]
-
-
-def without_codes(text: pd.Series, missing_values: Collection[str]) -> pd.Series:
-    """Text that is missing where it holds a missing-value code."""
-    return text.mask(text.isin(list(missing_values))) if missing_values else text

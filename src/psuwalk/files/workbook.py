@@ -48,7 +48,7 @@ def read_workbook(path: Path, file: str, source: FileSource, request: Request) -
 
 
 def _check_size(path: Path, file: str) -> None:
-    """A sheet is held as a full rectangle, so one stray cell far out can ask for more memory than there is."""
+    """A sheet is held as a full rectangle, so one stray cell far out can exhaust the memory."""
     with zipfile.ZipFile(path) as archive:
         limits.WORKBOOK_BYTES.check(file, sum(member.file_size for member in archive.infolist()))
         for member in archive.namelist():
@@ -88,7 +88,7 @@ def _choose_sheet(heads: dict[str, Rows], request: Request, file: str) -> tuple[
     best = [name for name in found if found[name] == max(found.values())]
     if len(best) > 1 and found[best[0]]:
         raise InputError(
-            f"{file}: more than one sheet has the columns asked for: {name_some(best)}. Set {setting('sheet')}."
+            f"{file}: several sheets have the columns asked for: {name_some(best)}. Set {setting('sheet')}."
         )
     name = max(best, key=lambda name: sum(map(count_filled, heads[name].values())))
     message = f'{file}: read the sheet "{name}". For another, set {setting("sheet")}.'

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import geopandas as gpd
 import numpy as np
@@ -17,6 +18,7 @@ from psuwalk.frame.hints import find_hints
 from psuwalk.frame.parts import Part
 from psuwalk.frame.variables import NUMERIC, Variable
 from psuwalk.notes import Note
+from psuwalk.schemas.settings.frame import JoinedTable
 
 
 @dataclass(frozen=True)
@@ -28,24 +30,28 @@ class Matched:
 
 
 def restore_zeros(areas: Part, tables: Sequence[Part]) -> None:
-    """Give ids that lost their leading zeros the width that they have in a table that kept them."""
-    if areas.width_known or len(areas.source.id) > 1 or not areas.ids.dropna().str.isdecimal().all():
+    """Give ids that lost their leading zeros the width that they have in a table that kept them.
+
+    Text with no sign of loss stays as it is, but a table that spells it longer puts its width in doubt.
+    """
+    if areas.zeros == "kept" or not areas.ids.dropna().str.isdecimal().all():
         return
-    for table in tables:
-        spelt = match_ids(areas.ids, table.ids.dropna()).dropna()
-        widths = spelt.str.len().unique()
-        if table.width_known and len(widths) == 1 and table.ids.str.startswith("0").any():
-            width = int(widths[0])
-            areas.ids, areas.filtered_out = areas.ids.str.zfill(width), areas.filtered_out.str.zfill(width)
-            areas.width_known = True
-            areas.notes.append(
-                Note("guess", f"{areas.name}: took its ids to have {width} digits, as in {table.name}.")
-            )
-            return
+    for table in (table for table in tables if table.zeros == "kept"):
+        widths = match_ids(areas.ids, table.ids.dropna()).dropna().str.len().unique()
+        if len(widths) != 1 or (width := int(widths[0])) < areas.ids.str.len().max():
+            continue
+        if areas.zeros == "doubtful":
+            areas.respell(areas.ids.str.zfill(width))
+            areas.filtered_out, areas.zeros = areas.filtered_out.str.zfill(width), "kept"
+            guess = f"took its ids to have {width} digits, as they do in {table.name}."
+            areas.notes.append(Note("guess", f"{areas.name}: {guess}"))
+        elif width > areas.ids.str.len().max():
+            areas.zeros = "doubtful"
+        return
 
 
 def match_table(table: Part, areas: Part, amount: Variable | None) -> Matched:
-    """Sort a table's rows into those with an area, totals, and strays. `amount` is a count to know totals by."""
+    """Sort a table's rows into those with an area, totals, and strays. Totals show in `amount`."""
     known = pd.concat([areas.ids.dropna(), areas.filtered_out])
     ids = match_ids(table.ids, known)
     unmatched = (ids.isna() & table.ids.notna()).to_numpy()
@@ -54,7 +60,7 @@ def match_table(table: Part, areas: Part, amount: Variable | None) -> Matched:
         row = respelt.idxmax()
         message = f'matched {plural(int(respelt.sum()), "id")} spelt otherwise, such as "{table.ids[row]}" to'
         table.notes.append(Note("guess", f'{table.name}: {message} "{ids[row]}".'))
-    table.ids = ids.fillna(table.ids)
+    table.respell(ids.fillna(table.ids))
     totals = np.zeros(len(ids), bool)
     if unmatched.any():
         totals = find_unmatched_totals(table.ids, unmatched, table.values.get(amount.key) if amount else None)
@@ -71,7 +77,7 @@ def merge_recoded(part: Part, variables: Sequence[Variable]) -> Part:
     if rates := [variable.name for variable in variables if variable.role == "rate"]:
         raise InputError(
             f"{part.name}: {part.section}.recode gives several rows the same id ({merged}), but their rates "
-            f"({name_some(rates)}) cannot be added. Use counts, or leave out all but one row with {part.section}.drop."
+            f"({name_some(rates)}) cannot be added. Use counts, or drop all but one of the rows."
         )
     order = pd.DataFrame({"recoded": part.ids != part.file_ids, "was": part.file_ids})[shared]
     rows = order.sort_values(["recoded", "was"]).index
@@ -106,60 +112,60 @@ def report_unmatched(
     areas: Part,
     amount: Variable | None,
     sizes: pd.Series | None,
-    filled: bool,
+    incomplete: NDArray[np.bool_],
     faults: list[str],
 ) -> list[Note]:
-    """Account for strays and for areas with no row. Either is a fault if size would be lost or values lacking.
+    """Account for the rows with no area, and the areas with no row.
 
-    `sizes` are the areas' own, and `filled` says that the design has a value for all that the table gives.
+    It is a fault if size would be lost, or if an area is left `incomplete`: without some value of the table.
     """
     table, strays = matched.found, matched.strays
     absent = positions_in(areas.ids, table.ids) < 0
     if not absent.any() and not len(strays.ids):
         return []
     gives_size = amount is not None and amount.role == "size"
-    warnings, notes, errors = [], [], []
+    said: dict[str, list[str]] = {"fault": [], "warning": [], "note": []}
 
     amounts = strays.values.get(amount.key) if amount else None
-    empty = (amounts.fillna(0) == 0).to_numpy() if amounts is not None else np.zeros(len(strays.ids), bool)
-    what = "the size" if gives_size else f'its "{amount.column}"' if amount else ""
+    empty, what, total = np.zeros(len(strays.ids), bool), "", 0.0
+    if amount and amounts is not None:
+        empty = (amounts.fillna(0) == 0).to_numpy()
+        what = "the size" if gives_size else f'its "{amount.column}"'
+        total = amounts.sum() + table.values[amount.key].sum()
     if empty.any():
-        notes.append(
-            f"{table.name}: left out {plural(int(empty.sum()), 'row')} with no shape in {areas.name} and none of "
-            f"{what}: {name_some(strays.ids[empty])}."
-        )
+        rows = f"{plural(int(empty.sum()), 'row')} with no shape in {areas.name} and none of {what}"
+        said["note"].append(f"left out {rows}: {name_some(strays.ids[empty])}.")
     if not empty.all():
-        total = amounts.sum() + table.values[amount.key].sum() if amount and amounts is not None else 0.0
-        message = f"{table.name}: {areas.name} has no shape for {plural(int((~empty).sum()), 'row')}"
+        message = f"{areas.name} has no shape for {plural(int((~empty).sum()), 'row')}"
         message += describe(strays, ~empty, amounts, total, what)
-        if gives_size and not getattr(table.source, "allow_unmatched", False):
-            errors.append(
-                f"{message}\nThey could never be sampled. Mend their ids with {table.section}.recode, leave them "
-                f"out with {table.section}.drop, or set {table.section}.allow_unmatched."
+        if gives_size and isinstance(table.source, JoinedTable) and not table.source.allow_unmatched:
+            said["fault"].append(
+                f"{message}\nThey could never be sampled. Mend the ids with recode, leave the rows out with "
+                "drop, or set allow_unmatched, each under frame.tables."
             )
         else:
-            warnings.append(f"{message}\nThey are left out.")
+            said["warning"].append(f"{message}\nThey are left out.")
 
     sizes = None if gives_size else sizes
-    sizeless = absent & (sizes == 0).to_numpy() if sizes is not None else np.zeros(len(absent), bool)
+    sizeless = absent & ~incomplete & (False if sizes is None else (sizes == 0).to_numpy())
     if sizeless.any():
-        notes.append(
-            f"{table.name}: has no row for {plural(int(sizeless.sum()), 'area')} of size zero: "
-            f"{name_some(areas.ids[sizeless])}."
-        )
+        count = plural(int(sizeless.sum()), "area")
+        said["note"].append(f"has no row for {count} of size zero: {name_some(areas.ids[sizeless])}.")
     if (lacking := absent & ~sizeless).any():
-        message = f"{table.name}: has no row for {plural(int(lacking.sum()), 'area')} of {areas.name}"
-        message += describe(areas, lacking, sizes, sizes.sum() if sizes is not None else 0.0, "the size")
-        if filled:
-            warnings.append(message)
-        else:
-            errors.append(
+        message = f"has no row for {plural(int(lacking.sum()), 'area')} of {areas.name}"
+        message += describe(areas, lacking, sizes, 0.0 if sizes is None else sizes.sum(), "the size")
+        if (lacking & incomplete).any():
+            said["fault"].append(
                 f"{message}\nMend the ids with recode or id_width, leave these areas out with frame.keep or "
                 "frame.drop, or give them values under frame.fill."
             )
+        else:
+            said["warning"].append(message)
 
-    unmatched = pd.concat([strays.ids[~empty], areas.ids[lacking]])
-    if reported := errors or warnings:
-        reported[0] = "\n".join([reported[0], *find_hints(unmatched, pd.concat([areas.ids, strays.ids]))])
-    faults += errors + (warnings if errors else [])
-    return [Note("note", note) for note in notes] + [Note("warning", warning) for warning in warnings]
+    if listed := said["fault"] or said["warning"]:
+        unmatched = pd.concat([strays.ids[~empty], areas.ids[lacking]])
+        listed[0] = "\n".join([listed[0], *find_hints(unmatched, pd.concat([areas.ids, strays.ids]))])
+    if said["fault"]:  # The other side of the join often explains it.
+        faults += [f"{table.name}: {message}" for message in said["fault"] + said["warning"]]
+    levels: tuple[Literal["note", "warning"], ...] = ("note", "warning")
+    return [Note(level, f"{table.name}: {message}") for level in levels for message in said[level]]

@@ -16,10 +16,9 @@ from psuwalk.files.formats import read_cells
 from psuwalk.files.ids import positions_in
 from psuwalk.files.reader import collecting
 from psuwalk.files.spatial import check_has_shapes, with_crs
-from psuwalk.files.totals import find_totals, totals_note
+from psuwalk.files.totals import find_totals
 from psuwalk.files.typed import number_rows
 from psuwalk.frame.joining import (
-    Matched,
     describe,
     match_table,
     merge_recoded,
@@ -35,7 +34,6 @@ from psuwalk.frame.variables import (
     check_signs,
     complete_values,
     declared,
-    fill_value,
     locate,
     read_values,
 )
@@ -77,10 +75,12 @@ def frame_from(shapes: gpd.GeoDataFrame, *, id: str | Sequence[str], size: str, 
 
 
 def _assemble(settings: FrameSettings, shapes: Cells | None) -> Frame:
+    """Each step goes on with whatever could be read, so that one error holds all the faults."""
     faults: list[str] = []
     notes: list[Note] = []
     files = _read_files(settings, shapes, faults)
     variables = locate(settings, files, faults, notes)
+    size = next((variable for variable in variables if variable.role == "size"), None)
     own = {file: [variable for variable in variables if variable.file == file] for file in files}
 
     parts: dict[int, Part] = {}
@@ -89,46 +89,46 @@ def _assemble(settings: FrameSettings, shapes: Cells | None) -> Frame:
             parts[file] = make_part(cells, source, "frame.tables" if file else "frame")
             read_values(parts[file], own[file], [*settings.missing_values, *source.missing_values], faults)
     if 0 not in parts:
-        raise_faults(faults + [fault for part in parts.values() for fault in part.id_faults()])
+        for file, part in parts.items():
+            _check_rows(part, own[file], faults)
+        raise_faults(faults)
+
     restore_zeros(parts[0], [part for file, part in parts.items() if file])
-    size = next((variable for variable in variables if variable.role == "size"), None)
     parts[0] = _without_totals(parts, size)
     repair_shapes(parts[0], faults)
-
-    matches: dict[int, Matched] = {}
-    sound = True
-    for file in parts:
-        if file:
-            matches[file] = match_table(parts[file], parts[0], _amount(own[file]))
-            parts[file] = matches[file].found
-        check_signs(parts[file], own[file], faults)
-        wrong_ids = parts[file].id_faults()
-        faults += wrong_ids
-        sound &= bool(file or not wrong_ids)
-        with collecting(faults):
-            parts[file] = parts[file] if wrong_ids else merge_recoded(parts[file], own[file])
+    parts[0] = _check_rows(parts[0], own[0], faults)
+    matches = {file: match_table(parts[file], parts[0], _amount(own[file])) for file in parts if file}
+    parts |= {file: _check_rows(matched.found, own[file], faults) for file, matched in matches.items()}
 
     joined, rows = _join(parts)
-    filling: list[Note] = []
     with collecting(faults):
-        filling = complete_values(joined, rows, parts, variables, settings, faults)
-        sizes = joined.get(size.key) if size else None
-        for file, matched in matches.items():
-            if not own[file]:
-                notes.append(Note("warning", f"{parts[file].name}: the design uses none of its columns."))
-            elif sound:
-                filled = all(v.role == "name" or fill_value(settings, v) is not None for v in own[file])
-                parts[file].notes += report_unmatched(
-                    matched, parts[0], _amount(own[file]), sizes, filled, faults
-                )
-                faults += _sizeless_gaps(parts, file, own[file], joined, rows[file], sizes)
+        notes += complete_values(joined, rows, parts, variables, settings, faults)
+    sizes = joined.get(size.key) if size else None
+    for file, matched in matches.items():
+        if not own[file]:
+            notes.append(Note("warning", f"{parts[file].name}: the design uses none of its columns."))
+        needed = [variable.key for variable in own[file] if variable.role != "name"]
+        incomplete = joined.filter(items=set(needed)).isna().any(axis=1).to_numpy()
+        parts[file].notes += report_unmatched(
+            matched, parts[0], _amount(own[file]), sizes, incomplete, faults
+        )
+
     areas = _tabulate(parts[0], joined, variables, settings, faults)
     shapeless = _check_shapeless(parts[0], areas["size"], faults)
     raise_faults(faults)
     areas = areas[~shapeless].sort_values("area_id", ignore_index=True)
     if not areas["size"].sum() > 0:
         raise InputError(f'{parts[0].name}: the size, "{settings.size}", is zero in every area.')
-    return Frame(areas, [note for part in parts.values() for note in part.notes] + notes + filling)
+    return Frame(areas, [note for part in parts.values() for note in part.notes] + notes)
+
+
+def _check_rows(part: Part, variables: Sequence[Variable], faults: list[str]) -> Part:
+    """Check a file's signs and ids, and give it one row for each id if they are sound."""
+    check_signs(part, variables, faults)
+    with collecting(faults):
+        raise_faults(part.id_faults())
+        return merge_recoded(part, variables)
+    return part
 
 
 def _read_files(
@@ -162,8 +162,8 @@ def _without_totals(parts: Mapping[int, Part], size: Variable | None) -> Part:
         amounts["size"] = holder.values[size.key].array.take(
             positions_in(areas.ids, holder.ids), allow_fill=True
         )
-    totals = find_totals(areas.ids, amounts)
-    areas.notes += totals_note(areas.name, areas.ids[totals])
+    totals, notes = find_totals(areas.name, areas.ids, amounts)
+    areas.notes += notes
     areas.filtered_out = pd.concat([areas.filtered_out, areas.ids[totals]])
     return areas.without(totals)
 
@@ -178,27 +178,6 @@ def _join(parts: Mapping[int, Part]) -> tuple[pd.DataFrame, dict[int, np.ndarray
             rows[file] = np.append(table.ids.index.to_numpy(np.int64), 0)[positions_in(areas.ids, table.ids)]
             values.append(table.values.reindex(rows[file]).set_axis(areas.ids.index))
     return pd.concat(values, axis=1), rows
-
-
-def _sizeless_gaps(
-    parts: Mapping[int, Part],
-    file: int,
-    variables: Sequence[Variable],
-    joined: pd.DataFrame,
-    rows: np.ndarray,
-    sizes: pd.Series | None,
-) -> list[str]:
-    """An area of size zero may lack a row in a table, unless it needs a value there that zero cannot be."""
-    if sizes is None:
-        return []
-    absent = (rows == 0) & (sizes == 0).to_numpy()
-    return [
-        f'{parts[file].name}: has no row to give "{variable.name}" to {name_some(parts[0].ids[lacking])}. '
-        "Give a value under frame.fill, or leave these areas out with frame.drop."
-        for variable in variables
-        if variable.role != "name" and variable.key in joined
-        if (lacking := absent & joined[variable.key].isna().to_numpy()).any()
-    ]
 
 
 def _tabulate(
@@ -238,10 +217,6 @@ def _tabulate(
 def _prefixes(areas: Part, length: int, purpose: str) -> pd.Series:
     check_width_known(areas, purpose)
     lengths = areas.ids.str.len()
-    digits = lengths[areas.ids.str.isdecimal()]
-    if digits.nunique() > 1 and digits.min() == digits.max() - 1:
-        areas.width_known = False
-        check_width_known(areas, purpose)
     if (lengths < length).any():
         short = name_some(areas.ids[lengths < length])
         raise InputError(f"{areas.name}: {purpose} is {length}, but some ids are shorter than that: {short}.")
@@ -257,8 +232,9 @@ def _straddlers(areas: pd.DataFrame, file: str) -> list[str]:
         f"{boundary}: {name_some(names)}" for boundary, names in domains.head(OFFENDERS_SHOWN).items()
     ]
     return [
-        f"{file}: a boundary must lie in one domain, but not so {plural(len(domains), 'boundary', 'boundaries')}:\n"
-        f"{list_offenders(offenders, len(domains))}\nUse the domain as the boundary, or a column that nests in it."
+        f"{file}: a boundary must lie in one domain, but that fails for {len(domains):,}:\n"
+        f"{list_offenders(offenders, len(domains))}\n"
+        "Use the domain as the boundary, or a column that nests in it."
     ]
 
 

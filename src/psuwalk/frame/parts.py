@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,15 @@ from psuwalk.files.values import as_text, is_stored_as_numbers
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.frame import AreaSource
 
+Zeros = Literal["kept", "no sign", "doubtful"]
+
 
 @dataclass
 class Part:
     """The rows of one file that its filters keep, by their number in the file.
 
     `ids` are as recoded and `file_ids` as they were before. `filtered_out` are the ids of the other rows.
-    `width_known` is false if the ids may have lost leading zeros. `values` has the design's variables.
+    `zeros` says whether the ids still have their leading zeros. `values` has the design's variables.
     """
 
     source: AreaSource
@@ -30,7 +33,7 @@ class Part:
     ids: pd.Series
     file_ids: pd.Series
     filtered_out: pd.Series
-    width_known: bool
+    zeros: Zeros
     notes: list[Note]
     values: pd.DataFrame = field(default_factory=pd.DataFrame)
 
@@ -50,6 +53,11 @@ class Part:
         return replace(
             self, cells=cells, ids=self.ids[keep], file_ids=self.file_ids[keep], values=self.values[keep]
         )
+
+    def respell(self, ids: pd.Series) -> None:
+        """Spell the same ids another way."""
+        self.file_ids = self.file_ids.mask(self.file_ids == self.ids, ids)
+        self.ids = ids
 
     def id_faults(self) -> list[str]:
         return id_faults(self.cells, " + ".join(self.source.id), self.file_ids)
@@ -74,9 +82,9 @@ def make_part(cells: Cells, source: AreaSource, section: str) -> Part:
     raise_faults(faults)
     if not len(cells.data):
         raise InputError(f"{cells.name}: has column names but no rows of data.")
-    ids, width_known, notes = _build_ids(cells, source, section)
+    ids, zeros, notes = _build_ids(cells, source, section)
     blank = pd.DataFrame(index=ids.index)
-    part = Part(source, section, cells, ids, ids, ids.iloc[:0], width_known, cells.notes + notes, blank)
+    part = Part(source, section, cells, ids, ids, ids.iloc[:0], zeros, cells.notes + notes, blank)
     part.ids = _recode(part)
     kept = np.ones(len(ids), bool)
     for rule, filters in (("keep", source.keep), ("drop", source.drop)):
@@ -94,49 +102,56 @@ def make_part(cells: Cells, source: AreaSource, section: str) -> Part:
     return part.without(~kept)
 
 
-def _build_ids(cells: Cells, source: AreaSource, section: str) -> tuple[pd.Series, bool, list[Note]]:
-    pieces, notes, width_known = [], [], True
+def _build_ids(cells: Cells, source: AreaSource, section: str) -> tuple[pd.Series, Zeros, list[Note]]:
+    pieces, signs, guesses = [], [], []
     for position, name in enumerate(source.id):
         column = column_of(cells, name)
         written = as_text(cells, column)
         piece = bare_ids(written)
         if piece.str.contains(".", regex=False).any():  # 101.00 beside 101.02 is no whole number.
             piece = piece.mask(written.str.fullmatch(r"[0-9]+\.00+"), written)
-        changed = (piece != written) & written.notna()
-        if changed.any():
-            row = changed.idxmax()
-            notes.append(Note("guess", f'{cells.name}: read ids such as "{written[row]}" as "{piece[row]}".'))
+        if len(changed := written[piece != written].dropna()):
+            guesses.append(f'read ids such as "{changed.iloc[0]}" as "{piece[changed.index[0]]}".')
         digits = piece.str.isdecimal()
         lengths = piece[digits].str.len()
         width = source.id_width[position] if source.id_width else None
+        signs.append("kept" if width else _judge_zeros(piece[digits], changed, cells.data[column]))
         if width is not None and (lengths > width).any():
             wrong = digits & (piece.str.len() > width)
             raise InputError(
                 cells.fault(column, wrong, f"must fit {section}.id_width, {width}", but="is longer")
             )
-        if width is None and len(lengths) and not piece.str.match("0[0-9]").any():
-            floated = written[changed].str.endswith(".0").any()
-            numeric = is_stored_as_numbers(cells.data[column]) or floated
-            if numeric or (lengths.nunique() > 1 and not written.str.match(CENSUS_PREFIX).any()):
-                width_known = False
         if width is None and len(source.id) > 1 and lengths.nunique() > 1:
             width = int(lengths.max())
-            message = (
-                f'filled "{column}" to {width} digits with zeros. If that is wrong, set {section}.id_width.'
+            guesses.append(
+                f'filled "{column}" to {width} digits with zeros. If wrong, set {section}.id_width.'
             )
-            notes.append(Note("guess", f"{cells.name}: {message}"))
         pieces.append(piece if width is None else piece.mask(digits, piece.str.zfill(width)))
-    return sum(pieces[1:], pieces[0]), width_known, notes
+    zeros: Zeros = "doubtful" if "doubtful" in signs else signs[0]
+    return sum(pieces[1:], pieces[0]), zeros, [Note("guess", f"{cells.name}: {guess}") for guess in guesses]
+
+
+def _judge_zeros(codes: pd.Series, unwrapped: pd.Series, stored: pd.Series) -> Zeros:
+    """What ids of digits, and the spellings that they were `unwrapped` from, show of their leading zeros."""
+    lengths = codes.str.len()
+    if (lengths == lengths.max() - 1).any():
+        return "doubtful"
+    if codes.str.startswith("0")[lengths > 1].any() or unwrapped.str.match(CENSUS_PREFIX).any():
+        return "kept"
+    if lengths.nunique() > 1 or is_stored_as_numbers(stored) or unwrapped.str.endswith(".0").any():
+        return "doubtful"
+    return "no sign"
 
 
 def check_width_known(part: Part, purpose: str) -> None:
     """Refuse to use the start of ids that may have lost their leading zeros."""
-    if not part.width_known:
+    if part.zeros == "doubtful":
         ids = part.ids.dropna()
         shortest = ids.iloc[int(ids.str.len().argmin())]
         raise InputError(
-            f"{part.name}: ids such as {shortest} may have lost leading zeros, so their start cannot be used for "
-            f"{purpose}.\nSet {part.section}.id_width to the number of digits in a whole id (5 for US counties)."
+            f"{part.name}: ids such as {shortest} may have lost leading zeros, "
+            f"so their start cannot be used for {purpose}.\n"
+            f"Set {part.section}.id_width to the number of digits in a whole id (5 for US counties)."
         )
 
 
@@ -173,5 +188,8 @@ def _recode(part: Part) -> pd.Series:
         message = f"{part.name}: {part.section}.recode names ids that no row has: {name_some(unused)}."
         part.notes.append(Note("warning", message))
     new = old.dropna().map(recode).astype("str")
-    # A new id is spelt as the file spells it, if the file has it already.
+    # A new id is spelt as the file spells its ids.
+    widths = part.ids[part.ids.str.isdecimal()].str.len()
+    if widths.nunique() == 1 and part.zeros == "kept":
+        new = new.mask(new.str.isdecimal(), new.str.zfill(int(widths.max())))
     return part.ids.mask(old.notna(), match_ids(new, part.ids.dropna()).fillna(new))

@@ -18,7 +18,7 @@ NOTABLE_CHANGE = 0.01
 
 
 def repair_shapes(areas: Part, faults: list[str]) -> None:
-    """Repair the part's shapes in place. What has no area at all is left empty; valid polygons are untouched."""
+    """Repair the part's shapes in place. What has no area is left empty; valid polygons are untouched."""
     data = areas.cells.data
     shapes = np.array(data.geometry.to_numpy())
     raised = shapely.has_z(shapes) | shapely.has_m(shapes)
@@ -43,8 +43,8 @@ def repair_shapes(areas: Part, faults: list[str]) -> None:
         for position in wrapped:
             shapes[position] = _cut_at_meridian(shapes[position])
         if wrapped:
-            message = f"cut {plural(len(wrapped), 'shape')} at the 180th meridian: {name_some(areas.ids.iloc[wrapped])}"
-            areas.notes.append(Note("note", f"{areas.name}: {message}."))
+            message = f"{areas.name}: cut {plural(len(wrapped), 'shape')} at the 180th meridian"
+            areas.notes.append(Note("note", f"{message}: {name_some(areas.ids.iloc[wrapped])}."))
 
     invalid = np.isin(shapely.get_type_id(shapes), POLYGONAL) & ~shapely.is_valid(shapes)
     if invalid.any():
@@ -55,7 +55,7 @@ def repair_shapes(areas: Part, faults: list[str]) -> None:
 
 
 def _make_valid(shapes: Shapes) -> Shapes:
-    """The structure method keeps ground that a ring covers twice, which the default would turn into a hole."""
+    """The structure method keeps ground that a ring covers twice, where the default makes a hole."""
     return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
 
 
@@ -69,7 +69,7 @@ def _polygons_in(collection: shapely.Geometry) -> shapely.Geometry:
 
 
 def _jumps_meridian(shape: shapely.Geometry) -> bool:
-    """Whether an edge goes from 179 to -179, the long way round. A pole's edge, from 180 to -180, does not."""
+    """Whether an edge goes from 179 to -179, the long way round. One from 180 to -180 is at a pole."""
     points, rings = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(shape)), return_index=True)
     steps = np.abs(np.diff(points[:, 0]))[np.diff(rings) == 0]
     return bool(((steps > 180) & (steps < 359.999999)).any())

@@ -12,7 +12,7 @@ from psuwalk.files.cells import Request, fold
 from psuwalk.files.formats import read_cells
 from psuwalk.files.reader import Source
 from psuwalk.files.spatial import check_has_shapes, is_on_earth
-from psuwalk.files.values import Numbers, as_text
+from psuwalk.files.values import Columns, as_text
 from psuwalk.frame.hints import CENSUS_WIDTHS
 from psuwalk.frame.variables import RESERVED
 from psuwalk.schemas.settings.files import FileSource
@@ -70,12 +70,13 @@ def suggest_settings(source: Source) -> Suggestion:
     check_has_shapes(cells)
     if not len(cells.data):
         raise InputError(f"{cells.name}: has column names but no rows of data.")
-    reader = Numbers(cells, source, source.missing_values)
+    reader = Columns(cells, source, source.missing_values)
     columns = {name: reader.infer(name) for name in cells.header}
-    for name in cells.header:
-        if _likeliest(SIZES, [name]):
-            with suppress(InputError):  # A size may be stored as text.
-                columns[name] = reader.read(name)
+    for name in (name for name in cells.header if _likeliest(SIZES, [name])):
+        with suppress(InputError):  # A size may be stored as text.
+            attempt = Columns(cells, source, source.missing_values)
+            numbers = attempt.numbers(name)
+            columns[name] = columns[name] if attempt.faults else numbers
     complete = {name: values for name, values in columns.items() if not values.hasnans}
     labels = [name for name, values in complete.items() if _could_label(values)]
     numeric = [name for name, values in complete.items() if values.dtype.kind in "if"]
@@ -99,7 +100,7 @@ def suggest_settings(source: Source) -> Suggestion:
         ids = as_text(cells, id_column)
         width = next((width for width in CENSUS_WIDTHS if ids.str.len().max() in (width - 1, width)), None)
         if width and ids.str.isdecimal().all():
-            id_width = width if id_column in numeric else None
+            id_width = width if id_column in numeric or ids.str.len().min() < width else None
             prefix = 2 if boundary is None and ids.str.zfill(width).str[:2].nunique() > 1 else None
     return Suggestion(
         id=id_column,

@@ -11,7 +11,7 @@ import pandas as pd
 from psuwalk.errors import InputError, plural, suggest
 from psuwalk.files.cells import Cells, find_columns, fold, name_some, show
 from psuwalk.files.reader import collecting
-from psuwalk.files.values import Numbers, as_text, without_codes
+from psuwalk.files.values import Columns, as_text
 from psuwalk.frame.parts import Part
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.frame import AreaSource, FrameSettings, Rate
@@ -22,9 +22,10 @@ OWN_COLUMN: tuple[Role, ...] = ("count", "rate", "category")
 
 # The columns that later stages put beside the design's variables.
 RESERVED = frozenset(
-    """area_id name boundary domain size geometry unit_id n_areas longitude latitude
-    stratum stratum_n variance_stratum variance_unit probability certainty year strand weight window period
-    segment_id""".split()  # noqa: SIM905
+    """area_id name boundary domain size geometry unit_id n_areas longitude latitude area_km2 perimeter_km
+    length_km width_km reock polsby_popper convex_hull_ratio splits geometric_splits holes has_island has_pin
+    below_min_size above_max_area above_max_length stratum probability certainty year strand weight window
+    period variance_stratum variance_unit""".split()  # noqa: SIM905
 )
 USUAL_CODES = r"-(9+|8{2,}|7{2,}|6{6,}|5{6,}|3{6,}|2{6,})"
 
@@ -89,8 +90,8 @@ def locate(
                     rate = settings.rates[request] if role == "rate" else None
                     variables.append(Variable(name, role, file, column, rate))
     faults += [
-        f'{files[variable.file][1].name}: the variable "{variable.name}" has the name of a column that psuwalk '
-        f'writes. Give it another with columns = {{ my_{variable.name} = "{variable.column}" }}, and use that.'
+        f'{files[variable.file][1].name}: the variable "{variable.name}" has the name of a column that '
+        f'psuwalk writes.\nRename it with columns = {{ my_{variable.name} = "{variable.column}" }}.'
         for variable in variables
         if variable.role in OWN_COLUMN and variable.name.lower() in RESERVED
     ]
@@ -135,20 +136,20 @@ def _not_found(request: str, role: Role, files: Mapping[int, tuple[AreaSource, C
 
 def read_values(part: Part, variables: Sequence[Variable], codes: Sequence[str], faults: list[str]) -> None:
     """Fill in `part.values`. A column that cannot be read is a fault, and is left out."""
-    numbers = Numbers(part.cells, part.source, codes)
+    reader = Columns(part.cells, part.source, codes, faults)
     columns = {}
-    for variable in variables:
+    for variable in sorted(variables, key=lambda variable: variable.role == "name"):
         with collecting(faults):
             if variable.key in columns:
                 continue
             if variable.role in NUMERIC:
-                columns[variable.key] = numbers.read(variable.column, part.ids)
-            elif variable.role == "category":
-                columns[variable.key] = without_codes(as_text(part.cells, variable.column), codes)
-            else:
+                columns[variable.key] = reader.numbers(variable.column, part.ids)
+            elif variable.role == "name":
                 columns[variable.key] = as_text(part.cells, variable.column)
+            else:
+                columns[variable.key] = reader.labels(variable.column, optional=variable.role == "category")
     part.values = pd.DataFrame(columns, index=part.ids.index)
-    part.notes += numbers.notes
+    part.notes += reader.notes
 
 
 def check_signs(part: Part, variables: Sequence[Variable], faults: list[str]) -> None:
@@ -174,7 +175,7 @@ def check_signs(part: Part, variables: Sequence[Variable], faults: list[str]) ->
         part.notes.append(Note("warning", message))
 
 
-def fill_value(settings: FrameSettings, variable: Variable) -> float | str | None:
+def _fill_value(settings: FrameSettings, variable: Variable) -> float | str | None:
     """The value that the design gives for areas that have none. A name counts before a pattern."""
     for pattern in sorted(settings.fill, key=lambda pattern: "*" in pattern):
         value = settings.fill[pattern]
@@ -217,7 +218,7 @@ def complete_values(
         if variable.key not in joined or variable.role == "name":
             continue
         missing = joined[variable.key].isna().to_numpy()
-        value, where, why = fill_value(settings, variable), missing, "as frame.fill says"
+        value, where, why = _fill_value(settings, variable), missing, "as frame.fill says"
         if value is None and variable.role in NUMERIC and variable.role != "size":
             base = base_of(variable, variables) if variable.role == "rate" else None
             zero = base.key if base else size
@@ -237,9 +238,15 @@ def complete_values(
         faults.append(
             part.cells.fault(first.column, wrong, "must have a value", labels=part.ids, but="is missing")
             + (f"\nThe same rows lack {name_some(others)}." if others else "")
-            + f'\nGive a value under frame.fill, as in fill = {{ "{first.name}" = 0 }}, or leave these areas out '
-            "with frame.drop."
+            + f'\nGive a value under frame.fill, as in fill = {{ "{first.name}" = 0 }}, '
+            "or leave these areas out with frame.drop."
         )
-    return [
+    notes = [
         Note("note", f"Missing values of {name_some(names)} are {what}.") for what, names in filled.items()
+    ]
+    names = [variable.name for variable in variables]
+    return notes + [
+        Note("warning", f'frame.fill: the design has no variable "{pattern}".{suggest(pattern, names)}')
+        for pattern in settings.fill
+        if not find_columns(pattern, names)
     ]
