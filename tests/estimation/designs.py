@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from psuwalk.estimation import EstimationSettings, estimate_table
+from psuwalk.schemas.tables.estimation import AnalysisTable, EstimatesTable, ReplicationTable
+
 YEARS = [2015, 2016, 2017, 2018]
 # stratum: domain, PSUs, strands, variance stratum
 STRATA = {
@@ -56,3 +59,51 @@ def pick(estimates, **conditions):
         rows = rows[rows[name] == value]
     assert len(rows) == 1, rows
     return rows.iloc[0]
+
+
+def weighted_table(seed=0, strata=4, psus=3, rows=12):
+    """A clustered sample over two years, with unequal weights and answers that differ by PSU."""
+    generator = np.random.default_rng(seed)
+    index = pd.MultiIndex.from_product(
+        [range(strata), range(psus), range(rows)], names=["stratum", "psu", "row"]
+    )
+    data = index.to_frame(index=False).astype({"stratum": str})
+    level = np.repeat(generator.normal(0, 3, strata * psus), rows)
+    return data.assign(
+        year=2020 + data.pop("row") % 2,
+        w=generator.uniform(10, 90, len(data)),
+        y=50 + level + generator.normal(0, 8, len(data)),
+        x=generator.uniform(1, 5, len(data)),
+        sick=(generator.random(len(data)) < 0.3).astype(int),
+        sex=generator.choice(["F", "M"], len(data)),
+        age=generator.choice([9, 10, 11], len(data)),
+    )
+
+
+def estimate(data, columns=None, **settings):
+    """The result for a `weighted_table`, with its tables validated."""
+    columns = {"weight": "w", "stratum": "stratum", "psu": "psu"} | (columns or {})
+    return validated(estimate_table(data, EstimationSettings(**settings), **columns))
+
+
+def validated(result):
+    EstimatesTable.validate(result.estimates)
+    AnalysisTable.validate(result.analysis)
+    ReplicationTable.validate(result.replication)
+    return result
+
+
+def small_segments(sample, per_psu=3):
+    """A field file with fresh segments each year."""
+    segments = sample[["year", "unit_id"]].merge(pd.DataFrame({"place": range(per_psu)}), how="cross")
+    names = segments["unit_id"] + segments["year"].astype(str) + segments.pop("place").astype(str)
+    return segments.assign(segment_id=names, segment_probability=0.1, household_rate=0.25)
+
+
+def small_responses(pieces, each=4, seed=1):
+    """So many respondents in each sampled PSU or segment."""
+    generator = np.random.default_rng(seed)
+    rows = (
+        pieces.filter(["year", "unit_id", "segment_id"]).loc[pieces.index.repeat(each)].reset_index(drop=True)
+    )
+    return rows.assign(y=generator.normal(50, 10, len(rows)).round(3), sex=np.resize(["F", "M"], len(rows)))

@@ -8,18 +8,15 @@ from scipy import stats
 from psuwalk.errors import InputError
 from psuwalk.estimation import rehearse, strand_variance
 from psuwalk.schemas.settings.estimation import EstimationSettings
-from psuwalk.schemas.tables.estimation import AnalysisTable, EstimatesTable, ReplicationTable
-from tests.estimation.designs import pick, slow_variance, small_design
+from tests.estimation.designs import pick, slow_variance, small_design, validated
 
 BIRTHS = {"outcomes": {"births": "births_{year}"}, "base": "pop_{year}", "per": 1000}
 
 
 def run(design=None, **settings):
-    result = rehearse(*(design or small_design()), EstimationSettings(**{"rehearsal": BIRTHS} | settings))
-    EstimatesTable.validate(result.estimates)
-    AnalysisTable.validate(result.analysis)
-    ReplicationTable.validate(result.replication)
-    return result
+    return validated(
+        rehearse(*(design or small_design()), EstimationSettings(**{"rehearsal": BIRTHS} | settings))
+    )
 
 
 def observed(years):

@@ -65,8 +65,8 @@ def describe(labels: pd.DataFrame) -> list[str]:
 
 
 def name_rows(index: pd.Index, rows: np.ndarray | Sequence[int]) -> list[str]:
-    """Where rows came from. An index of (file, line) names both."""
+    """Where rows came from. An index of pairs such as ("a.csv, line", 3) is read out whole."""
     return [
-        f"{label[0]}, line {label[1]}" if isinstance(label, tuple) else f"row {label}"
+        " ".join(map(str, label)) if isinstance(label, tuple) else f"row {label}"
         for label in index[np.asarray(rows, dtype=np.intp)]
     ]

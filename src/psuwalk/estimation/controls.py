@@ -9,6 +9,7 @@ import pandas as pd
 from psuwalk.errors import InputError, plural, raise_faults, suggest
 from psuwalk.estimation.coding import Classes, describe, spell
 from psuwalk.estimation.faults import as_numbers, refuse, require_columns, row_faults, year_faults
+from psuwalk.files import match_ids
 
 AGREEMENT = 1e-6
 """The share by which the grand totals of two margins may differ, as rounding makes them."""
@@ -114,8 +115,6 @@ def _list_cells(name: str, table: pd.DataFrame, columns: pd.DataFrame, years: np
 
 def _respell(values: pd.Series, known: pd.Series) -> pd.Series:
     """The controls' values as the respondents spell them, so that 1 finds "01"."""
-    from psuwalk.files import match_ids
-
     spelt = values.map(spell).astype(str)
     return spelt.mask(~spelt.isin(known), match_ids(spelt, known.unique())).fillna(spelt)
 

@@ -14,6 +14,8 @@ def row_faults(values: pd.Series, wrong: np.ndarray | pd.Series, rule: str, reme
     rows = np.flatnonzero(wrong)
     if not len(rows):
         return []
+    if isinstance(values.index, pd.MultiIndex):
+        rows = rows[values.index[rows].argsort()]
     shown = rows[:OFFENDERS_SHOWN]
     offenders = [
         f"{place}: {'(missing)' if pd.isna(value) else spell(value)}"

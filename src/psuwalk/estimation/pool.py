@@ -111,7 +111,7 @@ class Pool:
 
     def measure(self, statistic: Statistic, groups: Groups, years: Years) -> Measure:
         """Estimate from the respondents of these years who answered."""
-        numerator, denominator = statistic.values(self.survey.answers)
+        numerator, denominator = statistic.values(self.survey.columns)
         cell_in_years = self.survey.cells["year"].isin(years).to_numpy()
         asked = (groups.codes >= 0) & self.adjustments.responded & cell_in_years[self.survey.cell]
         missing = np.isnan(numerator)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ class Survey:
     clustered: bool = True
     """Whether the cells tell the degrees of freedom; if not, only the supplied replicates do."""
 
-    @property
+    @cached_property
     def columns(self) -> pd.DataFrame:
         """The answers beside the context, which gives way where a name is in both."""
         return self.answers.assign(

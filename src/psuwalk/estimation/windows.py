@@ -17,10 +17,13 @@ class Window:
 
     years: Years
     less: Years = ()
+    dated: bool = True
 
     @property
     def name(self) -> str:
-        """Such as "2015-2017" or "2019 minus 2018"."""
+        """Such as "2015-2017" or "2019 minus 2018"; "all" for data without years."""
+        if not self.dated:
+            return "all"
         return " minus ".join(name_years(years) for years in (self.years, self.less) if years)
 
     @property

@@ -1,0 +1,336 @@
+"""`psuwalk estimate`: estimates and their standard errors from any weighted file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from psuwalk.cli.reading import AS_FOUND, Reading
+from psuwalk.cli.terminal import show_notes, show_table, split_names
+from psuwalk.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from psuwalk.schemas.settings.estimation import EstimationSettings
+
+Repeated = Annotated[tuple[str, ...], Parameter(negative=(), show_default=False)]
+
+
+@Parameter(name="*", group="The design")
+@dataclass(frozen=True, kw_only=True)
+class Columns:
+    """The columns that describe the design.
+
+    Parameters
+    ----------
+    stratum
+        The column of the variance stratum.
+    psu
+        The column of the variance unit within the stratum, the same in all years: for a walk, the strand.
+        Without it, each row is a unit.
+    year
+        The column of the year. Weights are divided by the number of years pooled.
+    population
+        The column of the number of PSUs in the stratum, for a finite population correction.
+    probability
+        The column of the PSU's probability, for the corrected variance; 1 marks a certainty PSU.
+    segment
+        The column of the unit sampled within the PSU. A correction without it takes PSUs as wholly observed.
+    segment_population
+        The column of the number of such units in the PSU.
+    """
+
+    stratum: str | None = None
+    psu: str | None = None
+    year: str | None = None
+    population: str | None = None
+    probability: str | None = None
+    segment: str | None = None
+    segment_population: str | None = None
+
+
+@Parameter(name="*", group="What to estimate")
+@dataclass(frozen=True, kw_only=True)
+class Wanted:
+    """The statistics, groups and years.
+
+    Parameters
+    ----------
+    total
+        Columns to total, separated by commas.
+    mean
+        Columns to average.
+    proportion
+        Columns whose proportions are wanted: of the ones, if it holds only 0 and 1, else of each value.
+    ratio
+        Ratios of totals, each as NUMERATOR/DENOMINATOR.
+    quantile
+        Columns whose quantiles are wanted.
+    at
+        The shares at which the quantiles are taken.
+    by
+        Columns whose combinations are the domains.
+    window
+        Pool every run of so many years. By default, all years are pooled.
+    windows
+        Windows to pool, each written as 2019, 2015-2017 or 2015+2017.
+    difference
+        Two years or windows, as 2019,2018: the first less the second. It may be repeated.
+    confidence
+        The level of the intervals.
+    """
+
+    total: str | None = None
+    mean: str | None = None
+    proportion: str | None = None
+    ratio: str | None = None
+    quantile: str | None = None
+    at: str = "0.5"
+    by: str | None = None
+    window: int | None = None
+    windows: str | None = None
+    difference: Repeated = ()
+    confidence: float = 0.95
+
+    def settings(self) -> dict[str, Any]:
+        """These options as settings."""
+        if not any(map(split_names, [self.total, self.mean, self.proportion, self.ratio, self.quantile])):
+            raise InputError(
+                "Say what to estimate with --total, --mean, --proportion, --ratio or --quantile."
+            )
+        ratios = {name: [part.strip() for part in name.split("/")] for name in split_names(self.ratio)}
+        if any(len(parts) != 2 for parts in ratios.values()):
+            raise InputError(f'--ratio takes NUMERATOR/DENOMINATOR, not "{self.ratio}".')
+        if any(len(split_names(pair)) != 2 for pair in self.difference):
+            raise InputError("--difference takes two years or windows, as 2019,2018.")
+        return {
+            "totals": split_names(self.total),
+            "means": split_names(self.mean),
+            "proportions": split_names(self.proportion),
+            "ratios": {
+                name: {"numerator": above, "denominator": below} for name, (above, below) in ratios.items()
+            },
+            "quantiles": {name: split_names(self.at) for name in split_names(self.quantile)},
+            "by": [split_names(self.by)] if split_names(self.by) else [],
+            "window": self.window,
+            "windows": split_names(self.windows),
+            "differences": [split_names(pair) for pair in self.difference],
+            "confidence": self.confidence,
+        }
+
+
+@Parameter(name="*", group="Weights and variance")
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """How the weights are adjusted and the variance is estimated.
+
+    Parameters
+    ----------
+    responded
+        The column that holds 1 for a respondent and 0 for a nonrespondent, whose weight respondents take over.
+    classes
+        The columns whose combinations are the nonresponse classes.
+    controls
+        A file of control totals: a column "total", and columns that define its cells. Repeat it to rake.
+    variance
+        Linearisation, with any correction that the design's columns allow or with replacement; or a method
+        of replication, with the adjustments repeated in each replicate.
+    one_psu_strata
+        What a stratum with one sampled PSU adds to the variance: its square about zero, the other strata's
+        average, or nothing; or it is an error. A warning names such strata.
+    replicates
+        The number of bootstrap replicates.
+    rho
+        Fay's factor on the half-sample that is left out.
+    center
+        What replicates are compared with: the full-sample estimate, or their own mean.
+    replicate_weights
+        The file's own replicate weights, by names or a pattern such as "replicate_*", for that method.
+    coefficients
+        The multiplier of their squared deviations: one for all, or one for each. The jackknife needs it.
+    """
+
+    responded: str | None = None
+    classes: str | None = None
+    controls: Repeated = ()
+    variance: Literal["corrected", "with_replacement", "jackknife", "bootstrap", "fay"] = "corrected"
+    one_psu_strata: Literal["adjust", "average", "certainty", "refuse"] = "adjust"
+    replicates: int = 500
+    rho: float = 0.3
+    center: Literal["estimate", "mean"] = "estimate"
+    replicate_weights: str | None = None
+    coefficients: str | None = None
+
+    def settings(self) -> dict[str, Any]:
+        """These options as settings."""
+        if self.classes and not self.responded:
+            raise InputError("--classes needs --responded.")
+        settings = {
+            "controls": self.controls,
+            "one_psu_strata": self.one_psu_strata,
+            "variance": self.variance,
+        }
+        settings |= {
+            "nonresponse": self.responded
+            and {"responded": self.responded, "classes": split_names(self.classes)}
+        }
+        if self.variance in ("corrected", "with_replacement"):
+            if self.replicate_weights:
+                raise InputError(
+                    "--replicate-weights needs their method: --variance jackknife, bootstrap or fay."
+                )
+            return settings
+        replicates = {
+            "method": self.variance,
+            "count": self.replicates,
+            "rho": self.rho,
+            "center": self.center,
+        }
+        return settings | {"variance": "replicates", "replicates": replicates}
+
+    def supplied(self, columns: list[str]) -> dict[str, float]:
+        """The coefficient of each of these columns of replicate weights."""
+        if not columns:
+            return {}
+        if self.coefficients is None:
+            if self.variance == "jackknife":
+                raise InputError(
+                    "A jackknife's --coefficients depend on its strata: give (n - 1) / n for each."
+                )
+            return dict.fromkeys(columns, 1 / len(columns) / (1 - self.rho * (self.variance == "fay")) ** 2)
+        try:
+            values = [float(value) for value in split_names(self.coefficients)]
+            return dict(zip(columns, values * len(columns) if len(values) == 1 else values, strict=True))
+        except ValueError:
+            raise InputError(
+                f"--coefficients takes one number, or one for each of the {len(columns)} replicates."
+            ) from None
+
+
+NO_COLUMNS, NOTHING, LINEARISED = Columns(), Wanted(), Method()
+
+
+def estimate(
+    data: Path,
+    /,
+    *,
+    weight: str,
+    columns: Columns = NO_COLUMNS,
+    wanted: Wanted = NOTHING,
+    method: Method = LINEARISED,
+    seed: int = 0,
+    out: Path | None = None,
+    weights_out: Path | None = None,
+    reading: Reading = AS_FOUND,
+) -> None:
+    """Estimate totals, means, proportions, ratios and quantiles from a weighted file.
+
+    Parameters
+    ----------
+    data
+        The file, with a row for each respondent.
+    weight
+        The column of the weight, for the row's own year.
+    seed
+        The seed of the bootstrap.
+    out
+        The file to write, in the format of its extension. Without it, the main columns are printed.
+    weights_out
+        A file for the respondents with their final weights. Any replicate weights are in it too, and their
+        coefficients beside it, in a file whose name ends in _replication.
+    """
+    from psuwalk.estimation import estimate_table
+    from psuwalk.estimation.inputs import read_controls, with_places
+    from psuwalk.estimation.statistics import class_columns, numeric_columns
+    from psuwalk.export import check_destination, write_table
+    from psuwalk.files import read_table
+    from psuwalk.files.cells import find_columns
+
+    settings = _validate(wanted.settings() | method.settings())
+    for path in filter(None, [out, weights_out]):
+        check_destination(path)
+    patterns = split_names(method.replicate_weights)
+    numbers = [weight, columns.year, columns.population, columns.probability, columns.segment_population]
+    file = read_table(
+        reading.source(data),
+        text=list(filter(None, [columns.stratum, columns.psu, columns.segment])),
+        numbers=list(filter(None, [*numbers, method.responded, *patterns])),
+        optional_text=class_columns(settings),
+        optional_numbers=numeric_columns(settings),
+        keep_others=bool(settings.controls or weights_out),
+    )
+    controls, notes = read_controls(settings.controls)
+    show_notes(file.notes + notes)
+    replicates = [
+        name for pattern in patterns for name in find_columns(pattern, list(file.data)) if name != weight
+    ]
+    result = estimate_table(
+        with_places(file),
+        settings,
+        weight=weight,
+        **vars(columns),
+        replicate_weights=method.supplied(replicates),
+        controls=controls,
+        seed=seed,
+    )
+    show_notes(result.notes)
+    table = _by_domain(result.estimates, settings)
+    if weights_out is not None:
+        show_notes(write_table(result.analysis, weights_out))
+        if len(result.replication):
+            show_notes(
+                write_table(result.replication, weights_out.with_stem(f"{weights_out.stem}_replication"))
+            )
+    if out is None:
+        _show(table)
+    else:
+        show_notes(write_table(table, out))
+
+
+def _validate(values: dict[str, Any]) -> "EstimationSettings":
+    from pydantic import ValidationError
+
+    from psuwalk.schemas.settings.estimation import EstimationSettings
+
+    options = {"quantiles": "at", "differences": "difference"}
+    try:
+        return EstimationSettings.model_validate(values)
+    except ValidationError as error:
+        faults = []
+        for fault in error.errors():
+            name = "rho" if "rho" in fault["loc"] else str(fault["loc"][0])
+            faults.append(f"--{options.get(name, name)}: {fault['msg'].removeprefix('Value error, ')}")
+        raise InputError("\n".join(dict.fromkeys(faults))) from None
+
+
+def _by_domain(estimates: "pd.DataFrame", settings: "EstimationSettings") -> "pd.DataFrame":
+    """A file has no domains but those of --by, so its groups are its domains."""
+    from psuwalk.estimation.tabulation import group_names
+
+    if settings.by:
+        estimates = estimates[estimates["group"] != "all"].reset_index(drop=True)
+        estimates["domain"] = [
+            ", ".join(row) for row in estimates[list(group_names(settings).values())].to_numpy()
+        ]
+    return estimates.drop(columns=["group", "truth"])
+
+
+def _show(table: "pd.DataFrame") -> None:
+    flags = table[["suppress", "review", "unreliable_complement"]]
+    remarks = [
+        "; ".join(filter(None, [*flags.columns[row], remark]))
+        for row, remark in zip(flags.to_numpy(), table["remark"], strict=True)
+    ]
+    optional = [name for name in ("window", "domain") if (table[name] != "all").any()]
+    text = [*optional, "variable", "statistic", *(["level"] if table["level"].any() else [])]
+    numbers = table[["estimate", "se", "df", "ci_low", "ci_high", "n"]].map(_format)
+    shown = table[text].join(numbers).assign(**({"remark": remarks} if any(remarks) else {}))
+    show_table(list(shown), shown.to_numpy().tolist(), text_columns=len(text))
+
+
+def _format(value: float) -> str:
+    if value != value:
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:,.6g}"

@@ -1,0 +1,120 @@
+"""Reading the respondent files and the control totals that the settings name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from psuwalk.errors import InputError, raise_faults
+from psuwalk.estimation.coding import spell
+from psuwalk.estimation.responses import DESIGN_COLUMNS
+from psuwalk.estimation.statistics import class_columns, numeric_columns
+from psuwalk.files import Loaded, read_header, read_table
+from psuwalk.files.cells import fold
+from psuwalk.files.reader import collecting
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.estimation import EstimationSettings, ResponseSettings
+from psuwalk.schemas.settings.files import FileSource
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The responses, indexed by the file and place of each row, and the control totals by file name."""
+
+    responses: pd.DataFrame
+    controls: dict[str, pd.DataFrame]
+    notes: list[Note]
+
+
+def read_inputs(settings: EstimationSettings, *, segmented: bool = False) -> Inputs:
+    """Read what `estimate_survey` needs, reporting the faults of all files at once.
+
+    `segmented` says that the design draws segments, whose ids then join the responses to the sample.
+    """
+    columns = settings.responses or ResponseSettings()
+    sources: dict[int | None, FileSource] = {None: columns.path} if columns.path else {**columns.years}
+    if not sources:
+        raise InputError("estimation.responses needs path (one file for all years) or years (one for each).")
+    faults: list[str] = []
+    files = []
+    for year, source in sources.items():
+        with collecting(faults):
+            files.append(_read_responses(source, year, columns, settings, segmented))
+    with collecting(faults):
+        controls, notes = read_controls(settings.controls)
+    raise_faults(faults)
+    return Inputs(_stack(files), controls, [note for file in files for note in file.notes] + notes)
+
+
+def read_controls(sources: Sequence[FileSource]) -> tuple[dict[str, pd.DataFrame], list[Note]]:
+    """The tables of control totals, by file name."""
+    faults: list[str] = []
+    files = []
+    for source in sources:
+        with collecting(faults):
+            files.append(read_table(source, numbers=["total"], keep_others=True))
+    raise_faults(faults)
+    tables = {name: file.data for name, file in zip(_distinct_names(files), files, strict=True)}
+    return tables, [note for file in files for note in file.notes]
+
+
+def with_places(file: Loaded, name: str | None = None) -> pd.DataFrame:
+    """A file's rows, under an index that lets messages name the file and the line."""
+    index = pd.MultiIndex.from_product([[f"{name or file.name}, {file.row_word}"], file.data.index])
+    return file.data.set_axis(index)
+
+
+def _read_responses(
+    source: FileSource,
+    year: int | None,
+    columns: ResponseSettings,
+    settings: EstimationSettings,
+    segmented: bool,
+) -> Loaded:
+    segment = columns.segment or ("segment_id" if segmented else None)
+    ids = list(filter(None, [columns.psu, segment]))
+    header = set(map(fold, read_header(source, expected=[*ids, columns.year, *numeric_columns(settings)])))
+    optional = {*DESIGN_COLUMNS, columns.year, columns.psu}
+    needed = {columns.year if year is None else None, None if segmented else columns.psu}
+
+    def to_read(names: Sequence[str | None]) -> list[str]:
+        return [name for name in names if name and (name not in optional - needed or fold(name) in header)]
+
+    file = read_table(
+        source,
+        text=to_read(ids),
+        numbers=to_read(
+            [columns.year, columns.weight, settings.nonresponse and settings.nonresponse.responded]
+        ),
+        optional_text=to_read(class_columns(settings)),
+        optional_numbers=to_read(numeric_columns(settings)),
+        keep_others=True,
+    )
+    if year is not None:
+        if columns.year in file.data and (wrong := file.data[columns.year] != year).any():
+            raise InputError(
+                file.fault(columns.year, wrong, f"must be {year}, the file's year", but="is not")
+            )
+        file.data[columns.year] = float(year)
+    return file
+
+
+def _distinct_names(files: Sequence[Loaded]) -> list[str]:
+    names = [file.name for file in files]
+    return [name if names.count(name) == 1 else f"{name} ({place})" for place, name in enumerate(names, 1)]
+
+
+def _stack(files: Sequence[Loaded]) -> pd.DataFrame:
+    """All years in one table. A column that is text in any year is text in all."""
+    spellings = {fold(name): name for file in reversed(files) for name in file.data}
+    tables = [
+        with_places(file, name).rename(
+            columns=lambda column: spellings[fold(column)] if len(files) > 1 else column
+        )
+        for name, file in zip(_distinct_names(files), files, strict=True)
+    ]
+    stacked = pd.concat(tables)
+    mixed = stacked.columns[stacked.dtypes == object]  # noqa: E721
+    return stacked.assign(
+        **{name: stacked[name].map(spell, na_action="ignore").astype(str) for name in mixed}
+    )

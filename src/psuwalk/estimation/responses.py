@@ -1,0 +1,228 @@
+"""Estimates from respondents, joined to the drawn sample."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import InputError, plural, raise_faults
+from psuwalk.estimation.coding import Classes, name_rows, number, one_of_each, spell
+from psuwalk.estimation.faults import (
+    as_numbers,
+    first_few,
+    refuse,
+    require_columns,
+    row_faults,
+    weight_faults,
+    year_faults,
+)
+from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
+from psuwalk.estimation.survey import Survey
+from psuwalk.estimation.tabulation import Estimates, tabulate
+from psuwalk.estimation.visits import list_visits, redesign_notes
+from psuwalk.estimation.windows import choose_windows, name_years
+from psuwalk.files import match_ids
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.estimation import EstimationSettings, ResponseSettings
+
+DESIGN_COLUMNS = {"year": "year", "domain": "domain", "stratum": "design_stratum", "unit_id": "psu"}
+"""What the sample can tell of a respondent, and where the pieces of the sample hold it."""
+FIELD_COLUMNS = ["strand", "segment_id", "psu_probability", "segment_probability", "household_rate"]
+"""Further columns of the field file. Should the responses repeat them, they would undo any masking."""
+CLUSTERS, RESPONDENTS, WHOLE = range(3)
+"""The parts of a PSU: where clusters were sampled, where only respondents were, and where no one was left out."""
+
+
+def estimate_survey(
+    responses: pd.DataFrame,
+    sample: pd.DataFrame,
+    strata: pd.DataFrame,
+    settings: EstimationSettings,
+    *,
+    seed: int = 0,
+    segments: pd.DataFrame | None = None,
+    controls: Mapping[str, pd.DataFrame] | None = None,
+    covered_only: bool = False,
+) -> Estimates:
+    """Weight the responses by the design that drew them, and estimate what the settings ask for.
+
+    Parameters
+    ----------
+    responses
+        A row for each respondent (and nonrespondent, if those are adjusted for), with the columns that
+        `settings.responses` names.
+    sample, strata
+        The drawn PSUs and their strata. Across a redesign, both have a column `period`.
+    seed
+        For bootstrap replicates.
+    segments
+        The field file, if segments were drawn.
+    controls
+        Tables of control totals, under the names by which messages are to call them.
+    covered_only
+        Pass over years of the sample that have no responses yet. Windows that are named still need theirs.
+    """
+    columns = settings.responses or ResponseSettings()
+    if segments is not None and columns.segment is None:
+        columns = columns.model_copy(update={"segment": "segment_id"})
+    _check_responses(responses, columns, settings, segmented=segments is not None)
+    visits = list_visits(sample, strata)
+    pieces = visits if segments is None else _list_segments(visits, segments)
+    piece = _find_pieces(responses, pieces, columns)
+
+    order = np.lexsort((pd.util.hash_pandas_object(responses, index=False), piece))
+    survey = _build_survey(responses.iloc[order], pieces, piece[order], columns, settings)
+    covered, notes = set(survey.year), []
+    if uncovered := set(visits["year"]) - covered:
+        if not covered_only and (settings.window or not settings.windows):
+            raise InputError(
+                f"The sample has {name_years(uncovered)}, but the responses have no one in "
+                f"{'that year' if len(uncovered) == 1 else 'those years'}. Add the responses, draw fewer years, "
+                "or give estimation.windows in place of estimation.window."
+            )
+        notes.append(Note("note", f"There are no responses for {name_years(uncovered)}, which is left out."))
+    windows, window_notes = choose_windows(covered, settings, "the responses")
+    notes += [*window_notes, *redesign_notes(visits, windows), *_silent_psus(survey, covered, settings)]
+    statistics = list_statistics(survey.columns, settings)
+    return tabulate(survey, statistics, windows, settings, controls=controls or {}, seed=seed, notes=notes)
+
+
+def _check_responses(
+    responses: pd.DataFrame, columns: ResponseSettings, settings: EstimationSettings, *, segmented: bool
+) -> None:
+    if not segmented and columns.weight is None:
+        raise InputError(
+            "Without [segments], the design does not know how respondents were sampled within a PSU. "
+            "Name the column that holds their weight within the PSU as estimation.responses.weight."
+        )
+    ids = list(
+        filter(None, [columns.segment, None if segmented and columns.psu not in responses else columns.psu])
+    )
+    asked = [
+        name for name in numeric_columns(settings) + class_columns(settings) if name not in DESIGN_COLUMNS
+    ]
+    require_columns(responses, [columns.year, *ids, *filter(None, [columns.weight]), *asked], "the responses")
+    faults = year_faults(responses[columns.year])
+    for name in ids:
+        faults += row_faults(responses[name], responses[name].isna(), "must hold an id")
+    if columns.weight is not None:
+        faults += weight_faults(responses[columns.weight])
+    raise_faults(faults)
+
+
+def _list_segments(visits: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
+    """The visits, with a row for each of their sampled segments."""
+    needed = ["year", "unit_id", "segment_id", "segment_probability", "household_rate"]
+    require_columns(segments, needed, "the sample of segments")
+    pieces = visits.merge(segments[needed].rename(columns={"unit_id": "psu"}), how="left", on=["year", "psu"])
+    return pieces.sort_values(["year", "strand", "segment_id"], ignore_index=True)
+
+
+def _find_pieces(responses: pd.DataFrame, pieces: pd.DataFrame, columns: ResponseSettings) -> np.ndarray:
+    """For each response, the position of its year's PSU or segment."""
+    ids = {"psu": columns.psu} if columns.psu in responses else {}
+    if "segment_id" in pieces and columns.segment is not None:
+        ids["segment_id"] = columns.segment
+    given = responses[list(ids.values())].set_axis(list(ids), axis=1)
+    given = Classes.of(given.assign(year=as_numbers(responses[columns.year])))
+    wanted = pd.DataFrame(
+        {"year": given.labels["year"].astype("int64")}
+        | {key: match_ids(given.labels[key], pieces[key].dropna()) for key in ids}
+    )
+    known = pieces[list(wanted)].dropna()
+    if known.duplicated().any():
+        raise InputError(
+            f'Segment ids repeat from one PSU to another, so the responses need the column "{columns.psu}" too.'
+        )
+    found = wanted.merge(known.reset_index(names="piece"), how="left")["piece"].to_numpy()
+    strays = np.flatnonzero(np.isnan(found))
+    if len(strays):
+        counts, first = np.bincount(given.codes), np.unique(given.codes, return_index=True)[1]
+        words = {"psu": "PSU", "segment_id": "segment"}
+        offenders = (
+            ", ".join(f"{words[key]} {given.labels.at[stray, key]}" for key in ids)
+            + f" in {given.labels.at[stray, 'year']}: {plural(counts[stray], 'row')}, from {place}"
+            for stray, place in zip(strays, name_rows(responses.index, first[strays]), strict=True)
+        )
+        raise refuse(
+            f"Some responses are from a {words[list(ids)[-1]]} that was not in that year's sample:",
+            offenders,
+            f"The sample has {name_years(pieces['year'])}. Check the years and ids, and that it is the one fielded.",
+        )
+    return found.astype(np.intp)[given.codes]
+
+
+def _build_survey(
+    responses: pd.DataFrame,
+    pieces: pd.DataFrame,
+    piece: np.ndarray,
+    columns: ResponseSettings,
+    settings: EstimationSettings,
+) -> Survey:
+    within = np.ones(len(piece)) if columns.weight is None else as_numbers(responses[columns.weight])
+    if "segment_id" in pieces:
+        within = within / (pieces["segment_probability"] * pieces["household_rate"]).to_numpy()[piece]
+        clustered = (pieces["segment_probability"] < 1).to_numpy()
+        own_cluster = number(pieces["segment_id"])
+        cluster = own_cluster[piece]
+    else:
+        clustered = np.isin(np.arange(len(pieces)), piece) & (columns.segment is not None)
+        own_cluster = np.zeros(len(pieces), dtype=np.intp)
+        cluster = (
+            own_cluster[piece] if columns.segment is None else number(responses[columns.segment].map(spell))
+        )
+    subsampled = np.bincount(piece, (within != 1) | ~_responded(responses, settings), len(pieces)) > 0
+    part = np.where(clustered, CLUSTERS, RESPONDENTS)
+    part[~subsampled & ~(clustered & ("segment_id" in pieces))] = WHOLE
+    cluster = np.select(
+        [part[piece] == CLUSTERS, part[piece] == RESPONDENTS], [cluster, np.arange(len(piece))], 0
+    )
+
+    silent = np.setdiff1d(np.arange(len(pieces)), piece)
+    every_piece, every_cluster = (
+        np.concatenate([piece, silent]),
+        np.concatenate([cluster, own_cluster[silent]]),
+    )
+    cell = number(every_piece, every_cluster)
+    first = one_of_each(cell)
+    cells = pieces.assign(part=part, cluster_correction=(part != WHOLE).astype(float)).iloc[
+        every_piece[first]
+    ]
+
+    private = [columns.year, columns.psu, columns.segment, columns.weight, *DESIGN_COLUMNS, *FIELD_COLUMNS]
+    private = responses.columns.intersection(
+        [*private, settings.nonresponse and settings.nonresponse.responded]
+    )
+    context = responses[private].assign(
+        **{name: pieces[source].array.take(piece) for name, source in DESIGN_COLUMNS.items()}
+    )
+    # A column of the user's own may share a name with one of the design's and yet say something else.
+    own = [name for name in ("domain", "stratum") if name in responses]
+    own = [name for name in own if not match_ids(responses[name], context[name]).equals(context[name])]
+    return Survey(
+        cells.assign(cluster=every_cluster[first]).reset_index(drop=True),
+        cell[: len(piece)],
+        within / pieces["probability"].to_numpy()[piece],
+        responses.drop(columns=private.difference(own)),
+        context,
+    )
+
+
+def _responded(responses: pd.DataFrame, settings: EstimationSettings) -> np.ndarray:
+    if settings.nonresponse is None:
+        return np.ones(len(responses), dtype=bool)
+    return as_numbers(responses[settings.nonresponse.responded]) == 1
+
+
+def _silent_psus(survey: Survey, covered: set[int], settings: EstimationSettings) -> Iterator[Note]:
+    cells = survey.cells.assign(
+        respondents=np.bincount(survey.cell, _responded(survey.context, settings), len(survey.cells))
+    )
+    counts = cells[cells["year"].isin(covered)].groupby(["year", "psu"])["respondents"].sum()
+    silent = [f"{psu} in {year}" for year, psu in counts.index[counts == 0]]
+    if silent:
+        yield Note(
+            "warning",
+            f"{plural(len(silent), 'sampled PSU has', 'sampled PSUs have')} no respondent: {first_few(silent)}. Each "
+            "still counts in the variance, and totals fall short unless nonresponse classes or controls make up for it.",
+        )

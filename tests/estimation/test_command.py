@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.estimation.designs import estimate, weighted_table
+
+DATA = weighted_table(psus=2, rows=20)
+DESIGN = ["--weight", "w", "--stratum", "stratum", "--psu", "psu"]
+FIGURES = ["estimate", "se", "df", "ci_low", "ci_high"]
+
+
+@pytest.fixture
+def path(tmp_path):
+    DATA.to_csv(tmp_path / "data.csv", index=False)
+    return tmp_path / "data.csv"
+
+
+@pytest.fixture
+def written(command, tmp_path):
+    def run(*arguments):
+        status, _, errors = command("estimate", *arguments, "--out", tmp_path / "out.csv")
+        assert status == 0, errors
+        return pd.read_csv(tmp_path / "out.csv")
+
+    return run
+
+
+def test_years_are_pooled_by_domain(written, path):
+    table = written(path, *DESIGN, "--year", "year", "--total", "y,x", "--mean", "Y", "--by", "sex")
+    assert list(table["domain"]) == list(table["sex"]) == ["F"] * 3 + ["M"] * 3
+    assert list(table["statistic"]) == ["total", "total", "mean"] * 2
+    halved = estimate(DATA.assign(w=DATA["w"] / 2), totals=["y", "x"], means=["y"], by=["sex"]).estimates
+    np.testing.assert_allclose(table[FIGURES], halved[FIGURES][3:])
+
+
+def test_the_other_statistics_and_differences(written, path):
+    options = ["--proportion", "sick", "--ratio", "y/x", "--quantile", "y", "--at", "0.4,0.5"]
+    table = written(path, *DESIGN, *options, "--year", "year", "--window", "1", "--difference", "2021,2020")
+    assert list(table["window"].unique()) == ["2020", "2021", "2021 minus 2020"]
+    first, second, change = table["estimate"].to_numpy().reshape(3, 4)
+    np.testing.assert_allclose(change, second - first)
+    rows = DATA.query("year == 2020")
+    assert first[1] == pytest.approx(rows.eval("w * y").sum() / rows.eval("w * x").sum())
+
+
+@pytest.mark.parametrize("method", ["fay", "bootstrap", "jackknife"])
+def test_raked_replicate_weights_can_be_written_and_read_back(written, path, tmp_path, method):
+    (tmp_path / "sex.csv").write_text("sex,total\nF,700\nM,500\n")
+    (tmp_path / "age.csv").write_text("age,total\n9,300\n10,400\n11,500\n")
+    controls = ["--controls", tmp_path / "sex.csv", "--controls", tmp_path / "age.csv"]
+    options = ["--mean", "y", "--variance", method, "--replicates", "20"]
+    made = written(path, *DESIGN, *options, *controls, "--weights-out", tmp_path / "weights.parquet")
+    np.testing.assert_allclose(
+        pd.read_parquet(tmp_path / "weights.parquet").filter(like="replicate_").sum(), 1200
+    )
+    if method == "jackknife":
+        options += [
+            "--coefficients",
+            pd.read_parquet(tmp_path / "weights_replication.parquet")["coefficient"][0],
+        ]
+    again = written(
+        tmp_path / "weights.parquet", "--weight", "weight", "--replicate-weights", "replicate_*", *options
+    )
+    np.testing.assert_allclose(again[["estimate", "se"]], made[["estimate", "se"]])
+
+
+def test_without_a_file_the_result_is_printed(command, path):
+    status, printed, _ = command(
+        "estimate", path, "--weight", "w", "--mean", "y", "--proportion", "sick", "--by", "age"
+    )
+    rows = DATA.query("age == 9")
+    assert status == 0
+    assert f"{np.average(rows['y'], weights=rows['w']):.6g}" in printed
+    assert "ci_high" in printed and "suppress" in printed
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ([], "Say what to estimate"),
+        (["--mean", "z"], 'data.csv: there is no column "z"'),
+        (["--mean", "sex"], "sex"),
+        (["--ratio", "y"], "NUMERATOR/DENOMINATOR"),
+        (["--quantile", "y", "--at", "50"], "--at: "),
+        (["--mean", "y", "--year", "year", "--windows", "2019-2020"], "needs 2019"),
+        (["--mean", "y", "--difference", "2021"], "two years"),
+        (["--mean", "y", "--classes", "sex"], "--responded"),
+        (["--mean", "y", "--variance", "jackknife", "--replicate-weights", "x"], "--coefficients"),
+    ],
+)
+def test_bad_requests_exit_with_a_message(command, path, options, message):
+    status, _, errors = command("estimate", path, *DESIGN, *options)
+    assert status == 2 and message in errors
+
+
+def test_a_weight_of_zero_is_named_by_its_line(command, tmp_path):
+    (tmp_path / "data.csv").write_text("w,y\n2,1\n0,3\n2,5\n")
+    status, _, errors = command("estimate", tmp_path / "data.csv", "--weight", "w", "--mean", "y")
+    assert status == 2 and "data.csv, line 3: 0" in errors
