@@ -53,6 +53,12 @@ def _preset(splits: float, holes: float, variance: float, compactness: float) ->
 PRESETS = {"psu": (1 / 2, 1 / 4, 1 / 8, 1 / 40), "segment": (13 / 20, 3 / 20, 1 / 30, 1 / 30)}
 
 
+def _respell(sort: Any) -> Any:
+    return (
+        sort.lower().replace("-", "_").replace("neighbors", "neighbours") if isinstance(sort, str) else sort
+    )
+
+
 class FormationSettings(Section):
     """How the areas of each boundary are grouped into units of a minimum size."""
 
@@ -71,7 +77,7 @@ class FormationSettings(Section):
     weights: Literal["psu", "segment"] | MetricWeights = "psu"
     """The hybrid's weights: the published set for PSUs or for segments, or a table of your own."""
 
-    variables: list[str] = []
+    variables: list[str] = Field(default_factory=list)
     """Counts of the frame whose between-unit variance the hybrid weighs. With none, the sorts tie on it."""
 
     repair: bool = True
@@ -86,18 +92,16 @@ class FormationSettings(Section):
     max_length_km: PositiveFloat | None = None
     """A soft limit on a unit's length, the longer side of the smallest rectangle around it."""
 
-    pins: list[list[Code]] = []
+    pins: list[list[Code]] = Field(default_factory=list)
     """Groups of area ids that must share a unit, such as [["51540", "51003"]]."""
 
     assignment: FileSource | None = None
     """Your own units, as a table with `area_id` and `unit_id`. They are checked and scored, never changed."""
 
-    @field_validator("method", mode="before")
+    @field_validator("method", "sorts", mode="before")
     @classmethod
-    def _accept_other_spellings(cls, method: Any) -> Any:
-        if isinstance(method, str):
-            return method.lower().replace("-", "_").replace("neighbors", "neighbours")
-        return method
+    def _accept_other_spellings(cls, value: Any) -> Any:
+        return list(map(_respell, value)) if isinstance(value, list) else _respell(value)
 
     @field_validator("weights", mode="before")
     @classmethod

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pyproj import CRS
 
 from psuwalk.formation.arrays import Floats, Groups, Integers, Links, Shapes, first_members, renumber
@@ -26,6 +27,7 @@ class Batch:
     shapes: Shapes
     crs: CRS
     boundary: Integers
+    id_digits: Integers
     size: Floats
     variables: Floats
     links: Links
@@ -45,10 +47,12 @@ class Candidate:
 
 @dataclass(frozen=True)
 class FormedBatch:
-    """Each method's candidate, the last being the one kept, and the kept units' columns and shapes."""
+    """Each method's candidate, the `final` method, and its units. `on_island` marks undersized islands."""
 
     candidates: dict[str, Candidate]
+    final: str
     units: pd.DataFrame
+    on_island: NDArray[np.bool_]
 
 
 def form_batch(batch: Batch) -> FormedBatch:
@@ -59,7 +63,7 @@ def form_batch(batch: Batch) -> FormedBatch:
     wanted = settings.sorts if settings.method == "hybrid" else [settings.method]
     candidates: dict[str, Candidate] = {}
     for sort in (sort for sort in SORTS if sort in wanted):
-        order = sort_areas(terrain, sort, rotate=settings.rotate)
+        order = sort_areas(terrain, sort, batch.id_digits, rotate=settings.rotate)
         label = accumulate(order, batch.size, batch.boundary, batch.pin, min_size)
         candidates[sort] = _score(batch, terrain, label)
 
@@ -71,7 +75,10 @@ def form_batch(batch: Batch) -> FormedBatch:
     elif settings.repair:
         label = repair_units(terrain, label, batch.size, batch.pin, min_size, settings)
         candidates["repaired"] = _score(batch, terrain, label)
-    return FormedBatch(candidates, _describe(batch, terrain, [*candidates.values()][-1], min_size))
+    final = [*candidates][-1]
+    piece = batch.links.pieces(batch.boundary)
+    on_island = np.bincount(piece, batch.size)[piece] < min_size
+    return FormedBatch(candidates, final, _describe(batch, terrain, candidates[final], on_island), on_island)
 
 
 def _score(batch: Batch, terrain: Terrain, label: Integers) -> Candidate:
@@ -93,12 +100,10 @@ def _choose(candidates: list[Candidate], batch: Batch) -> Integers:
     return renumber(label * len(candidates) + chosen)
 
 
-def _describe(batch: Batch, terrain: Terrain, kept: Candidate, min_size: float) -> pd.DataFrame:
+def _describe(batch: Batch, terrain: Terrain, kept: Candidate, on_island: NDArray[np.bool_]) -> pd.DataFrame:
     label, metrics, settings = kept.label, kept.metrics, batch.settings
     boundary = batch.boundary[first_members(label)]
     longitude, latitude = terrain.planes.to_degrees(terrain.centroids_of(label), boundary).T
-    piece = batch.links.pieces(batch.boundary)
-    on_island = np.bincount(piece, batch.size)[piece] < min_size
     pinned = np.bincount(batch.pin)[batch.pin] > 1
     groups = Groups.from_labels(label, len(boundary))
     return pd.DataFrame(
@@ -110,7 +115,7 @@ def _describe(batch: Batch, terrain: Terrain, kept: Candidate, min_size: float) 
             **{name: values for name, values in metrics.items() if name not in ("size", "totals")},
             "has_island": (np.bincount(label, on_island) > 0) & (metrics["splits"] > 0),
             "has_pin": np.bincount(label, pinned) > 0,
-            "below_min_size": metrics["size"] < min_size,
+            "below_min_size": metrics["size"] < settings.min_size * ROUNDING,
             "above_max_area": metrics["area_km2"] > (settings.max_area_km2 or np.inf),
             "above_max_length": metrics["length_km"] > (settings.max_length_km or np.inf),
             "geometry": [

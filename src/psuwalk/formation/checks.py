@@ -1,4 +1,4 @@
-"""Check the frame, the pins and the user's own assignment against each other, reporting all faults at once."""
+"""Check the frame, the pins and the user's own assignment against each other, for all faults at once."""
 
 import geopandas as gpd
 import numpy as np
@@ -17,6 +17,12 @@ def split_variables(areas: gpd.GeoDataFrame) -> tuple[list[str], list[str]]:
     others = [name for name in areas.columns if name not in (*FRAME_COLUMNS, areas.active_geometry_name)]
     counts = [name for name in others if areas[name].dtype.kind in "fiu"]
     return counts, [name for name in others if name not in counts]
+
+
+def assigned_rows(given: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the user's assignment that name a unit, as text."""
+    rows = given[["area_id", "unit_id"]].astype("str").fillna("")
+    return rows[rows["unit_id"].str.strip() != ""]
 
 
 def check_inputs(areas: gpd.GeoDataFrame, settings: FormationSettings, given: pd.DataFrame | None) -> None:
@@ -106,8 +112,7 @@ def _assignment_faults(boundary: pd.Series, given: pd.DataFrame, pins: list[list
     absent = [name for name in ("area_id", "unit_id") if name not in given.columns]
     if absent:
         return [f'there is no column "{name}".{suggest(name, given.columns)}' for name in absent]
-    rows = given[["area_id", "unit_id"]].astype("str").fillna("")
-    rows = rows[rows["unit_id"].str.strip() != ""]
+    rows = assigned_rows(given)
     known = rows["area_id"].isin(boundary.index)
     unit = rows[known].drop_duplicates("area_id").set_index("area_id")["unit_id"]
     homes = pd.DataFrame({"unit": unit, "boundary": boundary[unit.index]}).drop_duplicates()

@@ -70,7 +70,7 @@ def _union_of_tiles(shapes: Shapes) -> shapely.Geometry | None:
 
 
 def build_faces(tiling: Tiling, boundary: Integers, metres: Floats) -> Faces:
-    """Link the polygons that share a segment. `metres` holds the projected vertices of the tiling's shapes."""
+    """Link the polygons that share a segment. `metres` holds the tiling's vertices, projected."""
     polygons, owner = shapely.get_parts(np.r_[tiling.shapes, tiling.voids], return_index=True)
     rings, face_of_ring = shapely.get_rings(polygons, return_index=True)
     coordinates, ring = shapely.get_coordinates(rings, return_index=True)

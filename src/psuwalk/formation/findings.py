@@ -7,48 +7,52 @@ from psuwalk.notes import Note
 from psuwalk.schemas.settings.formation import FormationSettings
 
 
-def note_findings(units: pd.DataFrame, settings: FormationSettings, *, given: bool) -> list[Note]:
-    """One note for each kind of finding. The flags in the table of units list every case."""
+def note_findings(
+    units: pd.DataFrame, islands: pd.DataFrame, settings: FormationSettings, *, given: bool
+) -> list[Note]:
+    """One note for each kind of finding. The flags in the table of units mark every case.
+
+    `islands` holds the `area_id`, `name` and `unit_id` of the areas on islands that were joined to a unit.
+    """
     split, undersized = units["splits"] > 0, units["below_min_size"]
     alone = ~units["boundary"].duplicated(keep=False)
     minimum = f"the minimum size of {settings.min_size:,.10g}"
     notes = []
 
-    def add(warn: bool, rows: pd.Series, finding: str, column: str | None = None) -> None:
+    def add(rows: pd.Series, finding: str, column: str | None = None, *, warn: bool = True) -> None:
         if rows.any():
-            message = f"{plural(int(rows.sum()), 'unit')} {finding}: {_name_first(units[rows], column)}."
+            named = _name_first(units[rows], "unit_id", column)
+            message = f"{plural(int(rows.sum()), 'unit')} {finding}: {named}."
             notes.append(Note("warning" if warn else "note", message))
 
-    if settings.repair and not given:
-        add(False, units["has_island"], f"in pieces, to take in an island under {minimum}")
-        add(False, split & ~units["has_island"], "in pieces, because pinned areas are not neighbours")
+    if given:
+        add(split, "given in pieces")
+    elif not settings.repair:
+        add(split, "left in pieces, as the repair is off", warn=False)
     else:
-        remedy = "as given" if given else "which the repair would mend where the map allows"
-        add(given, split, f"in pieces, {remedy}")
-    add(True, undersized & alone, f"under {minimum}, as the whole boundary is", "size")
-    add(True, undersized & ~alone, f"under {minimum}, as given", "size")
-    if settings.max_area_km2:
-        add(
-            True,
-            units["above_max_area"],
-            f"over the maximum of {settings.max_area_km2:,.10g} km2",
-            "area_km2",
-        )
-    if settings.max_length_km:
-        add(
-            True,
-            units["above_max_length"],
-            f"over the maximum of {settings.max_length_km:,.10g} km",
-            "length_km",
-        )
+        if len(islands):
+            named = _name_first(islands, "area_id", "unit_id")
+            finding = f"on islands under {minimum} joined the nearest unit"
+            notes.append(Note("note", f"{plural(len(islands), 'area')} {finding}: {named}."))
+        add(split & ~units["has_island"], "in pieces, as pinned areas are not neighbours", warn=False)
+    add(undersized & alone, f"under {minimum}, as the whole boundary is", "size")
+    add(undersized & ~alone, f"given under {minimum}", "size")
+    if area := settings.max_area_km2:
+        add(units["above_max_area"], f"over the maximum area of {area:,.10g} km2", "area_km2")
+    if length := settings.max_length_km:
+        add(units["above_max_length"], f"over the maximum length of {length:,.10g} km", "length_km")
     return notes
 
 
-def _name_first(units: pd.DataFrame, column: str | None) -> str:
+def _name_first(rows: pd.DataFrame, key: str, column: str | None) -> str:
+    """The first few rows, as in "25019 (Nantucket County, size 11,399)"."""
     names = []
-    for unit in units.head(OFFENDERS_SHOWN).to_dict("records"):
-        details = [] if unit["name"] == unit["unit_id"] else [unit["name"]]
-        details += [f"{round(unit[column], 2):,.10g}"] if column else []
-        names.append(f"{unit['unit_id']} ({', '.join(details)})" if details else unit["unit_id"])
-    hidden = len(units) - len(names)
+    for row in rows.head(OFFENDERS_SHOWN).to_dict("records"):
+        details = [] if row["name"] == row[key] else [row["name"]]
+        if column == "unit_id":
+            details.append(f"unit {row[column]}")
+        elif column:
+            details.append(f"{column} {round(row[column], 3):,.10g}")
+        names.append(f"{row[key]} ({', '.join(details)})" if details else row[key])
+    hidden = len(rows) - len(names)
     return ", ".join(names) + (f" and {hidden:,} more" if hidden else "")

@@ -10,7 +10,7 @@ import pandas as pd
 from psuwalk.adjacency.graph import Graph
 from psuwalk.formation.arrays import Integers, Links, first_members, renumber
 from psuwalk.formation.batch import Batch, FormedBatch, form_batch
-from psuwalk.formation.checks import check_inputs, split_variables
+from psuwalk.formation.checks import assigned_rows, check_inputs, split_variables
 from psuwalk.formation.findings import note_findings
 from psuwalk.formation.metrics import summarise
 from psuwalk.notes import Note
@@ -58,28 +58,26 @@ def form_units(
     areas = areas.sort_values(["boundary", "area_id"], ignore_index=True)
     given_ids = None
     if given is not None:
-        given_ids = areas["area_id"].map(_unit_of_area(given))
+        given_ids = areas["area_id"].map(assigned_rows(given).set_index("area_id")["unit_id"])
     formed = mapper(form_batch, _cut_batches(areas, graph, settings, given_ids))
 
     offsets = np.cumsum([0] + [len(batch.units) for batch in formed])
-    final = [*formed[0].candidates][-1]
+    final = formed[0].final
     label = np.concatenate(
         [batch.candidates[final].label + offset for batch, offset in zip(formed, offsets, strict=False)]
     )
     unit_ids = (areas["area_id"] if given_ids is None else given_ids).array[first_members(label)]
     assignment = pd.DataFrame({"area_id": areas["area_id"], "unit_id": unit_ids[label]})
     units = _tabulate_units(areas, label, pd.Series(unit_ids), formed)
+    joined = np.concatenate([batch.on_island for batch in formed])
+    joined &= assignment["unit_id"].isin(units["unit_id"][units["has_island"]]).to_numpy()
+    islands = assignment.assign(name=areas["name"])[joined]
     return Formation(
         assignment.sort_values("area_id", ignore_index=True),
         units,
         _tabulate_methods(areas["boundary"].drop_duplicates(), formed, final),
-        note_findings(units, settings, given=given is not None),
+        note_findings(units, islands, settings, given=given is not None),
     )
-
-
-def _unit_of_area(given: pd.DataFrame) -> pd.Series:
-    rows = given[["area_id", "unit_id"]].astype("str").dropna()
-    return rows[rows["unit_id"].str.strip() != ""].set_index("area_id")["unit_id"]
 
 
 def _cut_batches(
@@ -92,6 +90,7 @@ def _cut_batches(
     pin = _number_pins(graph.ids, settings.pins)
     shapes, size = areas.geometry.to_numpy(), areas["size"].to_numpy(np.float64)
     variables = areas[settings.variables].to_numpy(np.float64)
+    id_digits = np.where(graph.ids.str.isdecimal(), graph.ids.str.len(), 0)
     starts = first_members(boundary)
     batches = []
     for start, stop in pairwise([*starts[first_members(starts // AREAS_PER_BATCH)], len(areas)]):
@@ -101,6 +100,7 @@ def _cut_batches(
                 shapes=shapes[start:stop],
                 crs=areas.crs,
                 boundary=renumber(boundary[start:stop]),
+                id_digits=id_digits[start:stop],
                 size=size[start:stop].copy(),
                 variables=variables[start:stop],
                 links=Links.from_pairs(stop - start, first[edges] - start, second[edges] - start),

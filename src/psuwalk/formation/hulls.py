@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from psuwalk.formation.arrays import Floats, Groups, Integers
+from psuwalk.formation.compiled import kernel, subroutine
 
 
 def measure_hulls(corners: Floats, unit: Integers, count: int) -> Floats:
@@ -19,7 +19,7 @@ def measure_hulls(corners: Floats, unit: Integers, count: int) -> Floats:
     return measures
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _measure(points: Floats, starts: Integers, hull: Floats, measures: Floats) -> None:
     for unit in range(len(starts) - 1):
         count = _wrap(points, starts[unit], starts[unit + 1], hull)
@@ -31,7 +31,7 @@ def _measure(points: Floats, starts: Integers, hull: Floats, measures: Floats) -
         measures[3, unit] = _smallest_circle(hull, count)
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _wrap(points: Floats, start: int, stop: int, hull: Floats) -> int:
     """Andrew's monotone chain: a closed anticlockwise ring, moved to start at (0, 0). Gives its corners."""
     count, floor = 0, 1
@@ -50,7 +50,7 @@ def _wrap(points: Floats, start: int, stop: int, hull: Floats) -> int:
     return count - 1
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _smallest_rectangle(hull: Floats, count: int) -> tuple[float, float]:
     """The length and width of the rectangle of least area, which has a side along an edge of the hull."""
     length = width = math.inf
@@ -67,9 +67,9 @@ def _smallest_rectangle(hull: Floats, count: int) -> tuple[float, float]:
     return length, width
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _smallest_circle(hull: Floats, count: int) -> float:
-    """The squared radius, by Welzl's incremental method. The corners are shuffled, as it is slow on a ring."""
+    """The squared radius, by Welzl's incremental method. It is slow on a ring, hence the shuffle."""
     for corner in range(1, count):
         other = corner * 2654435761 % 1000003 % (corner + 1)
         for axis in range(2):
@@ -96,7 +96,7 @@ def _smallest_circle(hull: Floats, count: int) -> float:
     return squared
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _is_inside(hull: Floats, corner: int, x: float, y: float, squared: float) -> bool:
     east, north = hull[corner, 0] - x, hull[corner, 1] - y
     return east * east + north * north <= squared * (1 + 1e-10)

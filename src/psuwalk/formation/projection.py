@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 
+from psuwalk.errors import InputError
 from psuwalk.formation.arrays import Floats, Integers
 from psuwalk.geography import mean_position
 
@@ -51,7 +52,12 @@ class Planes:
 
 def to_longitude_latitude(coordinates: Floats, crs: CRS) -> Floats:
     """Turn a frame's coordinates into degrees."""
-    return np.column_stack(_to_globe(crs).transform(*coordinates.T))
+    degrees = np.column_stack(_to_globe(crs).transform(*coordinates.T))
+    if not (np.abs(degrees) <= (360, 90)).all():
+        raise InputError(
+            f"The shapes do not lie on the globe in {crs.name}. Name their system under frame.crs."
+        )
+    return degrees
 
 
 @lru_cache(maxsize=8)

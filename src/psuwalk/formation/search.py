@@ -9,18 +9,22 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from psuwalk.formation.arrays import Floats, Groups, Integers, Links
+from psuwalk.formation.compiled import kernel, subroutine
 from psuwalk.formation.faces import Faces
 
 NONE = -1
 FREE = -2
 DIRECTIONS = 8
 
-UNIT_WORTH = 0.0
+# A compact unit is worth about 1, so gaining one outweighs most losses of shape.
 HOLE_COST = 1.0
 BREACH_COST = 5.0
+LEAST_GAIN = 1e-9
+
+# How moves are proposed: the share of shifts, the most units redrawn at once, and how far a growing unit
+# departs from taking the nearest area, by chance and to avoid overshooting its goal.
 SHIFT_SHARE = 0.4
 MOST_UNITS = 4
 NOISE = 1.0
@@ -96,7 +100,7 @@ def new_scratch(board: Board) -> Scratch:
     return Scratch(*lists, np.zeros(count), np.zeros(2 * DIRECTIONS), new_flood(board.faces))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def count_holes(faces: Faces, polygons: Groups, unit: Integers, flood: Flood, holes: Integers) -> None:
     """For each polygon, which is a group of faces, count the holes that hold an area of another unit."""
     for polygon in range(len(holes)):
@@ -106,7 +110,7 @@ def count_holes(faces: Faces, polygons: Groups, unit: Integers, flood: Flood, ho
         holes[polygon] = _enclosures(faces, count, unit, flood)
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _enclosures(faces: Faces, count: int, unit: Integers, flood: Flood) -> int:
     """Flood outwards from the first `count` faces of the wall. What stays in the wall's box is enclosed."""
     wall, seen, stack, _ = flood
@@ -149,7 +153,7 @@ def _enclosures(faces: Faces, count: int, unit: Integers, flood: Flood) -> int:
     return holes
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _shape_worth(board: Board, plan: Plan, unit: int, reach: Floats) -> float:
     """Polsby-Popper, plus Reock with the diameter for the circle's, less the cost of breaching a limit."""
     starts, neighbours, border_m = board.borders
@@ -167,7 +171,7 @@ def _shape_worth(board: Board, plan: Plan, unit: int, reach: Floats) -> float:
         area = plan.following[area]
     for direction in range(DIRECTIONS):
         diameter_m = max(diameter_m, reach[direction] + reach[direction + DIRECTIONS])
-    worth = UNIT_WORTH + 4 * area_m2 * (math.pi / (perimeter_m * perimeter_m))
+    worth = 4 * math.pi * area_m2 / (perimeter_m * perimeter_m)
     worth += 4 * area_m2 / (math.pi * diameter_m * diameter_m)
     length_at_most = diameter_m / math.cos(math.pi / (2 * DIRECTIONS)) / board.max_length_m
     for ratio in (area_m2 / board.max_area_m2, length_at_most * length_at_most):
@@ -176,7 +180,7 @@ def _shape_worth(board: Board, plan: Plan, unit: int, reach: Floats) -> float:
     return worth
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _hole_cost(board: Board, plan: Plan, unit: int, flood: Flood) -> float:
     starts, faces = board.faces_of
     count, area = np.int64(0), plan.first[unit]
@@ -188,13 +192,13 @@ def _hole_cost(board: Board, plan: Plan, unit: int, flood: Flood) -> float:
     return HOLE_COST * _enclosures(board.faces, count, plan.unit, flood)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@subroutine
 def _add(plan: Plan, unit: int, area: int, size: float) -> None:
     plan.unit[area], plan.following[area], plan.first[unit] = unit, plan.first[unit], area
     plan.size[unit] += size
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _grow(
     board: Board, draft: Plan, seed: int, goal: float, scratch: Scratch, random: np.random.Generator
 ) -> bool:
@@ -252,7 +256,7 @@ def _grow(
     return False
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _regrow(
     board: Board, draft: Plan, count: int, goal: float, scratch: Scratch, random: np.random.Generator
 ) -> int:
@@ -280,11 +284,11 @@ def _regrow(
             units += 1
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _shift(
     board: Board, plan: Plan, draft: Plan, count: int, moved: int, receiver: int, scratch: Scratch
 ) -> int:
-    """Draw two units with one area moved over, and with it whatever it cuts off. Gives 0 if that is illegal."""
+    """Draw two units with one area moved over, and whatever that cuts off. Gives 2, or 0 if illegal."""
     starts, neighbours, _ = board.links
     donor, stack = plan.unit[moved], scratch.frontier
     for position, unit in enumerate((donor, receiver)):
@@ -308,7 +312,7 @@ def _shift(
     return 2 if draft.size[donor] >= board.min_size else 0
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _adopt(draft: Plan, unit: int, plan: Plan) -> None:
     """Copy a unit into the plan, where it is named after its first area so that no two names clash."""
     name = area = draft.first[unit]
@@ -318,7 +322,7 @@ def _adopt(draft: Plan, unit: int, plan: Plan) -> None:
         area = draft.following[area]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def mend(
     board: Board, kept: Integers, start: int, stop: int, plan: Plan, draft: Plan, scratch: Scratch,
     random: np.random.Generator,
@@ -340,7 +344,7 @@ def mend(
         draft.unit[area] = NONE
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def improve(
     board: Board, effort: int, start: int, stop: int, plan: Plan, draft: Plan, scratch: Scratch,
     random: np.random.Generator,
@@ -393,11 +397,11 @@ def improve(
             draft.worth[drawn[position]] = _shape_worth(board, draft, drawn[position], scratch.reach)
             gain += draft.worth[drawn[position]]
         for position in range(units):
-            if gain > 1e-9:
+            if gain > LEAST_GAIN:
                 cost = _hole_cost(board, draft, drawn[position], scratch.flood)
                 draft.worth[drawn[position]] -= cost
                 gain -= cost
-        if gain > 1e-9:
+        if gain > LEAST_GAIN:
             for position in range(units):
                 _adopt(draft, drawn[position], plan)
         for position in range(count):

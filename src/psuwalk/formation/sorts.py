@@ -3,20 +3,23 @@
 from itertools import pairwise
 
 import numpy as np
-from numba import njit
 
 from psuwalk.formation.arrays import Floats, Integers, Links, renumber
+from psuwalk.formation.compiled import kernel
 from psuwalk.formation.curves import geohash_key, hilbert_key, peano_key
 from psuwalk.formation.terrain import Terrain
 from psuwalk.formation.tour import shortest_tours
 from psuwalk.schemas.settings.formation import Sort
 
 
-def sort_areas(terrain: Terrain, sort: Sort, *, rotate: bool = False) -> Integers:
-    """The areas in the order of one sort, boundary by boundary. Ties go by id."""
+def sort_areas(terrain: Terrain, sort: Sort, id_digits: Integers, *, rotate: bool) -> Integers:
+    """The areas in the order of one sort, boundary by boundary. Ties go by id.
+
+    `id_digits` is the length of an id that is a number, so that 9 comes before 10, and 0 for any other.
+    """
     match sort:
         case "id":
-            return np.arange(len(terrain.boundary))
+            key = id_digits
         case "tsp":
             return shortest_tours(terrain.links, terrain.boundary, terrain.centroids)
         case "sorted_neighbours":
@@ -46,7 +49,7 @@ def accumulate(order: Integers, size: Floats, boundary: Integers, pin: Integers,
     return renumber(label)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _cut(size: Floats, boundary: Integers, min_size: float, unit: Integers) -> None:
     start, total = 0, 0.0
     for turn in range(len(size)):
@@ -62,13 +65,13 @@ def _cut(size: Floats, boundary: Integers, min_size: float, unit: Integers) -> N
 
 
 def follow_neighbours(links: Links, ranking: Integers) -> Integers:
-    """Go on to the best-ranked unvisited neighbour or, where there is none, the best-ranked unvisited area."""
+    """Go on to the best-ranked unvisited neighbour or, failing that, the best-ranked unvisited area."""
     order = np.empty_like(ranking)
     _follow(links, ranking, np.argsort(ranking), np.zeros(len(ranking), dtype=np.int64), order)
     return order
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _follow(links: Links, ranking: Integers, rank: Integers, visited: Integers, order: Integers) -> None:
     best_unvisited, area = 0, -1
     for turn in range(len(order)):

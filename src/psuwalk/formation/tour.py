@@ -8,9 +8,9 @@ from every area, and appears here as the two ends of a path.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from psuwalk.formation.arrays import Floats, Groups, Integers, Links
+from psuwalk.formation.compiled import kernel, subroutine
 
 FAR = 1 << 40
 END = -1
@@ -23,13 +23,18 @@ class Ball(NamedTuple):
     found: Integers
     count: Integers
 
+    @classmethod
+    def empty(cls, areas: int) -> "Ball":
+        """Room to search a graph of so many areas."""
+        return cls(np.full(areas, FAR), np.empty(areas, dtype=np.int64), np.zeros(1, dtype=np.int64))
+
 
 def shortest_tours(links: Links, boundary: Integers, centroids: Floats) -> Integers:
     """Tour each connected piece, and chain the tours of a boundary by the distance between their ends."""
     count = len(boundary)
     piece = links.pieces(boundary)
     pieces = Groups.from_labels(piece, piece.max() + 1)
-    near, other = (Ball(np.full(count, FAR), np.empty(count, np.int64), np.zeros(1, np.int64)) for _ in "ab")
+    near, other = Ball.empty(count), Ball.empty(count)
     scratch = np.empty((4, count), dtype=np.int64)
     tours: list[list[Integers]] = [[] for _ in range(boundary[-1] + 1)]
     for path in np.split(pieces.members, pieces.starts[1:-1]):
@@ -59,7 +64,7 @@ def _chain(paths: list[Integers], centroids: Floats) -> list[Integers]:
     return [path[::-1] for path in reversed(outwards[0])] + [paths[longest]] + outwards[1]
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _explore(links: Links, source: int, radius: int, ball: Ball) -> None:
     """Fill the ball with the areas within so many hops, nearest first."""
     hops, found = ball.hops, ball.found
@@ -78,9 +83,9 @@ def _explore(links: Links, source: int, radius: int, ball: Ball) -> None:
     ball.count[0] = count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _farthest_pair(links: Links, areas: Integers, ball: Ball, bound: Integers) -> tuple[int, int]:
-    """Two areas the most hops apart. An area is skipped once a `bound` shows that it can be in no wider pair."""
+    """Two areas the most hops apart. An area is skipped once its `bound` rules out a wider pair."""
     for area in areas:
         bound[area] = FAR
     first, last, widest = areas[0], areas[0], 0
@@ -96,7 +101,7 @@ def _farthest_pair(links: Links, areas: Integers, ball: Ball, bound: Integers) -
     return first, last
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _insert_farthest(
     links: Links,
     path: Integers,
@@ -108,7 +113,7 @@ def _insert_farthest(
     step: Integers,
     tally: Integers,
 ) -> None:
-    """Reorder `path`: add the area farthest from the tour where it lengthens the tour least, until all are in.
+    """Reorder `path`, by adding each time the area farthest from the tour where it lengthens it least.
 
     `gap` is an area's distance from the tour, `step` that to the one `following` it, and `tally` counts the
     steps of each length.
@@ -127,7 +132,7 @@ def _insert_farthest(
         for area in path:
             if gap[area] != level:
                 continue
-            # A place beside the nearest area on the tour costs at most twice the gap, which bounds the search.
+            # A place beside the nearest area on the tour costs at most twice the gap: hence the radius.
             _explore(links, area, level + longest, ball)
             before, least = END, FAR
             for position in range(ball.count[0]):
@@ -162,7 +167,7 @@ def _insert_farthest(
         path[position], first = first, following[first]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _exchange_links(
     links: Links, path: Integers, near: Ball, other: Ball, place: Integers, step: Integers
 ) -> None:

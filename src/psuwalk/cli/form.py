@@ -1,0 +1,183 @@
+"""The command that groups the areas of one file into units."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from psuwalk.cli.reading import AS_FOUND, Reading
+from psuwalk.cli.terminal import show_notes, show_table, split_names
+from psuwalk.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SHAPE_FORMATS = (".gpkg", ".geojson")
+SUMMARY = {
+    "n_units": ("units", ",d"),
+    "split_share": ("split", ".1%"),
+    "geometric_split_share": ("not one polygon", ".1%"),
+    "holes": ("holes a unit", ".3f"),
+    "polsby_popper": ("Polsby-Popper", ".3f"),
+    "reock": ("Reock", ".3f"),
+}
+
+
+def form(
+    frame: Path,
+    /,
+    *,
+    id: str,
+    size: str,
+    min_size: float,
+    boundary: str | None = None,
+    name: str | None = None,
+    method: str = "hybrid",
+    sorts: str | None = None,
+    rotate: Annotated[bool, Parameter(negative="")] = False,
+    weights: str = "psu",
+    variables: str | None = None,
+    repair: bool = True,
+    effort: int | None = None,
+    max_area_km2: Annotated[float | None, Parameter(name="--max-area-km2")] = None,
+    max_length_km: float | None = None,
+    pin: Annotated[tuple[str, ...], Parameter(negative="", show_default=False, json_list=False)] = (),
+    assignment: Path | None = None,
+    contiguity: str = "rook",
+    out: Path | None = None,
+    units: Path | None = None,
+    comparison: Path | None = None,
+    reading: Reading = AS_FOUND,
+) -> None:
+    """Group areas into connected units of a minimum size: PSUs from counties, or segments from blocks.
+
+    Parameters
+    ----------
+    frame
+        A file of areas with their shapes.
+    id
+        The column of area ids.
+    size
+        The column with the measure of size.
+    min_size
+        The least size of a unit.
+    boundary
+        The column of the boundaries that no unit may cross, such as states or tracts.
+    name
+        The column of area names.
+    method
+        hybrid, or one sort: hilbert, tsp, sorted_neighbours, peano, geohash or id.
+    sorts
+        The sorts that the hybrid chooses among, separated by commas. By default, all six.
+    rotate
+        Rank sorted neighbours along the principal axis instead of by longitude.
+    weights
+        The hybrid's weights: psu, segment, or your own, as in splits=3,holes=1,reock=1.
+    variables
+        Columns of counts whose between-unit variance the hybrid weighs, separated by commas.
+    repair
+        Mend split units, then regain units and compactness. Off, the method is as published.
+    effort
+        How often, on average, the improvement looks at each area. With 0, splits are mended and no more.
+    max_area_km2
+        A soft limit on a unit's area.
+    max_length_km
+        A soft limit on a unit's length.
+    pin
+        Ids of areas that must share a unit, separated by commas. Give it once for each group.
+    assignment
+        A table of your own units, with area_id and unit_id, to check and score.
+    contiguity
+        rook, where neighbours share a border, or queen, where a corner is enough.
+    out
+        Write each area's unit here instead of printing it. A .gpkg or .geojson file has the areas' shapes.
+    units
+        Write the units with their metrics and flags. A .gpkg, .geojson or .parquet file has them dissolved.
+    comparison
+        Write the comparison of methods, overall and in each boundary.
+    """
+    from psuwalk.adjacency import build_graph
+    from psuwalk.export import write_table
+    from psuwalk.formation import FormationSettings, form_units
+    from psuwalk.formation.assignment_file import read_assignment
+    from psuwalk.frame import load_frame
+    from psuwalk.schemas.settings.adjacency import AdjacencySettings
+    from psuwalk.schemas.settings.frame import FrameSettings
+
+    options = {
+        "min_size": min_size,
+        "method": method,
+        "sorts": split_names(sorts) or None,
+        "rotate": rotate,
+        "weights": _parse_weights(weights),
+        "variables": split_names(variables),
+        "repair": repair,
+        "effort": effort,
+        "max_area_km2": max_area_km2,
+        "max_length_km": max_length_km,
+        "pins": [split_names(group) for group in pin],
+        "assignment": assignment,
+    }
+    settings = FormationSettings.model_validate({key: v for key, v in options.items() if v is not None})
+    neighbours = AdjacencySettings.model_validate({"contiguity": contiguity})
+    _check_files([frame, assignment], out, units, comparison)
+
+    columns = {"id": id, "size": size, "name": name, "boundary": boundary, "counts": settings.variables}
+    loaded = load_frame(FrameSettings.model_validate(dict(reading.source(frame)) | columns))
+    show_notes(loaded.notes)
+    given = None
+    if assignment:
+        own = read_assignment(assignment, loaded.areas["area_id"])
+        show_notes(own.notes)
+        given = own.data
+    adjacency = build_graph(loaded.areas, neighbours)
+    show_notes(adjacency.notes)
+    formation = form_units(loaded.areas, adjacency.graph, settings, given=given)
+    show_notes(formation.notes)
+
+    members = formation.assignment
+    if out and out.suffix.lower() in SHAPE_FORMATS:
+        members = loaded.areas[["area_id", "geometry"]].merge(members)
+    for path, table in (out, members), (units, formation.units), (comparison, formation.comparison):
+        if path:
+            show_notes(write_table(table, path))
+    if out or units or comparison:
+        _show_methods(formation.comparison)
+    else:
+        members.to_csv(sys.stdout, index=False, lineterminator="\n")
+
+
+def _parse_weights(weights: str) -> str | dict[str, str]:
+    if "=" not in weights:
+        return weights
+    pairs = (pair.partition("=") for pair in split_names(weights))
+    return {metric.strip().replace("-", "_"): weight.strip() for metric, _, weight in pairs}
+
+
+def _check_files(
+    inputs: list[Path | None], out: Path | None, units: Path | None, comparison: Path | None
+) -> None:
+    from psuwalk.export import check_destination
+
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, (out, units, comparison)):
+        check_destination(path)
+        if path.resolve() in taken:
+            raise InputError(f"{path.name} is already read or written by this command. Choose another name.")
+        taken.add(path.resolve())
+    if comparison and comparison.suffix.lower() in SHAPE_FORMATS:
+        raise InputError(f"{comparison.name}: the comparison has no shapes. Write CSV, xlsx or Parquet.")
+
+
+def _show_methods(comparison: "pd.DataFrame") -> None:
+    show_table(
+        ["method", *(title for title, _ in SUMMARY.values())],
+        [
+            [
+                row["method"] + (" (kept)" if row["final"] else ""),
+                *(format(row[column], style) for column, (_, style) in SUMMARY.items()),
+            ]
+            for row in comparison[comparison["scope"] == "overall"].to_dict("records")
+        ],
+    )
