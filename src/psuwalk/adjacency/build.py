@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from psuwalk.adjacency.contiguity import find_contiguity
 from psuwalk.adjacency.graph import Graph
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults
-from psuwalk import files
+from psuwalk.files import match_ids
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.adjacency import AdjacencySettings
 
@@ -80,7 +80,7 @@ def _corrections(ids: pd.Index, settings: AdjacencySettings) -> tuple[Graph, Gra
     faults, graphs = [], []
     for key, pairs in (("add", settings.add), ("remove", settings.remove)):
         written = pd.Series([area for pair in pairs for area in pair], dtype="str")
-        positions = ids.get_indexer(files.match_ids(written, ids)) if pairs else np.empty(0, dtype=np.int64)
+        positions = ids.get_indexer(match_ids(written, ids))
         if unknown := sorted(set(written[positions < 0])):
             faults.append(
                 f"adjacency.{key} names areas that are not in the frame:\n{list_offenders(unknown)}"

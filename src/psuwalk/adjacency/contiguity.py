@@ -17,7 +17,7 @@ from psuwalk.adjacency.graph import Graph
 from psuwalk.adjacency.outlines import Sides, pair_sides, trace_outlines, unwrap
 from psuwalk.adjacency.overlaps import Overlaps, find_overlaps
 from psuwalk.adjacency.ruler import Ruler
-from psuwalk.adjacency.seams import Seams, find_seams
+from psuwalk.adjacency.seams import SHORTEST_FLUSH_M, Seams, find_seams
 from psuwalk.errors import InputError, list_offenders, plural
 from psuwalk.notes import Note
 
@@ -38,9 +38,10 @@ def find_contiguity(
     shared, far_area, loose = pair_sides(sides, len(vertices))
     seams = find_seams(vertices, loose, ruler, tolerance_m)
 
+    corner_m = max(2 * tolerance_m, SHORTEST_FLUSH_M)
     loose_m = ruler.length_m(vertices[loose.start], vertices[loose.end])
     unexplained_m = loose_m - np.bincount(seams.side, _quantise(seams.length_m), minlength=len(loose_m))
-    stray = loose[unexplained_m > np.clip(loose_m / 2, 0, max(2 * tolerance_m, 1e-4))]
+    stray = loose[unexplained_m > np.clip(loose_m / 2, 0, corner_m)]
     overlaps = find_overlaps(shapes, vertices, stray, ruler)
 
     def total(one: NDArray[np.int64], other: NDArray[np.int64], length_m: NDArray) -> sparse.csr_array:
@@ -49,12 +50,12 @@ def find_contiguity(
 
     # A seam is measured from both of its sides, so each counts half.
     seam_areas = loose.area[seams.side], loose.area[seams.other]
-    exact_m = total(shared.area, far_area, ruler.length_m(vertices[shared.start], vertices[shared.end]))
-    exact_m += total(*seam_areas, seams.length_m * seams.flush / 2)
-    hairline_m = total(*seam_areas, seams.length_m * ~seams.flush / 2)
-    inexact_m = hairline_m.maximum(total(overlaps.first, overlaps.second, overlaps.border_m))
-    is_rook = (exact_m > 0) + (inexact_m > 2 * tolerance_m)
-    border_m = (exact_m + inexact_m).multiply(is_rook).tocoo()
+    shared_m = total(shared.area, far_area, ruler.length_m(vertices[shared.start], vertices[shared.end]))
+    flush_m = total(*seam_areas, seams.length_m * seams.flush / 2)
+    seam_m = total(*seam_areas, seams.length_m / 2)
+    loose_border_m = seam_m.maximum(total(overlaps.first, overlaps.second, overlaps.border_m))
+    is_exact = shared_m + flush_m > 0
+    border_m = (shared_m + loose_border_m).multiply(is_exact + (loose_border_m > corner_m)).tocoo()
     graph = Graph.from_positions(ids, border_m.row, border_m.col, border_m.data)
     if contiguity == "queen":
         one, other = _meeting_points(sides, loose, seams, (len(vertices), len(ids)))
@@ -62,7 +63,7 @@ def find_contiguity(
         lengths_m = np.pad(graph.border_m, (0, len(first) - len(graph.first)))
         graph = Graph.from_positions(ids, first, second, lengths_m)
 
-    bridged = Graph.from_positions(ids, *((hairline_m > 2 * tolerance_m) > (exact_m > 0)).nonzero())
+    bridged = Graph.from_positions(ids, *((seam_m > corner_m) > (shared_m > 0)).nonzero())
     return graph, _describe_flaws(bridged, overlaps, tolerance_m)
 
 
@@ -105,7 +106,7 @@ def _describe_flaws(bridged: Graph, overlaps: Overlaps, tolerance_m: float) -> l
     notes = []
     if len(bridged.first):
         message = (
-            f"In {plural(len(bridged.first), 'pair')} of neighbours the outlines never coincide, but run "
+            f"In {plural(len(bridged.first), 'pair')} of neighbours the outlines share no side, but run "
             f"within adjacency.tolerance_m ({tolerance_m:g} m) of each other:"
         )
         notes.append(Note("note", f"{message}\n{listed(bridged.first, bridged.second)}"))

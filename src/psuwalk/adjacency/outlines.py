@@ -7,6 +7,8 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+CHAIN_SIDES = 16
+
 
 @dataclass(frozen=True)
 class Sides:
@@ -19,13 +21,18 @@ class Sides:
     def __getitem__(self, chosen: NDArray) -> "Sides":
         return Sides(self.start[chosen], self.end[chosen], self.area[chosen])
 
+    def chain_starts(self) -> NDArray[np.int64]:
+        """Where each short run of joined sides of one area begins. A coast is searched a chain at a time."""
+        begins = np.arange(len(self.area)) % CHAIN_SIDES == 0
+        begins[1:] |= (self.start[1:] != self.end[:-1]) | (self.area[1:] != self.area[:-1])
+        return np.flatnonzero(begins)
+
 
 def trace_outlines(shapes: NDArray[np.object_]) -> tuple[NDArray[np.float64], Sides]:
     """The coordinates of the distinct vertices, and every side of every ring, holes included."""
     points, area = shapely.get_coordinates(shapes, return_index=True)
-    vertex = _number_points(points)
-    vertices = np.empty((vertex.max(initial=-1) + 1, 2))
-    vertices[vertex] = points
+    vertex, distinct = pd.factorize(points.view(np.complex128).ravel(), use_na_sentinel=False)
+    vertices = distinct.view(np.float64).reshape(-1, 2)
     opens_side = np.ones(len(points), dtype=bool)
     opens_side[_ring_ends(shapes)] = False
     opens_side[:-1] &= vertex[:-1] != vertex[1:]
@@ -60,13 +67,6 @@ def unwrap(shapes: NDArray[np.object_], period: float) -> NDArray[np.object_]:
             points[points[:, 0] < (west[position] + east[position]) / 2, 0] += period
             shapes[position] = shapely.set_coordinates(shapely.force_2d(shapes[position]), points)
     return shapes
-
-
-def _number_points(points: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Equal points get equal numbers."""
-    column, _ = pd.factorize(points[:, 0], use_na_sentinel=False)
-    row, rows = pd.factorize(points[:, 1], use_na_sentinel=False)
-    return pd.factorize(column * len(rows) + row)[0]
 
 
 def _ring_ends(shapes: NDArray[np.object_]) -> NDArray[np.int64]:

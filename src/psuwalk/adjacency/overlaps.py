@@ -7,7 +7,7 @@ import shapely
 from numpy.typing import NDArray
 
 from psuwalk.adjacency.outlines import Sides, trace_outlines
-from psuwalk.adjacency.ruler import Ruler
+from psuwalk.adjacency.ruler import ROUNDING_M, Ruler
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,16 @@ def find_overlaps(
     shapes: NDArray[np.object_], vertices: NDArray[np.float64], stray: Sides, ruler: Ruler
 ) -> Overlaps:
     """Overlay only the pairs in which a stray side, one that borders on nothing, meets the other area."""
-    lines = shapely.linestrings(np.stack([vertices[stray.start], vertices[stray.end]], axis=1))
-    area, line = shapely.STRtree(lines).query(shapes, predicate="intersects")
-    pairs = np.sort([area, stray.area[line]], axis=0)
-    first, second = np.unique(pairs[:, pairs[0] != pairs[1]], axis=1)
+    starts = stray.chain_starts()
+    path = np.insert(stray.end, starts, stray.start[starts])
+    chain_of_point = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(stray.area)) + 1)
+    chains = shapely.linestrings(vertices[path], indices=chain_of_point)
+    area, chain = shapely.STRtree(chains).query(shapes, predicate="intersects")
+    pairs = np.sort([area, stray.area[starts[chain]]], axis=0)
+    pairs = np.unique(pairs[:, pairs[0] != pairs[1]], axis=1)
+    first, second = pairs[:, shapely.relate_pattern(*shapes[pairs], "T********")]
+
     one, other = _valid(shapes, first), _valid(shapes, second)
-    overlapping = shapely.relate_pattern(one, other, "T********")
-    one, other = one[overlapping], other[overlapping]
     parts, pair = shapely.get_parts(shapely.intersection(one, other), return_index=True)
     solid = shapely.area(parts) > 0
     parts, pair = parts[solid], pair[solid]
@@ -38,8 +41,10 @@ def find_overlaps(
     lengths_m = ruler.length_m(corners[sides.start], corners[sides.end])
     perimeter_m = np.bincount(pair[sides.area], lengths_m, minlength=len(one))
     common = np.bincount(pair, shapely.area(parts), minlength=len(one))
-    share = common / np.minimum(shapely.area(one), shapely.area(other))
-    return Overlaps(first[overlapping], second[overlapping], perimeter_m / 2, share)
+    common_m2 = common * ruler.scale(shapely.bounds(shapes[first])[:, 1]).prod(axis=1)
+    real = common_m2 > ROUNDING_M * perimeter_m
+    share = common[real] / np.minimum(shapely.area(one), shapely.area(other))[real]
+    return Overlaps(first[real], second[real], perimeter_m[real] / 2, share)
 
 
 def _valid(shapes: NDArray[np.object_], positions: NDArray[np.int64]) -> NDArray[np.object_]:

@@ -12,6 +12,8 @@ from pyproj import CRS
 
 from psuwalk.errors import InputError
 
+# Points nearer than this differ by floating-point rounding alone.
+ROUNDING_M = 1e-6
 WEB_MERCATOR = "Popular Visualisation Pseudo Mercator"
 # Near a pole a metre spans ever more longitude, so searches there are cut off at this width.
 NARROWEST_PARALLEL = 1e-3
@@ -37,7 +39,7 @@ class Ruler:
         plane = crs.to_2d()
         unit = plane.axis_info[0].unit_conversion_factor
         web_mercator = getattr(plane.coordinate_operation, "method_name", None) == WEB_MERCATOR
-        if not (plane.is_geographic or web_mercator):
+        if plane.ellipsoid is None or not (plane.is_geographic or web_mercator):
             return cls(unit)
         major, minor = plane.ellipsoid.semi_major_metre, plane.ellipsoid.semi_minor_metre
         return cls(unit, plane.is_geographic, web_mercator, major, 1 - (minor / major) ** 2)

@@ -1,5 +1,6 @@
 """Borders that were drawn twice: loose sides of two areas that run along each other."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,11 @@ import shapely
 from numpy.typing import NDArray
 
 from psuwalk.adjacency.outlines import Sides
-from psuwalk.adjacency.ruler import Ruler
+from psuwalk.adjacency.ruler import ROUNDING_M, Ruler
 
-# Points nearer than this differ by floating-point rounding alone.
-ROUNDING_M = 1e-6
-SIDES_AT_ONCE = 20_000
+# A shorter stretch can lie flush by chance, where two corners pass each other.
+SHORTEST_FLUSH_M = 1e-3
+BOXES_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -42,18 +43,15 @@ def find_seams(vertices: NDArray[np.float64], loose: Sides, ruler: Ruler, tolera
     original = np.r_[np.arange(len(start)), copied]
     shift = np.zeros((len(original), 2))
     shift[len(start) :, 0] = ruler.period
-    start, end, low, high = (points[original] - shift for points in (start, end, low, high))
-    area = loose.area[original]
+    low, high = low[original] - shift, high[original] - shift
+    near = _near_another_area(low, high, loose[original], is_copy=shift[:, 0] > 0)
+    original, shift = original[near], shift[near]
+    start, end = start[original] - shift, end[original] - shift
 
-    # A tree holds bounding boxes, and a diagonal is the cheapest shape with a given one.
-    boxes = shapely.linestrings(np.stack([low, high], axis=1))
-    tree = shapely.STRtree(boxes)
     batches = []
-    for first in range(0, max(len(boxes), 1), SIDES_AT_ONCE):
-        side, other = tree.query(boxes[first : first + SIDES_AT_ONCE])
-        side += first
-        wanted = (area[side] != area[other]) & (np.minimum(side, other) < len(loose.area))
-        side, other = side[wanted], other[wanted]
+    for side, other in _meeting_boxes(low[near], high[near], loose.area[original]):
+        once = (shift[side, 0] == 0) | (shift[other, 0] == 0)
+        side, other = side[once], other[once]
         scale = ruler.scale((start[side, 1] + end[side, 1]) / 2)
         ends = ((points - start[side]) * scale for points in (end[side], start[other], end[other]))
         length_m, flush, start_touches, end_touches = _compare(*ends, reach_m=reach_m)
@@ -61,6 +59,31 @@ def find_seams(vertices: NDArray[np.float64], loose: Sides, ruler: Ruler, tolera
         columns = (original[side], original[other], length_m, flush, start_touches, end_touches)
         batches.append([column[found] for column in columns])
     return Seams(*map(np.concatenate, zip(*batches, strict=True)))
+
+
+def _near_another_area(
+    low: NDArray[np.float64], high: NDArray[np.float64], sides: Sides, *, is_copy: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Rule out the open coast by whole chains of sides."""
+    starts = np.union1d(sides.chain_starts(), np.flatnonzero(is_copy)[:1])
+    corners = np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+    near = np.zeros(len(starts), dtype=bool)
+    for chain, _ in _meeting_boxes(*corners, sides.area[starts]):
+        near[chain] = True
+    return np.repeat(near, np.diff(starts, append=len(low)))
+
+
+def _meeting_boxes(
+    low: NDArray[np.float64], high: NDArray[np.float64], area: NDArray[np.int64]
+) -> Iterator[NDArray[np.int64]]:
+    """Batches of pairs of boxes that meet and belong to different areas, each pair in both orders."""
+    # A tree holds bounding boxes, and a diagonal is the cheapest shape with a given one.
+    boxes = shapely.linestrings(np.stack([low, high], axis=1))
+    tree = shapely.STRtree(boxes)
+    for first in range(0, max(len(boxes), 1), BOXES_AT_ONCE):
+        pairs = tree.query(boxes[first : first + BOXES_AT_ONCE])
+        pairs[0] += first
+        yield pairs[:, area[pairs[0]] != area[pairs[1]]]
 
 
 def _compare(
@@ -82,4 +105,5 @@ def _compare(
     slope = np.divide(rise, run, out=np.zeros_like(run), where=parallel)
     gap = np.abs(across[0] + slope * (facing - along[0])).max(axis=0)
     touches = np.hypot(along - facing, across) <= reach_m
-    return np.where(parallel & (gap <= reach_m), stretch, 0), parallel & (gap <= ROUNDING_M), *touches
+    flush = parallel & (gap <= ROUNDING_M) & (stretch > SHORTEST_FLUSH_M)
+    return np.where(parallel & (gap <= reach_m), stretch, 0), flush, touches[0], touches[1]

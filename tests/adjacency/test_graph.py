@@ -1,0 +1,66 @@
+import networkx as nx
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from psuwalk.adjacency import Graph
+from psuwalk.errors import InputError
+from tests.adjacency.drawing import links
+
+IDS = list("GAFBECD")
+positions = st.integers(0, len(IDS) - 1)
+edge_lists = st.lists(st.tuples(positions, positions, st.integers(0, 9)), max_size=15)
+
+
+def both_graphs(edges):
+    peer = nx.Graph()
+    peer.add_nodes_from(IDS)
+    for first, second, length in edges:
+        if first != second:
+            known = peer.get_edge_data(IDS[first], IDS[second], {"weight": 0})["weight"]
+            peer.add_edge(IDS[first], IDS[second], weight=known + length)
+    return Graph.from_positions(IDS, *([edge[part] for edge in edges] for part in range(3))), peer
+
+
+def peer_links(peer):
+    return {"".join(sorted([one, other])): length for one, other, length in peer.edges(data="weight")}
+
+
+@given(edge_lists)
+def test_it_is_the_graph_that_networkx_makes(edges):
+    graph, peer = both_graphs(edges)
+    assert links(graph) == peer_links(peer)
+    assert (graph.first < graph.second).all()
+    assert graph.islands() == list(nx.isolates(peer))
+    assert (graph.matrix.toarray() == nx.to_numpy_array(peer, weight=None)).all()
+    pieces = pd.Series(IDS).groupby(graph.components()).agg(frozenset)
+    assert set(pieces) == set(map(frozenset, nx.connected_components(peer)))
+
+
+@given(edge_lists)
+def test_edges_survive_the_stored_table(edges):
+    graph, _ = both_graphs(edges)
+    assert links(Graph.from_edges(sorted(IDS), graph.to_edges())) == links(graph)
+
+
+@given(edge_lists, st.lists(st.sampled_from(IDS), unique=True))
+def test_a_subgraph_keeps_the_order_given(edges, kept):
+    graph, peer = both_graphs(edges)
+    assert graph.subgraph(kept).ids.tolist() == kept
+    assert links(graph.subgraph(kept)) == peer_links(peer.subgraph(kept))
+
+
+@given(edge_lists, st.lists(st.sampled_from("xyz"), min_size=len(IDS), max_size=len(IDS)))
+def test_contracting_adds_the_borders_between_groups(edges, labels):
+    graph, peer = both_graphs(edges)
+    groups = pd.Series(labels, index=sorted(IDS))
+    quotient = nx.quotient_graph(peer, [set(members) for members in groups.groupby(groups).groups.values()])
+    quotient = nx.relabel_nodes(quotient, lambda members: groups[min(members)])
+    assert graph.contract(groups).ids.tolist() == sorted(set(labels))
+    assert links(graph.contract(groups)) == peer_links(quotient)
+
+
+def test_unknown_ids_are_named():
+    with pytest.raises(InputError, match="nowhere"):
+        Graph.from_edges(IDS, pd.DataFrame({"from_id": ["A"], "to_id": ["nowhere"]}))
