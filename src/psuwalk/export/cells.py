@@ -34,19 +34,13 @@ def check_limits(table: pd.DataFrame, form: Format, file_name: str) -> None:
         if limit is not None and count > limit:
             faults.append(f"the table has {plural(count, noun)}, and {form.title} holds {limit:,}")
     if form.text_length is not None:
-        for name in _text_columns(table):
-            texts = table[name].dropna().unique()
-            if form.name_length is None:
-                unit, longest = (
-                    "characters",
-                    max((len(text.encode("utf-16-le")) // 2 for text in texts), default=0),
-                )
-            else:
-                unit, longest = "bytes", max((len(text.encode()) for text in texts), default=0)
+        # A spreadsheet counts text in UTF-16 units, and the statistical packages count bytes.
+        unit, encoding, width = ("bytes", "utf-8", 1) if form.name_length else ("characters", "utf-16-le", 2)
+        for name in text_columns(table):
+            longest = longest_text(table[name], encoding) // width
             if longest > form.text_length:
-                faults.append(
-                    f'column "{name}" has a text of {longest:,} {unit}, and {form.title} holds {form.text_length:,}'
-                )
+                limit_held = f"{form.title} holds {form.text_length:,}"
+                faults.append(f'column "{name}" has a text of {longest:,} {unit}, and {limit_held}')
     raise_faults([f"{file_name}: {fault}. Write CSV or Parquet instead." for fault in faults])
 
 
@@ -92,7 +86,7 @@ def disarm_formulas(table: pd.DataFrame, file_name: str) -> tuple[pd.DataFrame, 
 
     changed: list[str] = []
     table = table.copy(deep=False)
-    for name in _text_columns(table):
+    for name in text_columns(table):
         table[name] = disarm(table[name], name)
     table.columns = disarm(pd.Series(table.columns, dtype="str"), "the header")
     if not changed:
@@ -104,5 +98,11 @@ def disarm_formulas(table: pd.DataFrame, file_name: str) -> tuple[pd.DataFrame, 
     return table, [Note("warning", message)]
 
 
-def _text_columns(table: pd.DataFrame) -> list[str]:
+def text_columns(table: pd.DataFrame) -> list[str]:
+    """The names of the columns that hold text."""
     return [name for name in table if table[name].dtype == "str"]
+
+
+def longest_text(texts: pd.Series, encoding: str = "utf-8") -> int:
+    """The length of the longest text, in bytes."""
+    return max((len(text.encode(encoding)) for text in texts.dropna().unique()), default=0)
