@@ -55,7 +55,7 @@ def unpacked(source: FileSource, shapes: bool = False) -> Iterator[tuple[Path, F
         )
     try:
         limits.FILE_BYTES.check(file, path.stat().st_size)
-        start = _first_bytes(path)
+        start = first_bytes(path)
         if start.startswith(b"\x1f\x8b"):
             with TemporaryDirectory() as folder:
                 yield _unpack_gzip(path, Path(folder)), source
@@ -74,7 +74,7 @@ def unpacked(source: FileSource, shapes: bool = False) -> Iterator[tuple[Path, F
 
 def _find_reader(path: Path, file: str) -> Reader:
     """The libraries for shapes and workbooks are imported only for files that need them."""
-    start, suffix = _first_bytes(path), path.suffix.lower()
+    start, suffix = first_bytes(path), path.suffix.lower()
     if not start:
         raise InputError(f"{file}: is empty.")
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -99,9 +99,9 @@ def _find_reader(path: Path, file: str) -> Reader:
     raise InputError(f"{file}: is not really a {suffix} file. Download or save it again.")
 
 
-def _first_bytes(path: Path) -> bytes:
+def first_bytes(path: Path) -> bytes:
     with path.open("rb") as stream:
-        return stream.read(16)
+        return stream.read(32)
 
 
 def _is_workbook(path: Path) -> bool:

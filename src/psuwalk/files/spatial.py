@@ -19,7 +19,7 @@ from psuwalk.errors import InputError, suggest
 from psuwalk.files import limits
 from psuwalk.files.cells import Cells, Request, fold, name_some, setting
 from psuwalk.files.decoding import to_utf8
-from psuwalk.files.formats import companion_files
+from psuwalk.files.formats import companion_files, first_bytes
 from psuwalk.files.typed import number_rows
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
@@ -53,8 +53,9 @@ def read_shapefile(path: Path, file: str, source: FileSource, request: Request) 
             f"{file}: a shapefile needs its {' and '.join(absent)} beside it, under the same name."
         )
     limits.FILE_BYTES.check(file, sum(part.stat().st_size for part in parts.values()))
-    with parts[".dbf"].open("rb") as table:
-        language = table.read(30)[29:]
+    if needed and 2 * int.from_bytes(first_bytes(path)[24:28], "big") > path.stat().st_size:
+        raise InputError(f"{file}: is shorter than its header says. Download or copy it again.")
+    language = first_bytes(parts[".dbf"])[29:30]
     # Code 0x57 means "the code page of whichever computer wrote this".
     declared = source.encoding or ".cpg" in parts or language not in (b"\0", b"\x57")
     encoding = source.encoding if declared else "ISO-8859-1"
