@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from psuwalk.errors import suggest
+from psuwalk.schemas.settings.files import Codes
 from psuwalk.schemas.settings.section import Section
 
 DEFAULT_STRANDS_PER_STRATUM = 3
@@ -60,7 +61,7 @@ class StratificationSettings(Section):
     With 1, strata are collapsed in pairs for the variance. Otherwise each has at least 2."""
     certainty_threshold: Annotated[float, Field(gt=0, le=1)] = 0.75
     """A PSU whose probability would reach this is taken with certainty."""
-    take_all: list[str] = Field(default_factory=list)
+    take_all: Codes = Field(default_factory=list)
     """The ids of units that are always in the sample."""
     take_all_from: dict[str, float] = Field(default_factory=dict)
     """Columns and values, such as `{size = 1e6}`: a unit with that value or more is always in the sample."""

@@ -8,12 +8,12 @@ Numba's cache does not see edits in other files, so all that the kernel calls is
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from psuwalk.stratification.arrays import Floats, Integers
+from psuwalk.stratification.state import Aim, Ground, Limits, State
 
 # The columns of a unit's row and of a stratum's sums. The variables follow, and then their squares.
 UNITS, MEASURE, SIZE, COST, VARIABLES = range(5)
@@ -31,81 +31,6 @@ _part = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_
 _inlined = njit(
     _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
 )
-
-
-class Aim(NamedTuple):
-    """What is minimised. Variables are scaled by their totals, so that variances are squared CVs."""
-
-    offsets: Floats
-    importance: Floats
-    power: float
-    targets: Floats  # infinite where there is none
-    penalties: Floats  # infinite for a hard target
-    has_targets: bool
-    walkability: float
-    budget: float
-    equal_probability: bool
-
-
-class Limits(NamedTuple):
-    """What each stratum must keep to."""
-
-    min_strands: float
-    max_probability: float
-    min_units: float
-    max_units: float
-    min_size: float
-    max_size: float
-    min_size_per_strand: float
-    max_size_per_strand: float
-
-
-class Ground(NamedTuple):
-    """The units and where they may go."""
-
-    rows: Floats  # one for each unit, and a last one of zeros that stands for no unit
-    first_peer: Integers  # A stratum trades units with `peers` strata, numbered from `first_peer`.
-    peers: Integers
-    contiguous: bool
-    link_starts: Integers
-    links: Integers
-    borders: Floats  # 1 for a link that a strand can walk along, 0 for a bridge between pieces of the map
-    free_n: bool
-
-
-class State(NamedTuple):
-    """A design, its running sums, and room to work."""
-
-    labels: Integers
-    strands: Floats
-    sums: Floats
-    largest: Integers  # each stratum's unit of greatest measure
-    terms: Floats  # each stratum's part of each variance
-    variances: Floats
-    trial: Floats  # the variances after the move being tried
-    totals: Floats
-    support: Floats  # the measure of each unit's neighbours in its own stratum
-    seen: Integers
-    queue: Integers
-
-
-def new_state(ground: Ground, labels: Integers, strands: Floats) -> State:
-    """A state with copies of the design. `anneal` fills in the sums."""
-    units, strata, width = len(labels), len(strands), ground.rows.shape[1]
-    variables = (width - VARIABLES) // 2
-    return State(
-        labels=labels.astype(np.int64),
-        strands=strands.astype(np.float64),
-        sums=np.zeros((strata, width)),
-        largest=np.zeros(strata, dtype=np.int64),
-        terms=np.zeros((strata, variables)),
-        variances=np.zeros(variables),
-        trial=np.zeros(variables),
-        totals=np.zeros(3),
-        support=np.zeros(units),
-        seen=np.zeros(units, dtype=np.int64),
-        queue=np.zeros(units, dtype=np.int64),
-    )
 
 
 @_inlined
@@ -143,8 +68,8 @@ def _burden(
 
 @_inlined
 def _repeats(measure: float, support: float) -> float:
-    """The share of all strands that are on a unit and fail to get away from it."""
-    return measure * measure / (measure + support)
+    """The share of all strands that are on a unit and cannot spend the next two years on its neighbours."""
+    return max(measure - support / 2, 0.0)
 
 
 @_inlined

@@ -1,4 +1,4 @@
-"""The array types of this package."""
+"""The array types of this package, and settings as arrays."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +6,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+
+def per_variable(setting: float | dict[str, float] | None, variables: list[str], default: float) -> Floats:
+    """A setting that is given for all variables, for some by name, or for none."""
+    if isinstance(setting, dict):
+        return np.array([setting.get(name, default) for name in variables], dtype=np.float64)
+    return np.full(len(variables), default if setting is None else setting, dtype=np.float64)

@@ -113,7 +113,7 @@ class _Line:
     def intervals(self, starts: Integers, ends: Integers) -> tuple[Floats, Floats, Floats]:
         """For intervals whose variance is `spread / n - saving`: the spread, the saving and the units."""
         measure, total, squares = np.moveaxis(self.running[ends] - self.running[starts], -1, 0)
-        units = (ends - starts).astype(np.float64)
+        units = np.maximum(ends - starts, 0).astype(np.float64)
         spread = np.maximum(measure * squares - total**2, 0)
         if not self.equal_probability:
             return spread, np.zeros_like(spread), units

@@ -2,24 +2,28 @@
 
 import numpy as np
 
-from psuwalk.stratification.annealer import ACCEPTANCE, Ground, anneal, new_state
+from psuwalk.stratification.annealer import ACCEPTANCE, VARIABLES, anneal
 from psuwalk.stratification.apportion import round_shares
-from psuwalk.stratification.arrays import Floats
+from psuwalk.stratification.arrays import Floats, Integers
 from psuwalk.stratification.domain import Design, Partition
 from psuwalk.stratification.problem import Problem
+from psuwalk.stratification.state import Ground, State
 
-# Temperatures are these multiples of the norm over the number of units, the scale of one unit's move.
-FREE_HEAT = (0.3, 0.03, 0.05, 0.002)
-CONTIGUOUS_HEAT = (3.0, 0.5, 2.0, 0.05)
+# The first and last heat of the fractional phase, and then of the whole one. A temperature is the heat
+# times the norm over the number of units, the scale of one unit's move. Free strata melt above about 0.4.
+FREE_HEAT = (0.2, 0.01, 0.02, 0.002)
+CONTIGUOUS_HEAT = (2.0, 0.5, 1.0, 0.2)
 STEPS = 16
-MOVES = 600_000
+MOVES = 400_000
 MOST_SWEEPS = 2000
-SWEEPS_PER_CHOICE = 40
+SWEEPS_PER_CHOICE = 24
+CHAIN_UNITS = 50_000
+MOST_CHAINS = 6
 
 
 def default_chains(units: int) -> int:
     """Small problems are rugged and cheap, so they get more chains."""
-    return 4 if units <= 1000 else 2 if units <= 20_000 else 1
+    return min(max(CHAIN_UNITS // units, 1), MOST_CHAINS)
 
 
 def run_chain(problem: Problem, strata: int, generator: np.random.Generator) -> Design:
@@ -56,6 +60,25 @@ def run_chain(problem: Problem, strata: int, generator: np.random.Generator) -> 
     return Design(Partition(labels, strands.astype(np.int64)), start, float(score[1]), steps)
 
 
+def new_state(ground: Ground, labels: Integers, strands: Floats) -> State:
+    """A state with copies of the design. `anneal` fills in the sums."""
+    units, strata, width = len(labels), len(strands), ground.rows.shape[1]
+    variables = (width - VARIABLES) // 2
+    return State(
+        labels=labels.astype(np.int64),
+        strands=strands.astype(np.float64),
+        sums=np.zeros((strata, width)),
+        largest=np.zeros(strata, dtype=np.int64),
+        terms=np.zeros((strata, variables)),
+        variances=np.zeros(variables),
+        trial=np.zeros(variables),
+        totals=np.zeros(3),
+        support=np.zeros(units),
+        seen=np.zeros(units, dtype=np.int64),
+        queue=np.zeros(units, dtype=np.int64),
+    )
+
+
 def _schedules(problem: Problem, ground: Ground, strata: int) -> list[tuple[bool, Floats]]:
     """Each phase: whether its allocation is whole, and its rows of heat, hardness and sweeps."""
     scoring = (True, np.zeros((1, 3)))
@@ -64,9 +87,11 @@ def _schedules(problem: Problem, ground: Ground, strata: int) -> list[tuple[bool
     units = len(problem.measure)
     choices = min(ground.peers.max(initial=1) - 1, 16)
     sweeps = max(min(MOVES / units, MOST_SWEEPS), SWEEPS_PER_CHOICE * choices) if choices else MOST_SWEEPS
-    each = max(round(problem.settings.effort * sweeps / (2 * STEPS)), 1)
+    half = problem.settings.effort * sweeps / 2
+    steps = min(max(round(half), 3), STEPS)
+    each = np.full(steps, max(round(half / steps), 1))
     first, second, third, last = np.array(CONTIGUOUS_HEAT if ground.contiguous else FREE_HEAT) / units
-    fractional = np.c_[np.geomspace(first, second, STEPS), np.geomspace(1, 4, STEPS), np.full(STEPS, each)]
-    whole = np.c_[np.geomspace(third, last, STEPS), np.geomspace(2, 30, STEPS), np.full(STEPS, each)]
+    fractional = np.c_[np.geomspace(first, second, steps), np.geomspace(1, 4, steps), each]
+    whole = np.c_[np.geomspace(third, last, steps), np.geomspace(2, 30, steps), each]
     whole[-2:, :2] = [[0, 1e3], [0, 1e6]]
     return [scoring, (False, fractional), (True, whole)]

@@ -1,6 +1,6 @@
 """Strata and their samples, for the PSUs of the pipeline or for any table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -12,9 +12,10 @@ from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.stratification.chain import default_chains
 from psuwalk.stratification.findings import design_notes, refuse_infeasible
 from psuwalk.stratification.population import Population
-from psuwalk.stratification.search import Search, run_search
+from psuwalk.stratification.search import Outcome, Search, judge, run_search
 from psuwalk.stratification.sharing import share_budget, share_sample
 from psuwalk.stratification.tables import precision_table, trace_table, unit_and_stratum_tables
+from psuwalk.stratification.update import previous_samples, update_design
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ def design_strata(
     seed: int,
     walkable: bool = True,
     equal_probability: bool = False,
+    previous: pd.DataFrame | None = None,
     mapper: Mapper = in_turn,
 ) -> Strata:
     """Share the sample among domains, take out certainty PSUs, and stratify and allocate the rest.
@@ -44,17 +46,20 @@ def design_strata(
     strata are contiguous if `walkable`, unless the settings say otherwise. The variance is that of a draw
     proportional to size, or with `equal_probability` of a simple random one. Each certainty PSU is a
     stratum of its own, and every other probability is below 1.
+
+    With `previous`, the `psus` table of an earlier design, its strata are kept with their names and, as far
+    as the new sizes allow, their samples. Targets and bounds that they no longer meet are then warnings.
     """
     population = Population(
         units,
-        settings,
+        settings if walkable else settings.model_copy(update={"walkability": 0.0}),
         id="unit_id",
         size="size",
         domain="domain",
         graph=graph if _contiguous(settings, walkable) else None,
         equal_probability=equal_probability,
     )
-    return _solve(population, seed, mapper, lone_certainty=True)
+    return _solve(population, seed, mapper, lone_certainty=True, previous=previous)
 
 
 def stratify(
@@ -94,24 +99,43 @@ def _contiguous(settings: StratificationSettings, default: bool) -> bool:
     return settings.contiguous
 
 
-def _solve(population: Population, seed: int, mapper: Mapper, *, lone_certainty: bool) -> Strata:
+def _solve(
+    population: Population,
+    seed: int,
+    mapper: Mapper,
+    *,
+    lone_certainty: bool,
+    previous: pd.DataFrame | None = None,
+) -> Strata:
     domains, settings = population.domains, population.settings
-    samples = share_sample(domains, settings)
+    before = {} if previous is None else previous_samples(previous)
+    samples = share_sample(domains, settings, before)
     budgets = share_budget(domains, settings, samples)
-    chains = [
-        [
-            Search(domain, settings, n, budget, seed, chain)
-            for chain in range(settings.chains or default_chains(len(domain.size)))
-        ]
-        for domain, n, budget in zip(domains, samples, budgets, strict=True)
+    searches = [
+        Search(d, settings, n, budget, seed) for d, n, budget in zip(domains, samples, budgets, strict=True)
     ]
-    found = iter(mapper(run_search, [search for searches in chains for search in searches]))
-    outcomes = [min((next(found) for _ in searches), key=lambda outcome: outcome.rank) for searches in chains]
-    searches = [first for first, *_ in chains]
-    refuse_infeasible(searches, outcomes)
+
+    found: dict[str, Outcome] = {}
+    for search, rows in zip(searches, population.rows, strict=True):
+        if previous is not None and (name := search.domain.name) in before:
+            n = search.n or min(before[name], search.domain.reachable)
+            if design := update_design(search, population.ids[rows], previous, n):
+                found[name] = judge(search, design, n, search.budget)
+    fresh = [search for search in searches if search.domain.name not in found]
+    chains = [
+        replace(search, chain=chain)
+        for search in fresh
+        for chain in range(settings.chains or default_chains(len(search.domain.size)))
+    ]
+    results = zip(chains, mapper(run_search, chains), strict=True)
+    for search, outcome in sorted(results, key=lambda result: result[1].rank):
+        found.setdefault(search.domain.name, outcome)
+    refuse_infeasible(fresh, [found[search.domain.name] for search in fresh])
+
+    outcomes = [found[domain.name] for domain in domains]
     return Strata(
         *unit_and_stratum_tables(population, outcomes, lone_certainty=lone_certainty),
         precision_table(domains, outcomes),
         trace_table(domains, outcomes),
-        design_notes(population, searches, outcomes),
+        design_notes(population, searches, outcomes, updating=previous is not None),
     )

@@ -40,9 +40,16 @@ class Domain:
         """How many units can be sampled."""
         return int((self.take_all | (self.measure > 0)).sum())
 
-    def part(self, kept: Flags) -> "Domain":
-        """Some of the units, with the totals and the targets of the whole."""
-        if kept.all():
+    @property
+    def places(self) -> Floats:
+        """Points that say which units are near each other: their positions, or else their order."""
+        return (
+            np.arange(len(self.size), dtype=np.float64)[:, None] if self.positions is None else self.positions
+        )
+
+    def part(self, kept: Integers) -> "Domain":
+        """The units at these rising positions, with the totals and the targets of the whole."""
+        if len(kept) == len(self.size):
             return self
         return replace(
             self,
@@ -91,6 +98,7 @@ class Design:
     objective: float = 0.0
     trace: Floats = field(default_factory=lambda: np.zeros((0, 5)))  # sweeps, then the annealer's columns
     strata_forgone: int = 0
+    names: list[str] | None = None  # of strata that are kept from an earlier design
 
 
 def renumber(labels: Integers) -> Integers:

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from psuwalk.errors import list_offenders, plural, raise_faults
 from psuwalk.notes import Note
+from psuwalk.stratification.arrays import Integers
 from psuwalk.stratification.contiguity import within_groups
 from psuwalk.stratification.domain import UNREACHABLE, Domain, Partition
 from psuwalk.stratification.population import Population
@@ -25,14 +26,16 @@ def refuse_infeasible(searches: list[Search], outcomes: list[Outcome]) -> None:
     if breached:
         faults.append(
             f"No strata were found within the limits in {plural(len(breached), 'domain')}:\n"
-            f"{list_offenders(breached)}\nWiden those limits, change n or the number of strata, or raise effort."
+            f"{list_offenders(breached)}\n"
+            "Widen those limits, change n or the number of strata, or raise effort."
         )
     if missed:
         shown = [_miss(*pair) for pair in missed[:10]]
         faults.append(
             f"A hard CV target is out of reach in {plural(len(missed), 'domain')}:\n"
-            f"{list_offenders(shown, len(missed))}\nRaise the sample or the target, make the target soft with "
-            "a penalty, or give cv alone for the least sample that meets it."
+            f"{list_offenders(shown, len(missed))}\n"
+            "Raise the sample or the target, make the target soft with a penalty, "
+            "or give cv alone for the least sample that meets it."
         )
     raise_faults(faults)
 
@@ -44,7 +47,8 @@ def _breach(search: Search, outcome: Outcome) -> str:
         units, sizes = partition.sums(np.ones(len(partition.labels))), partition.sums(search.domain.size)
         ratios = sizes / partition.strands / (sizes.sum() / partition.strands.sum())
         nearest = (
-            f"has {plural(len(units), 'stratum', 'strata')} of {units.min():,.0f} to {units.max():,.0f} units, "
+            f"has {plural(len(units), 'stratum', 'strata')} "
+            f"of {units.min():,.0f} to {units.max():,.0f} units, "
             f"size {sizes.min():,.0f} to {sizes.max():,.0f}, and size per strand "
             f"{ratios.min():.2f} to {ratios.max():.2f} times the average"
         )
@@ -64,12 +68,17 @@ def _miss(search: Search, outcome: Outcome) -> str:
     )
 
 
-def design_notes(population: Population, searches: list[Search], outcomes: list[Outcome]) -> list[Note]:
+def design_notes(
+    population: Population, searches: list[Search], outcomes: list[Outcome], *, updating: bool
+) -> list[Note]:
     """One note for each kind of concession, naming the first few cases."""
     cases: dict[Note, list[str]] = {}
     for rows, search, outcome in zip(population.rows, searches, outcomes, strict=True):
         for kind, case in _cases(population, rows, search, outcome):
             cases.setdefault(kind, []).append(case)
+        if updating and outcome.design.names is None and len(outcome.design.partition.strands):
+            kind = Note("note", "With no earlier strata to keep, new ones are made in")
+            cases.setdefault(kind, []).append(search.domain.name)
     notes = []
     for kind, found in cases.items():
         more = f" and {len(found) - NAMED:,} more" if len(found) > NAMED else ""
@@ -78,7 +87,7 @@ def design_notes(population: Population, searches: list[Search], outcomes: list[
 
 
 def _cases(
-    population: Population, rows: np.ndarray, search: Search, outcome: Outcome
+    population: Population, rows: Integers, search: Search, outcome: Outcome
 ) -> Iterator[tuple[Note, str]]:
     domain, settings, partition = search.domain, search.settings, outcome.design.partition
     name = domain.name
@@ -110,7 +119,12 @@ def _cases(
             )
     for variable, cv, target in zip(domain.variables, outcome.cvs, domain.targets, strict=True):
         if cv > target:
-            yield Note("warning", "Soft CV targets are missed"), f"{variable} in {name} ({cv:.4g})"
+            yield Note("warning", "CV targets are missed"), f"{variable} in {name} ({cv:.4g})"
+    if outcome.breaches:
+        yield (
+            Note("warning", "Kept strata are outside their limits in"),
+            f"{name} ({', '.join(outcome.breaches)})",
+        )
     if _has_split_stratum(domain, partition):
         yield (
             Note("note", "Islands, certainty units or categories leave a stratum in several pieces in"),

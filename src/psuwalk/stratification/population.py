@@ -1,16 +1,18 @@
 """Checking a table of units against the settings, and splitting it into domains."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from psuwalk.adjacency.graph import Graph
-from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
+from psuwalk.errors import InputError, list_offenders, plural, raise_faults
 from psuwalk.schemas.settings.stratification import StratificationSettings
-from psuwalk.stratification.arrays import Flags, Floats, Integers
+from psuwalk.stratification.arrays import Flags, Floats, Integers, per_variable
+from psuwalk.stratification.columns import check_columns
 from psuwalk.stratification.domain import Domain, renumber
-from psuwalk.stratification.problem import per_variable
 
 COORDINATES = ["longitude", "latitude"]
 
@@ -29,59 +31,30 @@ class Population:
         graph: Graph | None,
         equal_probability: bool,
     ) -> None:
-        located = graph is not None or not settings.variables
         texts = [name for name in (id, domain, *settings.category_columns) if name is not None]
         numbers = [name for name in (size, *settings.number_columns) if name is not None]
-        if located and not set(COORDINATES) <= set(table.columns):
-            raise InputError(
-                "Contiguous strata, and strata without variables, need the columns longitude and latitude."
-            )
-        _check_columns(table, texts, numbers + COORDINATES * located)
+        self._located = set(COORDINATES) <= set(table.columns)
+        if graph is not None or not settings.variables:
+            if not self._located:
+                raise InputError(
+                    "Strata that are contiguous or have no variables need the columns longitude and latitude."
+                )
+            numbers += COORDINATES
+        check_columns(table, texts, numbers)
         ids = table[id].astype("str")
-        order = ids.argsort().to_numpy()
-        self.table, self.settings = table, settings
-        self._order = order
-        self.ids = pd.Index(ids.array.take(order))
-        self.size = self._numbers(size) if size else np.ones(len(table))
-        raise_faults(list(self._faults(id, size, texts, numbers + COORDINATES * located)))
+        self.table, self.settings, self._order = table, settings, ids.array.argsort()
+        self.ids = pd.Index(ids.array.take(self._order))
+        raise_faults(list(self._faults(id, size, texts, numbers)))
 
-        codes, names = (
-            pd.factorize(self.texts(domain), sort=True) if domain else (np.zeros(len(ids), int), ["all"])
-        )
+        self.size = self._numbers(size) if size else np.ones(len(table))
+        codes, names = np.zeros(len(table), dtype=np.int64), ["all"]
+        if domain is not None:
+            codes, names = pd.factorize(self.texts(domain), sort=True)
         self.rows: list[Integers] = np.split(
             np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]
         )
-        neighbours = None if graph is None else graph.subgraph(self.ids).matrix
-        values, models = self._variables()
-        cost = self._numbers(settings.cost) if settings.cost else np.ones(len(ids))
-        take_all, (cells, start) = self._take_all(), self._groups()
-        positions = self._positions() if set(COORDINATES) <= set(table.columns) and located else None
-        self.domains = []
-        for name, rows in zip(names, self.rows, strict=True):
-            own_values, own_models = (values, models) if len(names) == 1 else (values[rows], models[rows])
-            # A variable that is zero throughout a domain is estimated there without error.
-            present = own_values.any(axis=0)
-            variables = [variable for variable, kept in zip(settings.variables, present, strict=True) if kept]
-            if not present.all():
-                own_values, own_models = own_values[:, present], own_models[:, present]
-            self.domains.append(
-                Domain(
-                    name=name,
-                    variables=variables,
-                    totals=own_values.sum(axis=0),
-                    targets=per_variable(settings.cv, variables, np.inf),
-                    equal_probability=equal_probability,
-                    values=own_values,
-                    model_variances=own_models,
-                    size=self.size[rows],
-                    cost=cost[rows],
-                    take_all=take_all[rows],
-                    cells=renumber(cells[rows]),
-                    start=None if start is None else renumber(start[rows]),
-                    positions=None if positions is None else positions[rows],
-                    neighbours=None if neighbours is None else neighbours[rows][:, rows],
-                )
-            )
+        whole = self._whole(graph, equal_probability)
+        self.domains = [_narrow(whole, name, rows) for name, rows in zip(names, self.rows, strict=True)]
         raise_faults(list(self._domain_faults()))
 
     def texts(self, column: str) -> pd.Series:
@@ -142,6 +115,25 @@ class Population:
                 f"{list_offenders(crowded)}\nEach needs a stratum: raise strata, or separate by less."
             )
 
+    def _whole(self, graph: Graph | None, equal_probability: bool) -> Domain:
+        settings, (values, models), (cells, start) = self.settings, self._variables(), self._groups()
+        return Domain(
+            name="",
+            variables=settings.variables,
+            totals=values.sum(axis=0),
+            targets=per_variable(settings.cv, settings.variables, np.inf),
+            equal_probability=equal_probability,
+            values=values,
+            model_variances=models,
+            size=self.size,
+            cost=self._numbers(settings.cost) if settings.cost else np.ones(len(self.ids)),
+            take_all=self._take_all(),
+            cells=cells,
+            start=start,
+            positions=self._positions(),
+            neighbours=None if graph is None else graph.subgraph(self.ids).matrix,
+        )
+
     def _variables(self) -> tuple[Floats, Floats]:
         """The expected outcomes and their model variances."""
         values = np.zeros((len(self.ids), len(self.settings.variables)), order="F")
@@ -176,9 +168,30 @@ class Population:
         start = crossed(cells, self.settings.start)
         return start if self.settings.keep_strata else cells, start
 
-    def _positions(self) -> Floats:
+    def _positions(self) -> Floats | None:
+        if not self._located or not all(map(pd.api.types.is_numeric_dtype, self.table[COORDINATES].dtypes)):
+            return None
         x, y = (np.radians(self._numbers(column)) for column in COORDINATES)
-        return np.c_[np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)]
+        positions = np.c_[np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)]
+        return positions if np.isfinite(positions).all() else None
+
+
+def _narrow(whole: Domain, name: str, rows: Integers) -> Domain:
+    """One domain. A variable that is zero throughout it is estimated there without error, and left out."""
+    domain = whole.part(rows)
+    present = domain.values.any(axis=0)
+    kept = slice(None) if present.all() else present
+    return replace(
+        domain,
+        name=name,
+        variables=list(compress(domain.variables, present)),
+        totals=domain.values[:, kept].sum(axis=0),
+        targets=domain.targets[kept],
+        values=domain.values[:, kept],
+        model_variances=domain.model_variances[:, kept],
+        cells=renumber(domain.cells),
+        start=None if domain.start is None else renumber(domain.start),
+    )
 
 
 def _cancels(domain: Domain, variable: str) -> bool:
@@ -186,13 +199,3 @@ def _cancels(domain: Domain, variable: str) -> bool:
         return False
     position = domain.variables.index(variable)
     return bool(abs(domain.totals[position]) <= 1e-12 * np.abs(domain.values[:, position]).sum())
-
-
-def _check_columns(table: pd.DataFrame, texts: list[str], numbers: list[str]) -> None:
-    faults = [] if len(table) else ["There are no units to stratify."]
-    for name in dict.fromkeys(texts + numbers):
-        if name not in table.columns:
-            faults.append(f'The units have no column "{name}".{suggest(name, table.columns)}')
-        elif name in numbers and not pd.api.types.is_numeric_dtype(table[name]):
-            faults.append(f'Column "{name}" must hold numbers. A category can be used under separate_by.')
-    raise_faults(faults)

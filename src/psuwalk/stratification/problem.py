@@ -5,24 +5,18 @@ from scipy import sparse
 
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.stratification import annealer
-from psuwalk.stratification.annealer import Aim, Ground, Limits
 from psuwalk.stratification.apportion import least_variance_shares, whole_shares
-from psuwalk.stratification.arrays import Floats, Integers
+from psuwalk.stratification.arrays import Floats, Integers, per_variable
 from psuwalk.stratification.boundaries import optimal_labels, root_frequency_labels
 from psuwalk.stratification.certainty import MARGIN, probability_limit
 from psuwalk.stratification.contiguity import BORDER, bridged_links
 from psuwalk.stratification.domain import Domain, Partition, renumber
 from psuwalk.stratification.starts import fill_empty, k_means, regions
+from psuwalk.stratification.state import Aim, Ground, Limits
 
 # Beyond so many strata, exact cut points are slow to find and no better a start than k-means.
 MOST_STRATA_CUT = 12
-
-
-def per_variable(setting: float | dict[str, float] | None, variables: list[str], default: float) -> Floats:
-    """A setting that is given for all variables, for some by name, or for none."""
-    if isinstance(setting, dict):
-        return np.array([setting.get(name, default) for name in variables], dtype=np.float64)
-    return np.full(len(variables), default if setting is None else setting, dtype=np.float64)
+BLOCK = 1024  # units whose rows fit in the processor's cache
 
 
 def stratum_limits(pool: Domain, settings: StratificationSettings, strands: int) -> Limits:
@@ -41,6 +35,29 @@ def stratum_limits(pool: Domain, settings: StratificationSettings, strands: int)
     )
 
 
+def _unit_rows(pool: Domain) -> tuple[Floats, Floats]:
+    """The annealer's row for each unit, and the totals of the model variances, both on the scale of CVs.
+
+    Taking a multiple of the measure from a variable keeps its variance and spares the sums' digits.
+    """
+    values, models, totals = pool.values, pool.model_variances, np.abs(pool.totals)
+    measure = (pool.measure / pool.measure.sum())[:, None]
+    if not pool.variables:
+        # Strata that estimate the coordinates well are compact.
+        values = pool.places * measure
+        models, totals = np.zeros_like(values), np.ones(values.shape[1])
+    every = max(len(values) // BLOCK, 1)
+    centres = np.median(values[::every] / measure[::every], axis=0)
+    rows = np.zeros((len(values) + 1, annealer.VARIABLES + 2 * len(totals)))
+    leading, centred, squares = np.split(rows[:-1], [annealer.VARIABLES, annealer.VARIABLES + len(totals)], 1)
+    leading[:] = np.c_[np.ones(len(values)), measure, pool.size, pool.cost[:, None] * measure]
+    for first in range(0, len(values), BLOCK):
+        block = slice(first, first + BLOCK)
+        centred[block] = scaled = (values[block] - measure[block] * centres) / totals
+        squares[block] = (scaled**2 + models[block] / totals**2) / measure[block]
+    return rows, models.sum(axis=0) / totals**2
+
+
 class Problem:
     """The stratification of a pool: a domain's units that are neither certain nor of size zero."""
 
@@ -55,33 +72,18 @@ class Problem:
         if pool.neighbours is not None and pool.positions is not None:
             self.links = bridged_links(pool.neighbours, self.cells, pool.positions)
         self.limits = stratum_limits(pool, settings, strands)
-        if pool.variables or pool.positions is None:
-            values, models = pool.values / np.abs(pool.totals), pool.model_variances / pool.totals**2
-        else:  # Strata that estimate the coordinates well are compact.
-            values, models = pool.positions * self.measure[:, None], np.zeros_like(pool.positions)
-        self.models = models
-        self.rows = self._rows(values)
+        self.rows, self.model_totals = _unit_rows(pool)
+        count = len(self.model_totals)
+        self.centred = self.rows[:-1, annealer.VARIABLES : annealer.VARIABLES + count]
         self.aim = self._aim(budget)
-
-    def _rows(self, values: Floats) -> Floats:
-        """Taking a multiple of the measure from a variable keeps its variance and spares the sums' digits."""
-        count, measure = values.shape[1], self.measure[:, None]
-        every = max(len(values) // 1000, 1)
-        rows = np.zeros((len(values) + 1, annealer.VARIABLES + 2 * count))
-        leading, centred, squares = np.split(rows[:-1], [annealer.VARIABLES, annealer.VARIABLES + count], 1)
-        leading[:] = np.c_[np.ones(len(values)), self.measure, self.pool.size, self.pool.cost * self.measure]
-        centred[:] = values - measure * np.median(values[::every] / measure[::every], axis=0)
-        squares[:] = (centred**2 + self.models) / measure
-        self.centred = centred
-        return rows
 
     def _aim(self, budget: float) -> Aim:
         pool, settings = self.pool, self.settings
         # Without variables, the coordinates stand in their place.
-        names = pool.variables or [""] * self.models.shape[1]
+        names = pool.variables or [""] * len(self.model_totals)
         targets = pool.targets * (1 - MARGIN) if pool.variables else np.full(len(names), np.inf)
         return Aim(
-            offsets=np.zeros(len(names)) if pool.equal_probability else -self.models.sum(axis=0),
+            offsets=np.zeros(len(names)) if pool.equal_probability else -self.model_totals,
             importance=per_variable(settings.importance, names, 1.0),
             power=np.inf if settings.norm == "max" else float(settings.norm),
             targets=targets,
@@ -156,17 +158,19 @@ class Problem:
         if self.links is not None and self.pool.positions is not None:
             links = self.links[members][:, members]
             return regions(links, self.pool.positions[members], measure, strata, generator)
-        if self.settings.method == "root_frequency":
+        if self.pool.variables and self.settings.method == "root_frequency":
             return root_frequency_labels(self.pool.values[members, 0] / self.pool.measure[members], strata)
-        if not self.movable or (values.shape[1] == 1 and strata <= MOST_STRATA_CUT):
+        if len(self.pool.variables) == 1 and (strata <= MOST_STRATA_CUT or not self.movable):
             labels = optimal_labels(
-                values[:, 0],
-                measure,
-                self.models[members, 0],
+                self.pool.values[members, 0],
+                self.pool.measure[members],
+                self.pool.model_variances[members, 0],
                 strata,
                 strands,
                 self.settings.min_strands,
                 equal_probability=self.pool.equal_probability,
             )
             return fill_empty(labels, strata) if self.movable else labels
-        return k_means(values * self.aim.importance / measure[:, None], measure, strata, generator)
+        rates = values * self.aim.importance
+        rates /= measure[:, None]
+        return k_means(rates, measure, strata, generator)

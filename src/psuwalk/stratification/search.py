@@ -8,7 +8,7 @@ import numpy as np
 
 from psuwalk.randomness import stream
 from psuwalk.schemas.settings.stratification import DEFAULT_STRANDS_PER_STRATUM, StratificationSettings
-from psuwalk.stratification.arrays import Flags, Floats
+from psuwalk.stratification.arrays import Flags, Floats, per_variable
 from psuwalk.stratification.certainty import (
     HIGHEST_PROBABILITY,
     MARGIN,
@@ -17,7 +17,7 @@ from psuwalk.stratification.certainty import (
 )
 from psuwalk.stratification.chain import run_chain
 from psuwalk.stratification.domain import CERTAIN, Design, Domain, Partition
-from psuwalk.stratification.problem import Problem, per_variable, stratum_limits
+from psuwalk.stratification.problem import Problem, stratum_limits
 from psuwalk.stratification.variance import design_cvs, expected_cost
 
 COST_TOLERANCE = 0.002
@@ -32,7 +32,7 @@ class Search:
     n: int | None
     budget: float | None
     seed: int
-    chain: int
+    chain: int = 0
 
     @property
     def seeks_least(self) -> bool:
@@ -68,8 +68,12 @@ def least_sample(domain: Domain, settings: StratificationSettings) -> Partition:
 
 
 def _attempt(search: Search, n: int | None, budget: float | None) -> Outcome:
+    return judge(search, _design(search, n, budget), n, budget)
+
+
+def judge(search: Search, design: Design, n: int | None, budget: float | None) -> Outcome:
+    """Measure a design afresh against the sample or the budget that it was made for."""
     domain, settings = search.domain, search.settings
-    design = _design(search, n, budget)
     partition = design.partition
     cvs, cost = design_cvs(domain, partition), expected_cost(domain, partition)
     hard = np.isinf(per_variable(settings.penalty, domain.variables, np.inf))
@@ -97,7 +101,7 @@ def _design(search: Search, n: int | None, budget: float | None) -> Design:
         if not len(pooled.strands):
             return Design(pooled, pooled)
         certain, inside, strands = pooled.labels == CERTAIN, pooled.labels == 0, int(pooled.strands[0])
-        pool = domain.part(inside)
+        pool = domain.part(np.flatnonzero(inside))
         left = np.inf if budget is None else max(budget - domain.cost[certain].sum(), budget * MARGIN)
         problem = Problem(pool, settings, strands, left, free_n)
         wanted, cells = _strata_wanted(pool, settings, strands), int(problem.cells.max()) + 1

@@ -12,16 +12,25 @@ from psuwalk.stratification.search import least_sample
 from psuwalk.stratification.variance import expected_cost
 
 
-def share_sample(domains: list[Domain], settings: StratificationSettings) -> list[int | None]:
-    """Each domain's n, or None where the budget or the targets are to decide it."""
+def share_sample(
+    domains: list[Domain], settings: StratificationSettings, before: dict[str, int]
+) -> list[int | None]:
+    """Each domain's n, or None where the budget or the targets are to decide it.
+
+    Domains keep the shares that they had `before` if those still add up to n.
+    """
     stated = _stated_samples(domains, settings)
     others = [domain for domain in domains if domain.name not in stated]
-    if settings.n is not None:
+    kept = {domain.name: min(before.get(domain.name, 0), domain.reachable) for domain in others}
+    if before and all(kept.values()) and sum((stated | kept).values()) == settings.n:
+        stated |= kept
+    elif settings.n is not None:
         stated |= _share_rest(others, settings, settings.n - sum(stated.values()))
     elif others and settings.budget is None and (settings.cv is None or settings.penalty is not None):
         raise InputError(
             f"n_per_domain leaves out {plural(len(others), 'domain')}:\n"
-            f"{list_offenders([domain.name for domain in others])}\nName them too, or give n for them to share."
+            f"{list_offenders([domain.name for domain in others])}\n"
+            "Name them too, or give n for them to share."
         )
     return [stated.get(domain.name) for domain in domains]
 
@@ -103,14 +112,12 @@ def _share_rest(domains: list[Domain], settings: StratificationSettings, n: int)
     )
     stated = (settings.n or 0) - n
     if n > upper.sum():
-        raise InputError(
-            f"n = {settings.n:,} is more than the {plural(stated + upper.sum(), 'unit')} that can be sampled. "
-            "Lower n."
-        )
+        units = plural(stated + upper.sum(), "unit")
+        raise InputError(f"n = {settings.n:,} is more than the {units} that can be sampled. Lower n.")
     if n < lower.sum():
         raise InputError(
-            f"n = {settings.n:,} is too small: at least {stated + int(lower.sum()):,} are needed to give each domain "
-            f"its minimum and each stratum {settings.min_strands}. "
+            f"n = {settings.n:,} is too small: at least {stated + int(lower.sum()):,} are needed to give "
+            f"each domain its minimum and each stratum {settings.min_strands}. "
             "Raise n to that, or lower min_per_domain, n_per_domain or the number of strata."
         )
     if not domains:

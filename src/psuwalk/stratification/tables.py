@@ -25,30 +25,14 @@ def unit_and_stratum_tables(
     codes, probabilities = np.zeros(len(population.ids), dtype=np.int64), np.zeros(len(population.ids))
     records: list[tuple[str, str, int, str]] = []
     for domain, rows, outcome in zip(population.domains, population.rows, outcomes, strict=True):
-        partition = outcome.design.partition
+        partition, names = outcome.design.partition, outcome.design.names
         probabilities[rows] = partition.probabilities(domain.measure)
-        if lone_certainty:
-            partition = _without_whole_strata(partition)
-        if given is None:
-            partition = _in_order(domain, partition)
-            names = _numbered("", len(partition.strands))
-        else:
-            names = [given[rows[partition.labels == stratum][0]] for stratum in range(len(partition.strands))]
-        groups = collapse(domain, partition)
-        collapsed = [names[np.argmax(groups == group)] for group in groups]
-        labels, strands = _place_unreachable(domain, partition), partition.strands.tolist()
-        certain, unreachable = np.flatnonzero(labels == CERTAIN), np.flatnonzero(labels == UNREACHABLE)
-        whole = list(certain[:, None]) if lone_certainty else [certain] * bool(len(certain))
-        extra = [
-            (name, units, len(units)) for name, units in zip(_numbered("C", len(whole)), whole, strict=True)
-        ]
-        for name, units, n in extra + [("Z", unreachable, 0)] * bool(len(unreachable)):
-            labels[units] = len(names)
-            names, collapsed, strands = [*names, name], [*collapsed, name], [*strands, n]
+        if names is None and given is not None:
+            names = given[rows[_first_units(partition)]].tolist()
+        labels, own = _named_strata(domain, partition, names, lone_certainty)
         codes[rows] = len(records) + labels
         records += [
-            (f"{domain.name}-{name}", domain.name, n, f"{domain.name}-{group}")
-            for name, n, group in zip(names, strands, collapsed, strict=True)
+            (f"{domain.name}-{name}", domain.name, n, f"{domain.name}-{group}") for name, n, group in own
         ]
     strata = pd.DataFrame(records, columns=["stratum", "domain", "stratum_n", "variance_stratum"])
     if (repeated := strata["stratum"][strata["stratum"].duplicated()]).size:
@@ -109,36 +93,54 @@ def _figures(domain: Domain, outcome: Outcome) -> Floats:
     ]
 
 
-def _numbered(prefix: str, count: int) -> list[str]:
-    return [f"{prefix}{number:0{max(len(str(count)), 2)}d}" for number in range(1, count + 1)]
+def _named_strata(
+    domain: Domain, partition: Partition, names: list[str] | None, lone_certainty: bool
+) -> tuple[Integers, list[tuple[str, int, str]]]:
+    """Each unit's place in a list of all the domain's strata: name, sample and variance stratum.
 
-
-def _relabel(partition: Partition, kept: Integers) -> Partition:
-    """The strata `kept`, in that order. The units of the others become certain."""
-    numbers = np.full(len(partition.strands), CERTAIN)
-    numbers[kept] = np.arange(len(kept))
-    return Partition(np.r_[numbers, UNREACHABLE, CERTAIN][partition.labels], partition.strands[kept])
-
-
-def _without_whole_strata(partition: Partition) -> Partition:
-    return _relabel(
-        partition, np.flatnonzero(partition.strands < partition.sums(np.ones(len(partition.labels))))
-    )
-
-
-def _in_order(domain: Domain, partition: Partition) -> Partition:
-    """Number the strata by their level of the first variable, or else by their first unit."""
+    Strata without names are numbered by their level of the first variable, or else by their first unit.
+    """
+    levels = _first_units(partition).astype(np.float64)
     if domain.variables:
         levels = partition.sums(domain.values[:, 0]) / partition.sums(domain.measure)
-    else:
-        levels = np.unique(partition.labels[partition.labels >= 0], return_index=True)[1].astype(np.float64)
-    return _relabel(partition, np.argsort(levels, kind="stable"))
+    kept = np.argsort(levels, kind="stable")
+    if lone_certainty:
+        kept = kept[(partition.strands < partition.sums(np.ones(len(partition.labels))))[kept]]
+    numbers = np.full(len(partition.strands), CERTAIN)
+    numbers[kept] = np.arange(len(kept))
+    partition = Partition(np.r_[numbers, UNREACHABLE, CERTAIN][partition.labels], partition.strands[kept])
+    names = _numbered("", len(kept)) if names is None else [names[stratum] for stratum in kept]
+    groups = collapse(domain, partition)
+    strata = [
+        (name, int(n), names[np.argmax(groups == group)])
+        for name, n, group in zip(names, partition.strands, groups, strict=True)
+    ]
+
+    labels = _place_unreachable(domain, partition)
+    certain = np.flatnonzero(labels == CERTAIN)
+    wholes = list(certain[:, None]) if lone_certainty or not len(certain) else [certain]
+    for name, units in zip(_numbered("C", len(wholes)), wholes, strict=True):
+        labels[units] = len(strata)
+        strata.append((name, len(units), name))
+    if (labels == UNREACHABLE).any():
+        labels[labels == UNREACHABLE] = len(strata)
+        strata.append(("Z", 0, "Z"))
+    return labels, strata
+
+
+def _first_units(partition: Partition) -> Integers:
+    labels, firsts = np.unique(partition.labels, return_index=True)
+    return firsts[labels >= 0]
+
+
+def _numbered(prefix: str, count: int) -> list[str]:
+    return [f"{prefix}{number:0{max(len(str(count)), 2)}d}" for number in range(1, count + 1)]
 
 
 def _place_unreachable(domain: Domain, partition: Partition) -> Integers:
     """Each unit of size zero joins the stratum of the nearest sampled unit of its cell, if there is one."""
     labels = partition.labels.copy()
-    places = np.arange(len(labels))[:, None] if domain.positions is None else domain.positions
+    places = domain.places
     for cell in np.unique(domain.cells[labels == UNREACHABLE]):
         hosts = (partition.labels >= 0) & (domain.cells == cell)
         guests = (partition.labels == UNREACHABLE) & (domain.cells == cell)

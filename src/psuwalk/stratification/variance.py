@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from psuwalk.stratification.arrays import Floats
+from psuwalk.stratification.arrays import Flags, Floats
 from psuwalk.stratification.domain import CERTAIN, Domain, Partition
 
 
 def design_cvs(domain: Domain, partition: Partition) -> Floats:
     """The CV of each total: exact for a simple random draw, else the with-replacement bound."""
-    inside, measure = partition.labels >= 0, domain.measure
-    strata, measure = partition.labels[inside], measure[inside]
-    sampled = Partition(strata, partition.strands)
-    measures, n = sampled.sums(measure), partition.strands
+    inside = _sampled(partition)
+    sampled = Partition(partition.labels[inside], partition.strands)
+    strata, measure, n = sampled.labels, domain.measure[inside], partition.strands
+    measures = sampled.sums(measure)
     weights = (measures / n)[strata] / measure
     if domain.equal_probability:
         weights = model_weights = weights * ((measures - n) / np.maximum(measures - 1, 1))[strata]
     else:
         model_weights = np.maximum(weights - 1, 0)
-    variances = [
-        (weights * (y - measure * (sampled.sums(y) / measures)[strata]) ** 2 + model_weights * model).sum()
-        for y, model in zip(domain.values.T[:, inside], domain.model_variances.T[:, inside], strict=True)
-    ]
+    variances = []
+    for y, model in zip(domain.values.T[:, inside], domain.model_variances.T[:, inside], strict=True):
+        residuals = y - measure * (np.bincount(strata, y, len(n)) / measures)[strata]
+        variances.append((weights * residuals**2).sum() + (model_weights * model).sum())
     return np.sqrt(variances) / np.abs(domain.totals)
 
 
@@ -29,7 +29,7 @@ def hajek_cvs(domain: Domain, partition: Partition) -> Floats:
 
     The factor makes it exact for equal sizes. With one strand there is no replacement: the bound is exact.
     """
-    inside = partition.labels >= 0
+    inside = _sampled(partition)
     sampled = Partition(partition.labels[inside], partition.strands)
     strata, pi = sampled.labels, partition.probabilities(domain.measure)[inside]
     units = sampled.sums(np.ones(len(pi)))
@@ -55,3 +55,9 @@ def without_strata(domain: Domain, partition: Partition) -> Partition:
 def expected_cost(domain: Domain, partition: Partition) -> float:
     """Each unit's cost times its probability, summed."""
     return float((partition.probabilities(domain.measure) * domain.cost).sum())
+
+
+def _sampled(partition: Partition) -> Flags | slice:
+    """The units in strata: a slice if that is all of them, which spares copies of a large frame."""
+    inside = partition.labels >= 0
+    return slice(None) if inside.all() else inside
