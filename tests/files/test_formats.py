@@ -72,7 +72,7 @@ def test_every_format_gives_the_same_table(tmp_path, suffix):
     assert (loaded.data.to_dict("list"), loaded.notes) == (EXPECTED, [])
     everything = read_table(path, keep_others=True).data
     assert everything.sort_index(axis=1).to_dict("list") == TABLE.to_dict("list")
-    with pytest.raises(InputError, match='no column "pops". Did you mean "pop"'):
+    with pytest.raises(InputError, match=r'no column "pops"\. Did you mean "pop"'):
         read_table(path, numbers=["pops"])
 
 
@@ -138,7 +138,7 @@ def test_the_sheet_is_the_one_with_the_columns_unless_several_have_them(tmp_path
         read_table(path, **COLUMNS)
     for sheet in ("new", 4):
         assert len(read_table(FileSource(path=path, sheet=sheet), **COLUMNS).data) == 3
-    with pytest.raises(InputError, match='no sheet "Neww". Did you mean "New"'):
+    with pytest.raises(InputError, match=r'no sheet "Neww"\. Did you mean "New"'):
         read_table(FileSource(path=path, sheet="Neww"))
 
 
@@ -262,3 +262,11 @@ def test_a_stray_cell_in_the_far_corner_is_refused_before_the_sheet_is_built(tmp
         sheet.write("XFD1048576", 1)
     with pytest.raises(InputError, match="cells up to a sheet's last row and column"):
         read_table(path)
+
+
+def test_a_feature_of_a_misspelt_type_is_not_passed_over(tmp_path):
+    collection = json.loads(SHAPES.to_json())
+    collection["features"][1]["type"] = "feature"
+    (path := tmp_path / "areas.geojson").write_text(json.dumps(collection))
+    with pytest.raises(InputError, match='must be "Feature", but is not in row 2'):
+        read_shapes(path)

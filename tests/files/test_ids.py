@@ -33,6 +33,7 @@ def test_block_ids_match_one_to_one(numbers, spelling):
         "0,51,1\n1000,30,1\n2000,12,1\n",
         "0100000US,51,1\n0400000US01,30,1\n0400000US02,12,1\n",
         "Total,51,1\n",
+        "00000,51,1\n",
     ],
 )
 def test_totals_among_the_counties_are_left_out(read, totals):

@@ -271,3 +271,8 @@ def test_grouped_numbers_are_read_in_any_convention(tmp_path_factory, cents, mar
     written = [f"{amount / 100:,.2f}".translate(str.maketrans(",.", marks)) for amount in cents]
     path.write_text("id\tvalue\n" + "".join(f"1\t{number}\n" for number in written), encoding="utf-8")
     assert read_table(path, numbers=["value"]).data["value"].tolist() == [amount / 100 for amount in cents]
+
+
+def test_an_answer_may_run_over_several_lines(read):
+    loaded = read('id,remark\n1,"No.\nWell, maybe, later"\n2,Yes\n', text=["remark"])
+    assert loaded.data["remark"].to_dict() == {2: "No.\nWell, maybe, later", 4: "Yes"}

@@ -213,3 +213,16 @@ def test_the_faults_of_all_files_come_together(counties, table, load):
         "empty.csv: is empty",
     ):
         assert fault in str(caught.value)
+
+
+def test_a_row_with_no_id_is_a_fault_unless_it_is_dropped(counties, table, load):
+    text = HOMES + ",10\n01000,3\n"
+    with pytest.raises(InputError, match=r"(?s)must hold an id.*line 6"):
+        load(counties, size="homes", tables=[table(text)])
+    assert load(counties, size="homes", tables=[table(text, drop={"fips": ""})]).areas["size"].sum() == 10
+
+
+@pytest.mark.parametrize("code", ["0", "US"])
+def test_a_row_too_small_to_be_the_nation_is_not_taken_for_it(counties, table, load, code):
+    with pytest.raises(InputError, match="no shape for 1 row"):
+        load(counties, size="homes", tables=[table(f"{HOMES}{code},2\n")])

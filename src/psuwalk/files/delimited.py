@@ -20,7 +20,7 @@ from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, plural
 from psuwalk.files import limits
 from psuwalk.files.cells import Cells, Request, setting, show
 from psuwalk.files.decoding import to_utf8
-from psuwalk.files.layout import HEAD_ROWS, TAIL_ROWS, Rows, count_filled, find_footer, find_layout
+from psuwalk.files.layout import HEAD_ROWS, NUMBER, TAIL_ROWS, Rows, count_filled, find_footer, find_layout
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 
@@ -268,11 +268,10 @@ class _Body:
         return pd.Index(lines[~aside]), lines[aside]
 
     def _swallows(self, row: Sequence[str]) -> bool:
-        """Whether a cell runs over lines that all look like rows of the table."""
+        """Whether a cell runs on into a line that looks like a row of the table, and not like prose."""
         for cell in row:
-            lines = [line for line in cell.split("\n")[1:] if line.strip()]
-            counts = [line.count(self.delimiter) for line in lines]
-            if self.width > 1 and counts and counts[0] >= self.width - 1 and min(counts[:-1], default=1) > 0:
+            fields = next(filter(str.strip, cell.split("\n")[1:]), "").split(self.delimiter)
+            if len(fields) >= self.width > 1 and any(NUMBER.fullmatch(text.strip()) for text in fields):
                 return True
         return False
 

@@ -64,7 +64,7 @@ def unpacked(source: FileSource, shapes: bool = False) -> Iterator[tuple[Path, F
                 yield _unpack_zip(source, Path(folder), shapes)
         else:
             yield path, source
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError) as error:
         raise InputError(f"{file}: is damaged or cut short ({error}). Download or save it again.") from None
     except PermissionError:
         raise InputError(

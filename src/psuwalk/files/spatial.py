@@ -1,5 +1,6 @@
 """Shapefiles, GeoPackages and GeoJSON, through GDAL, and the coordinate system of any file's shapes."""
 
+import json
 import re
 import warnings
 from dataclasses import replace
@@ -31,12 +32,27 @@ def read_geojson(path: Path, file: str, source: FileSource, request: Request) ->
     if not re.match(rb"\s*\{", content[:1000]) or not re.search(
         rb'"(Feature(Collection)?|Topology)"', content
     ):
-        raise InputError(f"{file}: is not GeoJSON: it holds no features.")
+        raise InputError(f"{file}: is not GeoJSON, which starts with {{ and holds features.")
     if b'"crs"' in content and re.search(rb'(?i)"crs"\s*:\s*\{[^}]*"(href|url)"', content):
         # GDAL would fetch it.
         raise InputError(f'{file}: its "crs" is a link. Remove it, and set {setting("crs")}.')
     data, header, more = _read_layer(content, file, source, request, DATE_AS_STRING="YES")
+    if content.count(b'"geometry"') > len(data):
+        _check_features(content, file)
     return number_rows(data, file, source, header, notes + more)
+
+
+def _check_features(content: bytes, file: str) -> None:
+    """GDAL passes over a feature whose type is misspelt, without a word."""
+    try:
+        features = json.loads(content).get("features", [])
+    except ValueError as error:
+        raise InputError(f"{file}: is not valid JSON ({error}).") from None
+    kinds = (feature.get("type") if isinstance(feature, dict) else None for feature in features)
+    if wrong := [number for number, kind in enumerate(kinds, 1) if kind != "Feature"]:
+        raise InputError(
+            f'{file}: the "type" of each feature must be "Feature", but is not in row {name_some(wrong)}.'
+        )
 
 
 def read_geopackage(path: Path, file: str, source: FileSource, request: Request) -> Cells:

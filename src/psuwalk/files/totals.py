@@ -19,31 +19,34 @@ def find_totals(file: str, ids: pd.Series, amounts: pd.DataFrame) -> tuple[NDArr
     """The totals in a file that nothing else can be compared with, and what to say about them.
 
     They are a row whose id is "Total", and rows coded as US states (01000, 0400000US01) and the nation,
-    provided that in some column of `amounts` most such states do equal the sum of their counties.
+    provided that in some column of `amounts` most of those do equal the sum of their counties.
     """
     totals = np.array(~ids.str.isdecimal())
     totals[totals] = ids[totals].str.fullmatch(TOTAL.pattern, case=False)
-    notes = []
+    if len(ids) >= 10**COUNTY_DIGITS:
+        return totals, totals_note(file, ids[totals])
     codes = bare_ids(ids)
-    if len(codes) < 10**COUNTY_DIGITS:
-        nation = codes.str.fullmatch(NATION).to_numpy()
-        codes = codes.mask(ids.str.fullmatch("0400000US[0-9]{2}"), codes + "000").str.zfill(COUNTY_DIGITS)
-        state = codes.str.fullmatch("[0-9]{2}000").to_numpy() & ~nation
-        county = codes.str.fullmatch("[0-9]{5}").to_numpy() & ~state & ~nation
-        stems = codes.str[:2]
-        if state.any() and (totals | nation | state | county | codes.isna()).all():
-            if any(_add_up(amount, stems, state, county) for _, amount in amounts.items()):
-                totals = totals | state | nation
-            elif state.sum() > 1 and stems[county].isin(stems[state]).all() and not _is_serial(codes[county]):
-                message = f"ids such as {name_some(ids[state], 3)} look like states among their counties"
-                advice = "but no column shows them to be totals, so they are kept. If they are, remove them."
-                notes.append(Note("warning", f"{file}: {message}, {advice}"))
+    nation = codes.str.fullmatch(NATION).to_numpy()
+    codes = codes.mask(ids.str.fullmatch("0400000US[0-9]{2}"), codes + "000").str.zfill(COUNTY_DIGITS)
+    stems = codes.str[:2]
+    state = codes.str.fullmatch("[0-9]{2}000").to_numpy() & ~nation
+    county = codes.str.fullmatch("[0-9]{5}").to_numpy() & (stems != "00").to_numpy() & ~state
+    notes = []
+    if (state | nation).any() and (totals | nation | state | county | codes.isna()).all():
+        upper, groups = (state, stems) if state.any() else (nation, pd.Series("", index=ids.index))
+        if any(_add_up(amount, groups, upper, county) for _, amount in amounts.items()):
+            totals = totals | state | nation
+        elif state.sum() > 1 and stems[county].isin(stems[state]).all() and not _is_serial(codes[county]):
+            message = f"ids such as {name_some(ids[state], 3)} look like states among their counties"
+            advice = "but no column shows them to be totals, so they are kept. If they are, remove them."
+            notes.append(Note("warning", f"{file}: {message}, {advice}"))
     return totals, totals_note(file, ids[totals]) + notes
 
 
-def _add_up(amount: pd.Series, stems: pd.Series, state: NDArray[np.bool_], county: NDArray[np.bool_]) -> bool:
-    members = amount[county].groupby(stems[county]).agg(["sum", "count"]).reindex(stems[state])
-    agrees = np.isclose(amount[state], members["sum"], rtol=TOLERANCE, atol=0) & (members["sum"] > 0)
+def _add_up(amount: pd.Series, groups: pd.Series, upper: NDArray[np.bool_], lower: NDArray[np.bool_]) -> bool:
+    """Whether most of the `upper` rows are the sum of the `lower` rows in their group."""
+    members = amount[lower].groupby(groups[lower]).agg(["sum", "count"]).reindex(groups[upper])
+    agrees = np.isclose(amount[upper], members["sum"], rtol=TOLERANCE, atol=0) & (members["sum"] > 0)
     return bool(agrees.sum() > members["sum"].count() / 2 and (agrees & (members["count"] > 1)).any())
 
 
@@ -60,12 +63,15 @@ def find_unmatched_totals(
     Such a row's id is the start of other rows' ids, alone or filled up with zeros, and its `amount` is at
     least their sum. Block and tract codes end in zeros too, so theirs must equal the sum of several.
     """
-    totals = unmatched & ids.str.fullmatch(f"{TOTAL.pattern}|{NATION}", case=False).to_numpy()
-    width = ids[~unmatched].str.len().max() if not unmatched.all() else 0
+    values = np.full(len(ids), np.nan) if amount is None else amount.to_numpy()
+    nation = ids.str.fullmatch(NATION).to_numpy() & ~(
+        values < np.nansum(values[~unmatched]) * (1 - TOLERANCE)
+    )
+    totals = unmatched & (nation | ids.str.fullmatch(TOTAL.pattern, case=False).to_numpy())
+    width = int(ids[~unmatched].str.len().fillna(0).to_numpy().max(initial=0))
     digits = ids.str.isdecimal().to_numpy()
     lengths = ids.str.len().to_numpy()
-    values = np.full(len(ids), np.nan) if amount is None else amount.to_numpy()
-    full = ids.str.zfill(int(width))
+    full = ids.str.zfill(width)
     for start in range(1, width - 2):
         padded = (
             unmatched & digits & (lengths >= width - 1) & full.str.endswith("0" * (width - start)).to_numpy()

@@ -189,7 +189,7 @@ def _tabulate(
 ) -> gpd.GeoDataFrame:
     """The frame's columns, as far as they could be read."""
     variables = [variable for variable in variables if variable.key in joined]
-    roles = {variable.role: joined[variable.key] for variable in variables}
+    roles: dict[str, pd.Series] = {variable.role: joined[variable.key] for variable in variables}
     for role, length in (("boundary", settings.boundary_prefix), ("domain", settings.domain_prefix)):
         if length is not None:
             with collecting(faults):

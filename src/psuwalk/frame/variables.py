@@ -131,7 +131,7 @@ def _not_found(request: str, role: Role, files: Mapping[int, tuple[AreaSource, C
         if name and fold(name) not in map(fold, source.columns.values())
     ]
     names = ", ".join(cells.name for _, cells in files.values())
-    return f'{names}: there is no column "{request}" (named as a {role}).{suggest(request, known)}'
+    return f'{names}: there is no column "{request}" for the {role}.{suggest(request, known)}'
 
 
 def read_values(part: Part, variables: Sequence[Variable], codes: Sequence[str], faults: list[str]) -> None:
