@@ -69,9 +69,9 @@ def issue(design: Design, workspace: Path, request: Request, refresh: StageName 
     with recorded_run(command, design, workspace, refresh=refresh, reason=request.reason) as run:
         with _locked_ledger(run) as ledger:
             year = run.manifest.year = settle_year(ledger, request, design)
+            ledger.mend()
             entry = ledger.current().get(year)
             if entry and not request.replace:
-                ledger.mend(entry)
                 run.note(
                     Note(
                         "note",
@@ -115,7 +115,6 @@ def _issue_anew(run: Run, ledger: Ledger, design: Design, year: int, request: Re
     if previous is None:
         drawn = _start(run, design, year)
     else:
-        ledger.mend(previous)
         adopt(run, ledger, previous, ("assignment", "psus", "sample", *PLAN), "previous_{name}")
         in_force = design_in_force(ledger, previous)
         run.stage(measure_drift, variables=in_force.stratification.variables)

@@ -1,10 +1,23 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from psuwalk.cli import main
+from psuwalk.tasks import NO_ANALYTICS, TEMPORARY_SERVER
+from tests.servers import pointed_at, standing_server
+
+# Whatever the developer's Prefect points at, the tests have a home of their own and loopback alone.
+for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+    del os.environ[name]
+PREFECT_HOME = tempfile.TemporaryDirectory(prefix="psuwalk-tests-", ignore_cleanup_errors=True)
+os.environ.update(
+    NO_ANALYTICS | TEMPORARY_SERVER,
+    PREFECT_HOME=PREFECT_HOME.name,
+    PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
+)
 
 settings.register_profile(
     "seeded",
@@ -42,3 +55,16 @@ def command(capsys):
         return status, printed.out, printed.err
 
     return run
+
+
+@pytest.fixture(scope="session")
+def server_url(tmp_path_factory):
+    with standing_server(tmp_path_factory.mktemp("server")) as url:
+        yield url
+
+
+@pytest.fixture
+def server(server_url):
+    """Point this process, and those it starts, at a real Prefect server on loopback."""
+    with pointed_at(server_url):
+        yield server_url

@@ -1,6 +1,7 @@
 """The folders of a workspace, and its format version."""
 
 import json
+import os
 import secrets
 from dataclasses import dataclass
 from pathlib import Path
@@ -57,7 +58,10 @@ class Workspace:
                 )
             write_atomically(root / MARKER, json.dumps({"format": FORMAT}).encode() + b"\n")
             cls(root).mask_seed()
-        return cls.open(folder)
+        workspace = cls.open(folder)
+        if not os.access(workspace.root, os.W_OK):
+            raise PsuwalkError(f"{folder} cannot be written to. It can still be audited; to run, use a copy.")
+        return workspace
 
     def mask_seed(self) -> int:
         """The secret behind the masked codes of exported files. It is made once, so all exports agree."""

@@ -51,9 +51,9 @@ class Ledger:
         self._workspace = workspace
         # The ledger has copies of its own, so that no loss of cache or of run folders loses a sample.
         self.tables = Store(workspace.ledger / "tables")
-        self.entries = self._read()
+        self.entries, self._head_number = self._read()
 
-    def _read(self) -> list[Entry]:
+    def _read(self) -> tuple[list[Entry], int]:
         folder = self._workspace.ledger
         # The head is read first: an entry being appended meanwhile can only put the entries ahead of it.
         head = read_sealed(folder / "head.json", Head) if (folder / "head.json").exists() else None
@@ -68,7 +68,7 @@ class Ledger:
             raise DamagedRecordError(
                 f"{folder / f'{head.number:06d}.json'} is missing or is not the entry that head.json names"
             )
-        return entries
+        return entries, head.number if head else 0
 
     def current(self) -> dict[int, Entry]:
         """The version in force of each issued year, in order of year."""
@@ -97,10 +97,10 @@ class Ledger:
             self.tables.copy_from(self._workspace.artifacts, artifact)
         entry.checksum = write_sealed(self._workspace.ledger / f"{entry.number:06d}.json", entry)
         self.entries.append(entry)
-        self.write_head()
+        self._write_head()
         return entry
 
-    def write_head(self) -> None:
+    def _write_head(self) -> None:
         last = self.entries[-1]
         write_sealed(
             self._workspace.ledger / "head.json", Head(number=last.number, entry=last.checksum or "")
@@ -118,8 +118,11 @@ class Ledger:
         artifacts.copy_from(self.tables, artifact)
         return artifact
 
-    def mend(self, entry: Entry) -> None:
+    def mend(self) -> None:
         """Bring back any of the ledger's own copies that is damaged, and a head that a crash left behind."""
-        for name in entry.tables:
-            self.tables.copy_from(self._workspace.artifacts, self.fetch(entry, name))
-        self.write_head()
+        artifacts = self._workspace.artifacts
+        for artifact in {artifact for entry in self.entries for artifact in entry.tables.values()}:
+            if self.tables.damage(artifact) and not artifacts.damage(artifact):
+                self.tables.copy_from(artifacts, artifact)
+        if self._head_number < len(self.entries):
+            self._write_head()

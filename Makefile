@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
+
+.PHONY: run test lint types docs bench constraints
+
+run: $(VENV)/.run
+	$(BIN)/psuwalk run
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy skips the folders that are mapped into the package, so it checks a built tree.
+types: $(VENV)/.dev
+	rm -rf build
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --reinstall --target build/types .
+	cd build/types && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache psuwalk
+
+# The data contracts and the reference pages, which are written from the code.
+docs: $(VENV)/.dev
+	$(BIN)/python -m psuwalk.schemas.contracts data_contracts
+	$(BIN)/python -m docs.generate
+
+# Measures every figure again and rewrites docs/benchmarks.md and docs/map.png.
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+constraints: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 \
+		--all-extras pyproject.toml -o constraints.txt
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "psuwalk needs Python 3.11 or later. Name one with PYTHON=")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -c constraints.txt uv
+
+$(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) -e '.[$*]'
+	@touch $@

@@ -1,0 +1,88 @@
+"""With no server set, as a new user runs it."""
+
+import json
+import os
+import signal
+import sqlite3
+import subprocess
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+from tests.servers import PSUWALK, background, wait_until
+from tests.surveys import STAGES, Survey, invoke
+
+
+def test_the_us_example_runs_from_nothing(tmp_path):
+    done = subprocess.run([*PSUWALK, "run"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert [line.split()[0] for line in done.stderr.splitlines()[: len(STAGES)]] == STAGES
+    assert len(done.stderr.splitlines()) < 25 and "Traceback" not in done.stderr
+    assert "3,142 areas" in done.stdout and "rehearsal" in done.stdout and "\nWY " in done.stdout
+
+    [folder] = tmp_path.glob("psuwalk-workspace/runs/*")
+    psus, strata, sample, estimates = (
+        pd.read_parquet(folder / f"{name}.parquet") for name in ("psus", "strata", "sample", "estimates")
+    )
+    assert psus["size"].min() >= 15_000 and psus["size"].sum() == 328_239_523
+    assert sample.groupby("year")["unit_id"].nunique().to_dict() == dict.fromkeys(range(2015, 2020), 400)
+    by_state = strata.groupby("domain")[["stratum_n", "n_units"]].sum()
+    assert (by_state["stratum_n"] >= by_state["n_units"].clip(upper=4)).all()
+    assert psus.query("domain in ['DC', 'DE', 'HI']")["certainty"].all()
+    assert 2.5 < strata.query("not certainty")["stratum_n"].mean() < 3.5
+    national = estimates.query("domain == 'all'")
+    assert (
+        len(national) == 12 and ((national["estimate"] - national["truth"]).abs() < 4 * national["se"]).all()
+    )
+    assert (folder / "report.html").stat().st_size < 15e6
+
+    run_id = json.loads((folder / "manifest.json").read_text())["prefect_run_id"]
+    with closing(sqlite3.connect(Path(os.environ["PREFECT_HOME"], "prefect.db"))) as database:
+        states = database.execute(
+            "select state_type from task_run where flow_run_id = ?", [run_id]
+        ).fetchall()
+    assert states == [("COMPLETED",)] * (len(STAGES) + 1)
+
+
+@pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_leaves_no_server_and_a_run_that_shows_as_interrupted(tmp_path, sign):
+    from psuwalk.workspace.layout import Workspace
+
+    survey = Survey.write(tmp_path)
+    command = [*PSUWALK, *survey.arguments("advance", "--year", 2030)]
+
+    def restore_interrupts():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    # Holding the ledger keeps the run waiting in its flow for as long as the test needs.
+    with (
+        Workspace.create(survey.workspace).lock("ledger"),
+        background(command, stderr=subprocess.PIPE, text=True, preexec_fn=restore_interrupts) as process,
+    ):
+        assert "Waiting for another run" in process.stderr.readline()
+        assert survey.do("history")["runs"][0]["status"] == "running"
+        assert "runs are under way" in survey.attempt("prune")[2]
+        [server] = psutil.Process(process.pid).children()
+        process.send_signal(sign)
+        err = process.communicate()[1]
+    if sign == signal.SIGKILL:
+        wait_until(lambda: not server.is_running() or server.status() == psutil.STATUS_ZOMBIE)
+    else:
+        assert (process.returncode, err, server.is_running()) == (1, "Interrupted.\n", False)
+    assert survey.do("history")["runs"][0]["status"] == "interrupted"
+
+
+def test_a_server_that_does_not_answer_is_named(tmp_path):
+    import socket
+
+    from tests.servers import pointed_at
+
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}/api"
+        with pointed_at(url):
+            status, _, err = invoke("run", "--workspace", tmp_path)
+    assert status == 1 and f"{url} does not answer" in err

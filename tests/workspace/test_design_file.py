@@ -1,0 +1,91 @@
+import pytest
+
+from psuwalk.errors import InputError
+from psuwalk.schemas.settings.design import Design
+from psuwalk.workspace.design_file import load_design
+from tests.surveys import DESIGN
+
+
+@pytest.fixture
+def file(tmp_path):
+    path = tmp_path / "design.toml"
+    path.write_text(DESIGN)
+    return path
+
+
+def refusal(file, *overrides):
+    with pytest.raises(InputError) as caught:
+        load_design(file, overrides)
+    return str(caught.value)
+
+
+def test_paths_are_relative_to_the_design(file):
+    frame = load_design(file).frame
+    assert (frame.path, frame.tables[0].path) == (
+        file.parent / "districts.geojson",
+        file.parent / "counts.csv",
+    )
+
+
+def test_every_fault_is_given_at_once_with_its_line_and_the_nearest_key(file):
+    file.write_text(
+        DESIGN.replace("min_size", "minsize")
+        .replace("years = 4", 'years = "four"')
+        .replace("[compare]", "[compar]")
+    )
+    assert refusal(file).splitlines() == [
+        "design.toml is not a valid design:",
+        "  formation.min_size: is required.",
+        '  line 13, formation.minsize: unknown key. Did you mean "min_size"?',
+        "  line 21, draw.years: should be a valid integer, unable to parse string as an integer, not 'four'.",
+        '  line 27, compar: unknown key. Did you mean "compare"?',
+    ]
+
+
+def test_a_key_in_a_nested_table_or_the_wrong_section(file):
+    file.write_text(
+        DESIGN.replace('id = "code" }', 'id = "code", shete = 1 }').replace("n = 13", "n = 13\nyears = 3")
+    )
+    assert 'frame.tables.1.shete: unknown key. Did you mean "sheet"?' in refusal(file)
+    assert 'Did you mean "draw.years"' in refusal(file)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_however_it_was_saved(file, encoding, newline):
+    clean = load_design(file).model_copy(update={"name": "Zwei Länder"})
+    file.write_text(DESIGN.replace("Two regions", "Zwei Länder"), encoding, newline=newline)
+    assert load_design(file) == clean
+
+
+def test_text_that_is_not_toml_or_not_unicode_names_the_line(file):
+    file.write_bytes('seed = 1\nname = "Länder"'.encode("latin-1"))
+    assert "line 2" in refusal(file)
+    file.write_text('[frame]\npath = "C:\\data\\x.shp"')
+    assert "line 2" in refusal(file) and "Windows path" in refusal(file)
+    assert "psuwalk init" in refusal(file.with_name("absent.toml"))
+
+
+def test_overrides_are_toml_values_or_else_text(file):
+    design = load_design(file, ["draw.years = 9", "draw.scheme=fresh", 'walk.variables=["poor"]', "name=a=b"])
+    assert (design.draw.years, design.draw.scheme, design.walk.variables, design.name) == (
+        9,
+        "fresh",
+        ["poor"],
+        "a=b",
+    )
+    assert '--set draw.yeras: unknown key. Did you mean "years"?' in refusal(file, "draw.yeras=9")
+    assert "key=value" in refusal(file, "draw.years")
+    assert "not a section" in refusal(file, "seed.x=1")
+
+
+@pytest.mark.parametrize(
+    "override", ["draw.years=true", "stratification.n=true", "seed=false", "formation.min_size=true"]
+)
+def test_true_is_not_a_number(file, override):
+    assert override.partition("=")[0] in refusal(file, override)
+
+
+def test_a_design_survives_being_stored():
+    design = load_design()
+    assert Design.model_validate(design.model_dump(mode="json")) == design

@@ -1,0 +1,73 @@
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from psuwalk.errors import InputError
+from psuwalk.workspace.issuing import Request, settle_year
+from psuwalk.workspace.layout import Workspace
+from psuwalk.workspace.ledger import Entry, Ledger
+from psuwalk.workspace.manifest import Manifest, Process
+from psuwalk.workspace.sealed import DamagedRecordError, read_sealed, write_sealed
+
+
+def append(ledger, year):
+    run = Manifest(
+        run_id="r",
+        command="advance",
+        user="u",
+        process=Process.current(),
+        started="",
+        versions={},
+        seed=1,
+        design={},
+        year=year,
+    )
+    return ledger.append(run, action="step", period=1, period_start=1, period_seed=1, tables={})
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    workspace = Workspace.create(tmp_path)
+    for year in (1, 2, 3):
+        append(Ledger(workspace), year)
+    return workspace
+
+
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_an_entry_rewritten_with_a_valid_checksum_breaks_the_chain(workspace, number):
+    path = workspace.ledger / f"{number:06d}.json"
+    write_sealed(path, read_sealed(path, Entry).model_copy(update={"reason": "rewritten"}))
+    with pytest.raises(DamagedRecordError):
+        Ledger(workspace)
+
+
+def test_an_entry_saved_again_with_other_white_space_is_intact(workspace):
+    path = workspace.ledger / "000002.json"
+    path.write_text(json.dumps(json.loads(path.read_text()), indent=4), newline="\r\n")
+    assert len(Ledger(workspace).entries) == 3
+
+
+@given(st.lists(st.tuples(st.integers(1, 5), st.booleans()), max_size=12))
+def test_no_sequence_of_requests_leaves_a_gap_or_changes_a_year_that_was_walked_from(
+    tmp_path_factory, requests
+):
+    workspace = Workspace.create(tmp_path_factory.mktemp("ledger"))
+    for year, replace in requests:
+        ledger = Ledger(workspace)
+        try:
+            settle_year(ledger, Request(year, False, replace, "why"), None)
+        except InputError:
+            continue
+        if replace or year not in ledger.current():
+            append(ledger, year)
+    entries = Ledger(workspace).entries
+    for earlier, later in zip(entries, entries[1:], strict=False):
+        assert (later.year, later.version) in [(earlier.year, earlier.version + 1), (earlier.year + 1, 1)]
+
+
+def test_a_folder_with_someone_elses_files_is_not_taken_for_a_workspace(tmp_path):
+    (tmp_path / "inputs").mkdir()
+    with pytest.raises(InputError, match="holds inputs"):
+        Workspace.create(tmp_path)
