@@ -21,19 +21,20 @@ class WalkSettings(Section):
     objective: Objective = "pooled_variance"
     """What the transitions are best at: the least variance of pooled estimates (`pooled_variance`), jumps
     nearest to the neighbours' shares of size (`proportional_jumps`) or to equal shares (`equal_jumps`),
-    the fewest kilometres among walks that keep moving (`least_travel`), or the most stays (`most_overlap`)."""
+    the least distance among walks that keep moving (`least_travel`), or the most stays (`most_overlap`)."""
 
-    variables: list[str] = []
-    """Counts whose rates `pooled_variance` should vary from one year to the next. With none, it only avoids
-    visiting a PSU again."""
+    variables: list[str] = Field(default_factory=list)
+    """Counts whose rates `pooled_variance` should vary from one year to the next, as it then does the PSUs'
+    sizes. With none, it only avoids visiting a PSU again."""
 
     stay_price: float | None = Field(None, ge=0, le=1e4)
     """What a stay costs on top of the objective. By default 0 under `pooled_variance`, which already counts
-    a repeated PSU, and otherwise 100, so that strands stay only where they must. `most_overlap` ignores it."""
+    a repeated PSU, and otherwise 100, which leaves only the forced stays. `most_overlap` ignores it."""
 
-    travel_price: float = Field(0.02, ge=0, le=1e4)
-    """Under `pooled_variance`, the cost of a move of the stratum's mean link length, where visiting a PSU
-    twice costs about 1. More gives shorter moves and less precision."""
+    travel_price: float = Field(0.2, ge=0, le=1e4)
+    """Under `pooled_variance`, the cost of a move as long as the stratum's mean link, where a strand that
+    never moves costs about 3. The default favours the shorter of two equally good moves; from about 1,
+    strands also stay to save travel. It counts half with `min_links`, which is a choice to travel more."""
 
     never_stay: bool = False
     """Allow no transition from a PSU to itself. Where the map forces one, refuse and name the PSUs."""

@@ -23,7 +23,7 @@ class Weights(Table):
     longitude: float = pa.Field(nullable=True, description="Degrees east; missing if not known.")
     latitude: float = pa.Field(nullable=True, description="Degrees north; missing if not known.")
     forces_stays: bool = pa.Field(
-        description="Whether it is among the PSUs that outweigh their neighbours, so that some stay is forced."
+        description="Whether it is among the PSUs that force stays by outweighing their neighbours."
     )
 
 

@@ -48,7 +48,9 @@ def first_year_of_the_code(layout):
         for units in placing.deal(np.tile(sample, (len(orders), 1)), orders):
 
             def enter(numbers, units=units):
-                return tuple(moves.enter_states(units[None], numbers, chain.first_state, chain.state_share)[0])
+                return tuple(
+                    moves.enter_states(units[None], numbers, chain.first_state, chain.state_share)[0]
+                )
 
             for states, share in explore(enter).items():
                 law[states] += chance * share / len(orders)

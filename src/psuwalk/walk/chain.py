@@ -81,7 +81,7 @@ class Chain:
         return codes.get_indexer(_code(units, previous, n_units))
 
     def enter(self, units: Integers, numbers: Floats) -> Integers:
-        """States for strands [replicate, strand] that a draw has just placed, from one uniform number each."""
+        """States for strands [replicate, strand] that a draw has just placed, from a uniform number each."""
         return moves.enter_states(units, np.ascontiguousarray(numbers), self.first_state, self.state_share)
 
     def move(self, states: Integers, generator: np.random.Generator) -> Integers:

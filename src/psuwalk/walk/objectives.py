@@ -11,41 +11,53 @@ from psuwalk.walk.paths import Paths
 
 HIGH_STAY_PRICE = 100.0
 BOUND_PRICE = 100.0  # As a multiple of the dearest other price.
-TIE_BREAK = 1e-3
+TIE_BREAK = 1e-2
 
 
 @dataclass(frozen=True)
 class Limit:
-    """A ceiling (sign 1) or floor (sign -1) on each move's probability, broken at a price per unit of flow."""
+    """A ceiling (sign 1) or floor (-1) on each move's probability, broken at a price per unit of flow."""
 
     sign: int
     probability: Floats
     price: float
 
 
-def standardise(counts: Floats, size: Floats) -> Floats:
-    """Each count's rate [unit, variable] in standard deviations by size, without the rates that do not vary."""
-    rates, share = counts / size[:, None], size / size.sum()
+def design_scores(counts: Floats, size: Floats) -> Floats:
+    """Each count's rate [unit, variable] in standard deviations, without the rates that do not vary.
+
+    The logarithm of the size joins them, as most outcomes differ between large and small PSUs.
+    """
+    if not counts.shape[1]:
+        return counts
+    rates, share = np.c_[counts / size[:, None], np.log(size / size.sum())], size / size.sum()
     mean = share @ rates
     spread = np.sqrt(share @ (rates - mean) ** 2)
     varies = spread > 1e-9 * np.abs(mean)
     return (rates - mean)[:, varies] / spread[varies]
 
 
-def path_costs(paths: Paths, scores: Floats, position: Floats, settings: WalkSettings) -> Floats:
-    """The cost of a unit of flow on each path. Where the objective leaves a tie, pooled variance breaks it."""
-    variance = _covariance(scores, paths.origin, paths.end)
+def path_costs(
+    paths: Paths, scores: Floats, presence: Floats, position: Floats, settings: WalkSettings
+) -> Floats:
+    """The cost of a unit of flow on each path. Pooled variance breaks the other objectives' ties.
+
+    `presence` is a unit's share of the strands over its share of the flow: 1 with a single strand, and
+    less for a large unit that several strands compete for.
+    """
+    variance = _covariance(scores, presence, paths.origin, paths.end)
     if settings.steps == 2:
-        variance = 2 * variance + _covariance(scores, paths.previous, paths.end)
+        # A path's first move is as often another path's last, so counting the last twice is the same.
+        variance = 2 * variance + _covariance(scores, presence, paths.previous, paths.end)
     stays = paths.origin == paths.end
-    if settings.objective == "most_overlap":
-        return TIE_BREAK * variance * ~stays - stays
     if settings.objective == "pooled_variance":
-        travel = settings.travel_price * _travel(paths, position)
+        travel = settings.travel_price * _travel(paths, position) / (2 if settings.min_links else 1)
         return variance + travel + (settings.stay_price or 0.0) * stays
+    tie_break = TIE_BREAK * variance / max(np.abs(variance).max(), 1.0)
+    if settings.objective == "most_overlap":
+        return tie_break - stays
     price = HIGH_STAY_PRICE if settings.stay_price is None else settings.stay_price
-    travel = _travel(paths, position) * (settings.objective == "least_travel")
-    return travel + price * stays + TIE_BREAK * variance
+    return _travel(paths, position) * (settings.objective == "least_travel") + price * stays + tie_break
 
 
 def jump_limits(paths: Paths, probability: Floats, settings: WalkSettings) -> list[Limit]:
@@ -65,12 +77,12 @@ def jump_limits(paths: Paths, probability: Floats, settings: WalkSettings) -> li
     return limits
 
 
-def _covariance(scores: Floats, one: Integers, other: Integers) -> Floats:
+def _covariance(scores: Floats, presence: Floats, one: Integers, other: Integers) -> Floats:
     """Half from the design variables, and half from whatever they do not explain."""
-    same = (one == other).astype(np.float64)
-    if not scores.shape[1]:
-        return same
-    return ((scores[one] * scores[other]).mean(axis=1) + same) / 2
+    alike = (one == other).astype(np.float64)
+    if scores.shape[1]:
+        alike = (alike + (scores[one] * scores[other]).mean(axis=1)) / 2
+    return alike * np.sqrt(presence[one] * presence[other])
 
 
 def _travel(paths: Paths, position: Floats) -> Floats:

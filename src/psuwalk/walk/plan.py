@@ -87,7 +87,7 @@ class Layout:
         return units
 
     def read_year(self, current: pd.DataFrame) -> tuple[pd.DataFrame, Integers]:
-        """One year's rows in the order of the strands, and their units, checked to be a sample of this plan."""
+        """One year's rows in the order of the strands, and their units, checked against this plan."""
         if current["year"].nunique() != 1:
             raise InputError(f"The current sample must hold one year, not {current['year'].nunique()}.")
         rows = current.sort_values(["stratum", "strand"], ignore_index=True)

@@ -20,7 +20,7 @@ def best_flows(
     columns = np.arange(len(cost))
     needed = np.ones(len(right), dtype=bool)
     if not limits:
-        # A flow run backwards costs the same, so some optimum is its own mirror image. That halves the program.
+        # A flow run backwards costs the same, so some optimum is its own mirror image: half will do.
         columns = np.minimum(columns, paths.mirror)
         needed[len(weight) :] = paths.state_previous < paths.state_unit
     distinct, column = np.unique(columns[allowed], return_inverse=True)

@@ -26,7 +26,7 @@ class Overlap:
     kept: int
     """Those that carry on a PSU of the old sample."""
     bound: float
-    """The most that any method keeps on average: the sum of min(old, new probability). One draw can pass it."""
+    """The most that any method keeps on average: the sum of min(old, new probability)."""
     independent: float
     """What an independent draw keeps on average."""
 

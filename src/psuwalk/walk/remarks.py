@@ -28,7 +28,7 @@ def plan_notes(
                 "note",
                 f"{planned:.1%} of the planned steps are stays. The map forces {forced:.1%}, in "
                 f"{plural(causes['stratum'].nunique(), 'stratum', 'strata')}, where PSUs outweigh their "
-                f"neighbours or have none: {_first(causes['unit_id'].tolist())}. "
+                f"neighbours or have none: {name_first(causes['unit_id'].tolist())}. "
                 "More links (walk.min_links) can lower that.",
             )
         )
@@ -38,7 +38,7 @@ def plan_notes(
         notes.append(
             Note(
                 "warning" if len(stuck) == len(walking) else "note",
-                f"No strand ever moves in {plural(len(stuck), 'stratum', 'strata')}: {_first(stuck)}. "
+                f"No strand ever moves in {plural(len(stuck), 'stratum', 'strata')}: {name_first(stuck)}. "
                 f"Setting {remedy} makes them move.",
             )
         )
@@ -48,7 +48,7 @@ def plan_notes(
             Note(
                 "warning",
                 f"The bounds on jumps ({settings.min_jump:g} to {settings.max_jump:g}) gave way on "
-                f"{plural(len(relaxed), 'move')}, so that every PSU keeps its probability: {_first(relaxed)}.",
+                f"{plural(len(relaxed), 'move')}, to keep the probabilities exact: {name_first(relaxed)}.",
             )
         )
     if dropped := sum(outcome.dropped_links for outcome in outcomes):
@@ -87,11 +87,11 @@ def sample_notes(sample: pd.DataFrame) -> list[Note]:
 
 
 def _commonest(names: pd.Series) -> str:
-    return _first(
+    return name_first(
         names.value_counts().sort_index().sort_values(ascending=False, kind="stable").index.tolist()
     )
 
 
-def _first(names: Sequence[str]) -> str:
+def name_first(names: Sequence[str]) -> str:
     rest = len(names) - NAMED
     return ", ".join(names[:NAMED]) + (f" and {rest:,} more" if rest > 0 else "")

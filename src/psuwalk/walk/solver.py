@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
+from typing import Any
 
 import highspy
 import numpy as np
@@ -13,16 +14,13 @@ from scipy import sparse
 from psuwalk.errors import PsuwalkError
 from psuwalk.walk.arrays import Floats
 
-# With tied costs another algorithm gives another optimum, so the options are fixed and recorded.
-OPTIONS = {
-    "solver": "simplex",
-    "threads": 1,
-    "random_seed": 0,
-    "presolve": "off",
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-8,
-}
-LARGE_PROGRAM = 20_000  # Variables, from which the interior-point method is the quicker.
+# With tied costs another algorithm gives another optimum, so the options are fixed and recorded. The second
+# set is for the rare program, with weights a million times apart, on which the first finds no optimum.
+ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {"solver": "simplex", "presolve": "off", "primal_feasibility_tolerance": 1e-9},
+    {"solver": "ipm", "presolve": "on"},
+)
+ALWAYS = {"threads": 1, "random_seed": 0}
 SMALLEST_COEFFICIENT = 2e-9  # HiGHS drops smaller ones.
 LARGEST_RESIDUAL = 1e-5
 
@@ -33,7 +31,7 @@ class InfeasibleError(PsuwalkError):
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise `cost @ x` for 0 <= x <= 1. The first rows of `matrix @ x` equal `right`; others stay below."""
+    """Minimise `cost @ x` for 0 <= x <= 1, with `matrix @ x` <= `right`, and equal in the first rows."""
 
     cost: Floats
     matrix: sparse.csr_array
@@ -66,10 +64,14 @@ def solve(program: Program) -> Solution:
         span = slice(matrix.indptr[row], matrix.indptr[row + 1])
         left = _expression(terms[span], coefficients[span])
         problem += left == right if row < program.n_equalities else left <= right
-    options = OPTIONS | ({"solver": "ipm"} if len(variables) > LARGE_PROGRAM else {})
-    problem.solve(pulp.HiGHS(msg=False, mip=False, **options))
+    statuses = highspy.HighsModelStatus
+    for attempt in ATTEMPTS:
+        options = attempt | ALWAYS
+        problem.solve(pulp.HiGHS(msg=False, mip=False, **options))
+        highs = problem.solverModel
+        if highs.getModelStatus() == statuses.kOptimal:
+            break
 
-    highs, statuses = problem.solverModel, highspy.HighsModelStatus
     status = highs.modelStatusToString(highs.getModelStatus())
     if highs.getModelStatus() in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
         raise InfeasibleError("HiGHS found the linear program infeasible.")

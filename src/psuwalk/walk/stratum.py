@@ -89,7 +89,9 @@ def _add_walk(outcome: Outcome, job: Job, settings: WalkSettings, mobile: Floats
 
     paths = Paths.along(graph, settings.steps)
     stays = paths.origin == paths.end
-    cost = objectives.path_costs(paths, objectives.standardise(job.counts, job.size), job.position, settings)
+    presence = job.probability / job.probability.sum() * mobile.sum() / mobile
+    scores = objectives.design_scores(job.counts, job.size)
+    cost = objectives.path_costs(paths, scores, presence, job.position, settings)
     limits = objectives.jump_limits(paths, job.size, settings) if len(graph.first) else []
     allowed = ~((stays | stays[paths.mirror]) & settings.never_stay)
     narrowly = "its PSUs outweigh their neighbours by a hair"

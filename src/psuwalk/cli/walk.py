@@ -1,0 +1,222 @@
+"""The command that draws units from one file and walks them from year to year."""
+
+import sys
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter, validators
+
+from psuwalk.cli.reading import AS_FOUND, Reading
+from psuwalk.cli.terminal import show_notes, split_names
+from psuwalk.errors import InputError
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.walk import DrawSettings, Method, Objective, Scheme, WalkSettings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from psuwalk.walk import Plan
+
+Count = Annotated[int, Parameter(validator=validators.Number(gte=1))]
+LINKS_WITHOUT_BORDERS = 4
+MOST_ROWS = 100_000_000
+
+
+@Parameter(name="*", group="Shaping the walk")
+@dataclass(frozen=True, kw_only=True)
+class Shaping:
+    """The settings of a design's [walk] section, which have the same defaults.
+
+    Parameters
+    ----------
+    objective
+        What the transitions are best at. By default, pooled_variance.
+    steps
+        Moves planned together: 2, the default, or 1 for a plain transition matrix.
+    stay_price
+        What a stay costs on top of the objective.
+    travel_price
+        What a move of the mean link length costs under pooled_variance.
+    never_stay
+        Allow no transition from a unit to itself, and refuse if the map forces one.
+    min_jump
+        The least probability of moving to each neighbour.
+    max_jump
+        The greatest probability of moving to any one neighbour.
+    min_links
+        Link each unit to its nearest until it has so many links. By default 0, or 4 if there are
+        coordinates but neither polygons nor links.
+    max_links
+        Drop a link when both its units have so many nearer ones.
+    """
+
+    objective: Objective | None = None
+    steps: int | None = None
+    stay_price: float | None = None
+    travel_price: float | None = None
+    never_stay: Annotated[bool, Parameter(negative="")] = False
+    min_jump: float | None = None
+    max_jump: float | None = None
+    min_links: int | None = None
+    max_links: int | None = None
+
+
+AS_DESIGNED = Shaping()
+
+
+def walk(
+    units: Path,
+    /,
+    *,
+    id: str,
+    size: str,
+    n: Count | None = None,
+    years: int = 5,
+    stratum: str | None = None,
+    stratum_n: str | None = None,
+    variables: str | None = None,
+    replicates: Count = 1,
+    seed: int = 0,
+    scheme: Scheme = "walk",
+    method: Method = "conditional_poisson",
+    first_year: int = 1,
+    links: Path | None = None,
+    longitude: str | None = None,
+    latitude: str | None = None,
+    contiguity: Literal["rook", "queen"] = "rook",
+    out: Path | None = None,
+    transitions: Path | None = None,
+    diagnostics: Path | None = None,
+    shaping: Shaping = AS_DESIGNED,
+    reading: Reading = AS_FOUND,
+) -> None:
+    """Draw units in proportion to size and walk them from year to year, keeping their probabilities exact.
+
+    A unit too large to be left to chance is taken with probability 1. It counts towards n and never moves.
+
+    Parameters
+    ----------
+    units
+        A file of units: polygons, points, or a table with --links or with coordinates.
+    id
+        The column of unit ids.
+    size
+        The column with the measure of size.
+    n
+        How many units to draw in each stratum.
+    years
+        How many years to draw.
+    stratum
+        The column of strata. By default there is one.
+    stratum_n
+        The column with each stratum's own n, in place of --n.
+    variables
+        Columns of counts whose pooled estimates the walk should favour, separated by commas.
+    replicates
+        How many independent samples to draw. The first does not depend on this number.
+    seed
+        The same seed gives the same sample.
+    scheme
+        Move to neighbours each year (walk), keep the units (fixed, overlap) or draw anew (fresh).
+    method
+        How to draw. All but simple_random are proportional to size; systematic cannot walk.
+    first_year
+        The number that the first year goes by.
+    links
+        A table with a pair of neighbours' ids in each row, in place of the map's borders.
+    longitude
+        The column of longitudes. By default the shapes are used, or else a column of that name.
+    latitude
+        The column of latitudes, likewise.
+    contiguity
+        With rook, neighbours share a border. With queen, a corner is enough.
+    out
+        Write the sample here instead of printing it.
+    transitions
+        Write the transition probabilities here.
+    diagnostics
+        Write each stratum's checks and share of stays here.
+    """
+    from psuwalk.adjacency import Graph
+    from psuwalk.export import write_table
+    from psuwalk.schemas.settings.adjacency import AdjacencySettings
+    from psuwalk.walk import draw_sample, plan_walk, sample_notes
+    from psuwalk.walk.sizes import with_probabilities
+    from psuwalk.walk.units_file import Columns, read_units
+
+    if (n is None) == (stratum_n is None):
+        raise InputError("Give either --n, or --stratum-n for a column with each stratum's own.")
+    draw = DrawSettings(scheme=scheme, method=method, years=years, first_year=first_year)
+    settings = WalkSettings.model_validate({key: v for key, v in asdict(shaping).items() if v is not None})
+    _check_files([units, links], [out, transitions, diagnostics])
+
+    walks = scheme == "walk"
+    columns = Columns(id, size, stratum, stratum_n, longitude, latitude, split_names(variables))
+    adjacency = AdjacencySettings.model_validate({"contiguity": contiguity, "file": links})
+    found = read_units(reading.source(units), columns, adjacency if walks else None)
+    show_notes(found.notes)
+    wanted = found.units if n is None else found.units.assign(stratum_n=n)
+    psus, notes = with_probabilities(wanted, equal=method == "simple_random")
+    show_notes(notes)
+
+    changes: dict[str, object] = {"variables": found.variables}
+    if walks and found.graph is None:
+        if not {"longitude", "latitude"} <= set(psus):
+            raise InputError(
+                f"{units.name}: holds no shapes, so a walk needs --links, or --longitude and --latitude. "
+                "With --scheme fixed or fresh it needs neither."
+            )
+        changes["min_links"] = nearest = shaping.min_links or LINKS_WITHOUT_BORDERS
+        show_notes([Note("note", f"With no borders known, each unit is linked to its {nearest} nearest.")])
+    graph = found.graph or Graph.from_positions(psus["unit_id"], [], [])
+    plan = plan_walk(psus, graph, settings.model_copy(update=changes), solve=walks)
+    show_notes(plan.notes)
+    if walks and replicates == 1:
+        show_notes(sample_notes(draw_sample(plan, draw, seed=seed)))
+
+    sample = _replicate(plan, draw, seed, replicates)
+    for path, table in (out, sample), (transitions, plan.transitions), (diagnostics, plan.diagnostics):
+        if path:
+            show_notes(write_table(table, path))
+    if not out:
+        sample.to_csv(sys.stdout, index=False, lineterminator="\n")
+
+
+def _check_files(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+    from psuwalk.export import check_destination
+
+    seen = [path.resolve() for path in inputs if path]
+    for path in filter(None, outputs):
+        check_destination(path)
+        if path.resolve() in seen:
+            raise InputError(f"{path.name} is already read or written by this command. Choose another name.")
+        seen.append(path.resolve())
+
+
+def _replicate(plan: "Plan", draw: DrawSettings, seed: int, replicates: int) -> "pd.DataFrame":
+    import numpy as np
+    import pandas as pd
+
+    from psuwalk.walk import simulate
+
+    n_rows = replicates * draw.years * int(plan.diagnostics["stratum_n"].sum())
+    if n_rows > MOST_ROWS:
+        raise InputError(
+            f"That makes {n_rows:,} rows, and the limit is {MOST_ROWS:,}. Lower --replicates or --years, "
+            "or call psuwalk.walk.simulate, which gives an array."
+        )
+    rows = simulate(plan, draw, seed=seed, replicates=replicates)
+    strata = plan.weights["stratum"].iloc[rows[0, 0]]
+    drawn = plan.weights[["stratum", "unit_id", "probability"]].take(rows.ravel())
+    return pd.DataFrame(
+        {
+            "replicate": np.repeat(np.arange(replicates) + 1, rows[0].size),
+            "year": np.broadcast_to(draw.first_year + np.arange(draw.years)[:, None], rows.shape).ravel(),
+            "stratum": drawn["stratum"].array,
+            "strand": np.broadcast_to(strata.groupby(strata).cumcount() + 1, rows.shape).ravel(),
+            "unit_id": drawn["unit_id"].array,
+            "probability": drawn["probability"].array,
+            "weight": 1 / drawn["probability"].to_numpy(),
+        }
+    )

@@ -1,0 +1,52 @@
+"""Probabilities of selection from sizes, for units that come without a design."""
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import InputError, list_offenders, plural
+from psuwalk.notes import Note
+from psuwalk.walk.arrays import Floats
+from psuwalk.walk.remarks import name_first
+
+CERTAIN = 1 - 1e-12
+
+
+def proportional_probabilities(size: Floats, n: int) -> Floats:
+    """Probabilities proportional to size that sum to n, with the units that would pass 1 taken out at 1."""
+    certain = np.zeros(len(size), dtype=bool)
+    while (rest := size * ~certain).any():
+        probability = (n - certain.sum()) * (rest / rest.sum())
+        if not (probability > CERTAIN).any():
+            return np.where(certain, 1.0, probability)
+        certain |= probability > CERTAIN
+    return certain.astype(np.float64)
+
+
+def with_probabilities(units: pd.DataFrame, *, equal: bool = False) -> tuple[pd.DataFrame, list[Note]]:
+    """Add `probability` to units with `stratum`, `stratum_n` and `size`: `equal`, or proportional to size.
+
+    A stratum with too few units is taken whole, unless all strata are like that.
+    """
+    units = units.sort_values(["stratum", "unit_id"], ignore_index=True)
+    size = np.ones(len(units)) if equal else units["size"].to_numpy()
+    probability, short, strata = np.zeros(len(units)), [], units.groupby("stratum").indices
+    for name, rows in sorted(strata.items()):
+        n, available = int(units["stratum_n"].iloc[rows[0]]), np.count_nonzero(size[rows])
+        probability[rows] = proportional_probabilities(size[rows], n)
+        if n > available:
+            short.append(f"{name} ({n:,} wanted of {available:,})")
+    if len(short) == len(strata):
+        raise InputError(
+            f"No stratum has as many units{'' if equal else ' with a size'} as are to be drawn. Lower n.\n"
+            + list_offenders(short)
+        )
+    notes = []
+    if short:
+        count = plural(len(short), "stratum is", "strata are")
+        notes.append(Note("warning", f"{count} too small for n, and so taken whole: {name_first(short)}."))
+    for value, fate in (1, "certain to be drawn, and never left"), (0, "never drawn, for want of size"):
+        if ids := units["unit_id"][probability == value].tolist():
+            notes.append(
+                Note("note", f"{plural(len(ids), 'unit is', 'units are')} {fate}: {name_first(ids)}.")
+            )
+    return units.assign(probability=probability), notes
