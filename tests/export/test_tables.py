@@ -89,6 +89,35 @@ def test_csv_marks_only_the_text_that_a_spreadsheet_would_run(tmp_path):
     assert table["=name"][0] == "=1+1"
 
 
+@given(
+    st.lists(st.tuples(st.floats(), st.text('a0,"\t\r\n é'), st.integers(-(2**63), 2**63 - 1)), min_size=1)
+)
+def test_csv_loses_no_digit_and_no_character(tmp_path_factory, rows):
+    path = tmp_path_factory.mktemp("csv") / "table.csv"
+    write_table(pd.DataFrame(rows, columns=["number", 'a "b", c', "count"]), path)
+    with path.open(newline="", encoding="utf-8") as file:
+        header, *back = csv.reader(file)
+    assert header == ["number", 'a "b", c', "count"]
+    np.testing.assert_equal(
+        [(float(number or "nan"), text, int(count)) for number, text, count in back], rows
+    )
+
+
+def test_csv_spells_values_as_pandas_does_however_it_is_batched(tmp_path, monkeypatch):
+    monkeypatch.setattr("psuwalk.export.delimited.CELLS_AT_ONCE", 4)
+    table = pd.DataFrame(
+        {
+            "number": [1.0, 2e11, -np.inf, np.nan, 0.25],
+            "count": pd.array([1, None, 3, 4, 5], dtype="Int8"),
+            "flag": [True, False, True, True, False],
+            "day": pd.to_datetime(["2020-01-01", None, "2020-01-03", "2020-01-04", "2020-01-05"]),
+        }
+    )
+    for part in (table, table[["count"]]):
+        write_table(part, tmp_path / "table.csv")
+        assert (tmp_path / "table.csv").read_text() == part.to_csv(index=False, lineterminator="\n")
+
+
 def test_xpt_is_version_5_with_short_names_and_full_labels(tmp_path):
     names = ["births_2018", "births_2019", "probability", "probability_a", "probabil", "Year", "year"]
     (note,) = write_table(pd.DataFrame([range(7)], columns=names), tmp_path / "my long name.xpt")

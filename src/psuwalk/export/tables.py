@@ -10,7 +10,8 @@ import geopandas as gpd
 import pandas as pd
 
 from psuwalk.errors import InputError, list_offenders, suggest
-from psuwalk.export.cells import check_limits, disarm_formulas, fit_numbers, plain_columns, text_columns
+from psuwalk.export.cells import check_limits, disarm_formulas, fit_numbers, plain_columns
+from psuwalk.export.delimited import write_delimited
 from psuwalk.export.formats import FORMATS, Format
 from psuwalk.export.names import fit_names
 from psuwalk.export.workbook import write_workbook
@@ -61,7 +62,8 @@ def write_table(
         table, notes = fit_numbers(table, form, path.name)
     with replacing(path) as draft:
         if extension in ("csv", "tsv"):
-            notes = _write_delimited(table, draft, "," if extension == "csv" else "\t")
+            table, notes = disarm_formulas(table, path.name)
+            write_delimited(table, draft, "," if extension == "csv" else "\t")
         elif extension == "parquet":
             table.to_parquet(draft, index=False)
         elif extension == "xlsx":
@@ -104,14 +106,6 @@ def write_layer(shapes: pd.DataFrame, path: Path, *, layer: str) -> list[Note]:
         renamed[name] = fitted
     shapes.rename(columns=renamed).to_file(path, driver="GPKG", layer=layer, index=False)
     return _renaming_notes(renamed, FORMATS["gpkg"], path)
-
-
-def _write_delimited(table: pd.DataFrame, path: Path, delimiter: str) -> list[Note]:
-    table, notes = disarm_formulas(table, path.name)
-    # A carriage return in a text is put in quotes only if it is part of the line ending.
-    has_return = any(table[name].str.contains("\r", regex=False).any() for name in text_columns(table))
-    table.to_csv(path, index=False, sep=delimiter, lineterminator="\r\n" if has_return else "\n")
-    return notes
 
 
 def _write_for_package(
