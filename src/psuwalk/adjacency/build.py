@@ -80,7 +80,7 @@ def _corrections(ids: pd.Index, settings: AdjacencySettings) -> tuple[Graph, Gra
     faults, graphs = [], []
     for key, pairs in (("add", settings.add), ("remove", settings.remove)):
         written = pd.Series([area for pair in pairs for area in pair], dtype="str")
-        positions = ids.get_indexer(match_ids(written, ids))
+        positions = ids.get_indexer(match_ids(written, ids)) if pairs else np.empty(0, dtype=np.int64)
         if unknown := sorted(set(written[positions < 0])):
             faults.append(
                 f"adjacency.{key} names areas that are not in the frame:\n{list_offenders(unknown)}"

@@ -36,7 +36,7 @@ def find_contiguity(
     shapes = unwrap(_polygons(ids, geometry), ruler.period)
     vertices, sides = trace_outlines(shapes)
     shared, far_area, loose = pair_sides(sides, len(vertices))
-    seams = find_seams(vertices, loose, ruler, tolerance_m)
+    seams = find_seams(vertices, loose, ruler, tolerance_m, with_points=contiguity == "queen")
 
     corner_m = max(2 * tolerance_m, SHORTEST_FLUSH_M)
     loose_m = ruler.length_m(vertices[loose.start], vertices[loose.end])

@@ -31,8 +31,13 @@ class Seams:
     end_touches: NDArray[np.bool_]
 
 
-def find_seams(vertices: NDArray[np.float64], loose: Sides, ruler: Ruler, tolerance_m: float) -> Seams:
-    """Compare the loose sides that lie near each other, across the edge of the map too."""
+def find_seams(
+    vertices: NDArray[np.float64], loose: Sides, ruler: Ruler, tolerance_m: float, *, with_points: bool
+) -> Seams:
+    """Compare the loose sides that lie near each other, across the edge of the map too.
+
+    Sides that meet only at a point are the great majority, and are kept only `with_points`.
+    """
     reach_m = max(tolerance_m, ROUNDING_M)
     start, end = vertices[loose.start], vertices[loose.end]
     margin = reach_m / np.minimum(ruler.scale(start[:, 1]), ruler.scale(end[:, 1]))
@@ -55,7 +60,7 @@ def find_seams(vertices: NDArray[np.float64], loose: Sides, ruler: Ruler, tolera
         scale = ruler.scale((start[side, 1] + end[side, 1]) / 2)
         ends = ((points - start[side]) * scale for points in (end[side], start[other], end[other]))
         length_m, flush, start_touches, end_touches = _compare(*ends, reach_m=reach_m)
-        found = (length_m > 0) | start_touches | end_touches
+        found = (length_m > 0) | (with_points & (start_touches | end_touches))
         columns = (original[side], original[other], length_m, flush, start_touches, end_touches)
         batches.append([column[found] for column in columns])
     return Seams(*map(np.concatenate, zip(*batches, strict=True)))
