@@ -1,7 +1,10 @@
 """Filling the run's folder: its tables under plain names, and its report."""
 
 from psuwalk.flows.recording import Run
+from psuwalk.report.provenance import stamp
 from psuwalk.schemas.settings.design import Design
+from psuwalk.tasks.report import write_report
+from psuwalk.workspace.inputs import map_paths
 
 
 def publish(run: Run, design: Design) -> None:
@@ -9,8 +12,24 @@ def publish(run: Run, design: Design) -> None:
     for name, artifact in run.manifest.tables.items():
         if _is_published(name):
             run.write(f"{name}.parquet", run.workspace.artifacts.path(artifact))
+    _publish_report(run, design)
 
 
 def _is_published(name: str) -> bool:
     """Not the frame, which is large and the user's own, nor what the run only borrowed from other years."""
     return name not in ("areas", "units") and ":" not in name and not name.startswith("previous_")
+
+
+def _publish_report(run: Run, design: Design) -> None:
+    """The cached body knows nothing of this run, of where its files are, or of when and where it runs."""
+    manifest = run.manifest
+    described = design.model_dump(exclude={"compute", "operations"})
+    redesigned = any(name.startswith("shared:") for name in manifest.tables)
+    run.stage(
+        write_report,
+        design=map_paths(described, lambda _, path: path.name),
+        notes=manifest.all_notes(),
+        kept=design.operations.redesign_keeps if redesigned else "nothing",
+    )
+    body = run.workspace.artifacts.path(manifest.tables["report"]).read_bytes()
+    run.write("report.html", stamp(body, manifest))

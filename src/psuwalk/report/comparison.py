@@ -1,0 +1,259 @@
+"""Rotation schemes side by side: precision against travel, each figure with its simulation error."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from math import isfinite
+from typing import Any
+
+import pandas as pd
+
+from psuwalk.errors import plural
+from psuwalk.report.blocks import MOST_ROWS, Axis, Block, Column, Remark, Section, Table, plot_column
+from psuwalk.report.charts import Chart, Point, scatter_axes
+from psuwalk.report.contents import ALL, Contents
+from psuwalk.report.wording import MISSING, decimals_for, exact, listed, number, percent, sentences
+
+SCHEMES = {"fixed": "fixed PSUs", "overlap": "maximum overlap", "walk": "walk", "fresh": "fresh draw"}
+SHAPES = 6
+MOST_BACKGROUND_POINTS = 600
+ERRORS = "After ± is the simulation error: one standard error, left by simulating a finite number of samples."
+
+Writer = Callable[[float], str]
+_share = partial(percent, decimals=1)
+_ratio = partial(number, decimals=3)
+
+
+def name_scheme(scheme: str) -> str:
+    if links := re.fullmatch(r"walk_(\d+)_links", scheme):
+        return f"walk, {plural(int(links[1]), 'link')}"
+    if strands := re.fullmatch(r"fixed_deep_(\d+)", scheme):
+        return f"fixed, {strands[1]} per stratum"
+    return SCHEMES[scheme]
+
+
+def tradeoff_section(contents: Contents) -> Section:
+    by_domain = _by_domain(contents)
+    lead = (
+        "Keeping the same PSUs needs no travel, but pooling their years gains little. A fresh draw each year gains "
+        "most, and travels most. Gain is a scheme's fall in pooled variance as a share of the fresh draw's, and travel "
+        "is its kilometres as a share of the fresh draw's. The best schemes are high and to the left."
+    )
+    if contents.is_whole:
+        own = contents.tables["comparison"]
+        tables = [_summary(own), *([_domains(contents, by_domain)] if contents.has_domains else [])]
+    else:
+        own, tables = by_domain, []
+    if contents.has_domains:
+        background, each = by_domain.assign(tip=by_domain["domain"]), "domain"
+    else:
+        background, each = _fair_outcomes(contents).assign(tip=lambda rows: rows["outcome"]), "outcome"
+    chart = _chart(contents, own, background, each)
+    return Section("tradeoff", "Precision against travel", lead, [chart, *tables])
+
+
+def _in_domains(contents: Contents, name: str) -> pd.DataFrame:
+    """A table's rows for single domains. A frame without domains is its own only one."""
+    return contents.tables[name] if contents.domains == [ALL] else contents.domain_rows(name)
+
+
+def _fair_outcomes(contents: Contents) -> pd.DataFrame:
+    """Each domain's figures for the outcomes that the design did not use, if there are any, with its travel."""
+    precision = _in_domains(contents, "comparison_precision")
+    fair = precision if precision["used_in_design"].all() else precision[~precision["used_in_design"]]
+    travel = _in_domains(contents, "comparison_fieldwork")[
+        ["scheme", "domain", "travel_share", "travel_share_error"]
+    ]
+    return fair.merge(travel, on=["scheme", "domain"])
+
+
+def _by_domain(contents: Contents) -> pd.DataFrame:
+    """Means over outcomes. The mean of their errors is the most that the error of their mean can be."""
+    figures = ["gain", "gain_error", "travel_share", "travel_share_error"]
+    return _fair_outcomes(contents).groupby(["scheme", "domain"], sort=False)[figures].mean().reset_index()
+
+
+def _chart(contents: Contents, own: pd.DataFrame, background: pd.DataFrame, each: str) -> Block:
+    schemes = list(contents.tables["comparison"]["scheme"])
+
+    def point(row: Any, tip: str, label: str = "") -> Point:
+        tip += f": gain {percent(row.gain)}, travel {percent(row.travel_share)}"
+        margins = (2 * row.travel_share_error, 2 * row.gain_error) if label else (0, 0)
+        return Point(row.travel_share, row.gain, schemes.index(row.scheme) % SHAPES, tip, label, *margins)
+
+    known = ["gain", "travel_share"]
+    walks = background[background["scheme"].str.startswith("walk")].dropna(subset=known)
+    points = [
+        point(row, f"{row.tip}, {name_scheme(row.scheme)}")
+        for row in walks[:MOST_BACKGROUND_POINTS].itertuples()
+    ]
+    points += [point(row, *[name_scheme(row.scheme)] * 2) for row in own.dropna(subset=known).itertuples()]
+    if not points:
+        return Remark(
+            "A fresh draw is not measurably more precise than fixed PSUs here, so there is no gain to plot."
+        )
+    note = sentences(
+        f"Large marks are means over {'domains and outcomes' if contents.has_domains else 'outcomes'}.",
+        len(walks) and f"Small marks are the walks in each {each}.",
+        "Bars reach two simulation errors each way, and may be hidden by their marks.",
+        not contents.is_whole and "Those of the gains are upper bounds.",
+    )
+    return Chart(
+        "Precision gained for the distance travelled",
+        "Travel, as a share of a fresh draw's",
+        "Gain in precision, as a share of a fresh draw's",
+        *scatter_axes(points),
+        note=note,
+        height=400,
+        points=points,
+    )
+
+
+def _with_errors(title: str, rows: pd.DataFrame, name: str, write: Writer | None = None) -> Column:
+    """Without `write`, the figures are amounts, given to the precision that their errors allow."""
+    write = write or partial(number, decimals=min(decimals_for(rows[f"{name}_error"].max(), 1), 3))
+    cells = [
+        MISSING
+        if not isfinite(value)
+        else f"{write(value)} ±\N{NO-BREAK SPACE}{write(error).removesuffix('%')}"
+        if error > 1e-12
+        else write(value)
+        for value, error in zip(rows[name], rows[f"{name}_error"], strict=True)
+    ]
+    return Column(title, cells, "figure")
+
+
+def _schemes(rows: pd.DataFrame) -> Column:
+    return Column("Scheme", list(map(name_scheme, rows["scheme"])), "text")
+
+
+def _summary(rows: pd.DataFrame) -> Table:
+    columns = [
+        _schemes(rows),
+        _with_errors("Gain", rows, "gain", _share),
+        _with_errors("Travel", rows, "travel_share", _share),
+        _with_errors("Pooled variance", rows, "relative_pooled_variance", _ratio),
+        _with_errors("One-year variance", rows, "relative_one_year_variance", _ratio),
+        _with_errors("Variance of change", rows, "relative_change_variance", _ratio),
+        _with_errors("Cost", rows, "relative_cost", _ratio),
+        _with_errors("Coverage", rows, "coverage", _share),
+        Column("df", [number(df, 1) for df in rows["df"]]),
+    ]
+    note = "Variances are relative to one year of fixed PSUs, and cost to fixed PSUs. Coverage is the share of intervals that hold the truth."
+    return Table("The schemes compared", columns, "comparison", sentences(note, ERRORS))
+
+
+def _domains(contents: Contents, by_domain: pd.DataFrame) -> Table:
+    columns = [Column("Domain", contents.domains, "domain")]
+    walks = [scheme for scheme in by_domain["scheme"].unique() if scheme.startswith(("walk", "fixed_deep"))]
+    for scheme in walks[:3] or ["fresh"]:
+        rows = by_domain[by_domain["scheme"] == scheme].set_index("domain").reindex(contents.domains)
+        columns.append(_with_errors(f"Gain: {name_scheme(scheme)}", rows, "gain", _share))
+        if not scheme.startswith("fixed"):
+            columns.append(_with_errors("Travel", rows, "travel_share", _share))
+            marks = {"ring": rows["travel_share"], "dot": rows["gain"]}
+            columns.append(plot_column(marks, Axis.over([0, 1, *pd.concat(marks)], steps=3, as_percent=True)))
+    note = "Gains are means over outcomes, and their errors upper bounds. A dash marks a domain where a fresh draw gains nothing measurable."
+    return Table(
+        "By domain", columns, "comparison_precision", note, key=[("dot", "gain"), ("ring", "travel")]
+    )
+
+
+def outcomes_section(contents: Contents) -> Section:
+    rows = contents.own_rows("comparison_precision")
+    rows = rows.iloc[pd.factorize(rows["outcome"])[0].argsort(kind="stable")]
+    rows = rows.assign(cv=rows["pooled_variance"] ** 0.5 / rows["truth"].abs())
+    rows["cv_error"] = rows["cv"] * rows["pooled_variance_error"] / rows["pooled_variance"] / 2
+    names = rows["outcome"].mask(rows["outcome"].duplicated(), "")
+    columns = [
+        Column("Outcome", list(names), "text"),
+        _schemes(rows),
+        _with_errors("Pooled CV", rows, "cv", partial(percent, decimals=2)),
+        plot_column({"bar": rows["cv"]}, as_percent=True),
+        _with_errors("Gain", rows, "gain", _share),
+        _with_errors("Estimated over true variance", rows, "variance_ratio", partial(number, decimals=2)),
+        _with_errors("Coverage", rows, "coverage", _share),
+        Column("df", list(map(number, rows["df"]))),
+    ]
+    used = rows.loc[rows["used_in_design"], "outcome"].unique()
+    lead = sentences(
+        f"The precision of each outcome's total{' over all domains' * contents.has_domains}, pooled over "
+        f"{contents.design.compare.window} years, with whole PSUs observed.",
+        len(used) and f"The design itself used {listed(used)}, which flatters it.",
+    )
+    table = Table(
+        "Precision by outcome",
+        columns,
+        "comparison_precision",
+        ERRORS,
+        most_rows=round(MOST_ROWS * max(contents.room, 0.25)),
+        row_attributes=[{"class": "first"} if name else {} for name in names],
+    )
+    return Section("outcomes", "Outcomes", lead, [table])
+
+
+def cost_section(contents: Contents) -> Section:
+    rows, settings = contents.own_rows("comparison_fieldwork"), contents.design.compare
+    columns = [
+        _schemes(rows),
+        _with_errors("PSUs visited", rows, "distinct_psus"),
+        _with_errors("PSUs opened", rows, "new_psus"),
+        _with_errors("Stays", rows, "stay_share", _share),
+        _with_errors("Moved (km)", rows, "moved_km"),
+        _with_errors("Matched (km)", rows, "matched_km"),
+        _with_errors("Matched travel", rows, "matched_travel_share", _share),
+        _with_errors("Cost", rows, "cost"),
+    ]
+    lead = (
+        f"Totals over {simulated_years(contents)} years. Moved kilometres follow each strand. Matched kilometres let a "
+        "stratum's teams share out the next year's PSUs so as to move least, which helps a fresh draw most and is "
+        f"the stricter test. Cost counts {exact(settings.new_psu_cost)} for opening a PSU that was not in the sample "
+        f"the year before, and {exact(settings.kilometre_cost)} for each matched kilometre."
+    )
+    return Section(
+        "cost",
+        "Fieldwork and cost",
+        lead,
+        [Table("What each scheme asks of the field", columns, "comparison_fieldwork", ERRORS)],
+    )
+
+
+def simulated_years(contents: Contents) -> int:
+    return max(contents.design.draw.years, contents.design.compare.window)
+
+
+def describe_schemes(contents: Contents) -> list[str]:
+    """The comparison in words, a scheme at a time."""
+    rows = contents.tables["comparison"].set_index("scheme")
+    fixed = rows.loc["fixed"]
+    if not fixed["relative_pooled_variance"] > 0:
+        return ["No outcome varies from one sample to another, so the schemes cannot differ in precision."]
+    lines = [
+        f"Against fixed PSUs, with {contents.design.compare.window} years pooled"
+        f"{' and averaged over the domains' * contents.has_domains}:"
+    ]
+    for scheme, row in rows.drop(["fixed", "overlap"], errors="ignore").iterrows():
+        name = name_scheme(str(scheme))
+        pooled = _change(row["relative_pooled_variance"] / fixed["relative_pooled_variance"])
+        shares = str(scheme).startswith("walk") and isfinite(row["gain"] + row["travel_share"])
+        lines.append(
+            sentences(
+                f"{name[0].upper()}{name[1:]}: variance {pooled}"
+                + (f", cost {_change(row['relative_cost'])}." if isfinite(row["relative_cost"]) else "."),
+                shares
+                and f"That is {percent(row['gain'])} of a fresh draw's gain for {percent(row['travel_share'])} of its travel.",
+            )
+        )
+    if rows.loc["fresh", "relative_change_variance"] > fixed["relative_change_variance"]:
+        lines.append(
+            "Changing PSUs has a price: the change from one year to the next is estimated less precisely."
+        )
+    return lines
+
+
+def _change(ratio: float) -> str:
+    return (
+        "the same"
+        if abs(ratio - 1) < 0.005
+        else f"{percent(abs(ratio - 1))} {'lower' if ratio < 1 else 'higher'}"
+    )

@@ -1,0 +1,128 @@
+"""What a report is about: a design, its tables and its notes, for the whole frame or for one domain."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import pandas as pd
+
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.design import Design
+
+ALL = "all"
+Kept = Literal["nothing", "psus", "strata"]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`tables` has no empty table. `sample` holds the years of the current design period."""
+
+    design: Design
+    tables: Mapping[str, pd.DataFrame]
+    notes: Sequence[tuple[str, Note]]
+    issued: bool
+    period: int
+    kept: Kept
+    """What the redesign that began this period kept of the one before."""
+    domain: str = ALL
+    room: float = 1.0
+    """The share of a full page's rows and map detail that this page may take, which bounds the file's size."""
+
+    @classmethod
+    def gather(
+        cls,
+        design: Design,
+        tables: Mapping[str, pd.DataFrame],
+        notes: Sequence[tuple[str, Note]],
+        kept: Kept,
+    ) -> "Contents":
+        """From a run's tables, by their stored names."""
+        own, period = {name: table for name, table in tables.items() if len(table)}, 1
+        if issued := "issued_sample" in own:
+            years = own.pop("issued_sample")
+            period = int(years["period"].max())
+            own["sample"] = years[years["period"] == period]
+        if "issued_field" in own:
+            own["field"] = own.pop("issued_field")
+        own["psus"] = own["psus"].to_crs(4326)
+        planned = own.pop("diagnostics")[["stratum", "stay_share", "forced_stay_share", "mean_step_km"]]
+        own["strata"] = own["strata"].merge(planned, on="stratum", how="left")
+        if "sample" in own:
+            own["sample"] = _follow_strands(own["sample"], own["psus"])
+        return cls(design, own, notes, issued, period, kept)
+
+    def split(self, domains: Sequence[str], room: float) -> list["Contents"]:
+        """The contents of each of these domains."""
+        shared = {name: table for name, table in self.tables.items() if "domain" not in table}
+        parts: dict[str, dict[str, pd.DataFrame]] = {domain: dict(shared) for domain in domains}
+        for name in self.tables.keys() - shared.keys():
+            for domain, rows in self.tables[name].groupby("domain"):
+                if domain in parts:
+                    parts[domain][name] = rows
+        return [replace(self, tables=tables, domain=domain, room=room) for domain, tables in parts.items()]
+
+    @property
+    def is_whole(self) -> bool:
+        return self.domain == ALL
+
+    @property
+    def psus(self) -> pd.DataFrame:
+        return self.tables["psus"]
+
+    @cached_property
+    def domains(self) -> list[str]:
+        return sorted(set(self.tables["strata"]["domain"]))
+
+    @property
+    def has_domains(self) -> bool:
+        """Whether there are several to set side by side."""
+        return len(self.domains) > 1
+
+    @cached_property
+    def drawn_strata(self) -> pd.DataFrame:
+        """The strata in which there is a draw."""
+        strata = self.tables["strata"]
+        return strata[(strata["stratum_n"] > 0) & ~strata["certainty"]]
+
+    @cached_property
+    def n_sampled(self) -> int:
+        """PSUs in a year's sample."""
+        return int(self.tables["strata"]["stratum_n"].sum())
+
+    @cached_property
+    def n_strands(self) -> int:
+        """Those of them that are drawn."""
+        return int(self.drawn_strata["stratum_n"].sum())
+
+    @property
+    def n_certain(self) -> int:
+        return self.n_sampled - self.n_strands
+
+    @cached_property
+    def years(self) -> list[int]:
+        return sorted(map(int, self.tables["sample"]["year"].unique())) if "sample" in self.tables else []
+
+    @property
+    def psus_change(self) -> bool:
+        """Whether the scheme can give other PSUs from one year to the next."""
+        return self.design.draw.scheme in ("walk", "fresh") and self.n_strands > 0
+
+    def own_rows(self, name: str) -> pd.DataFrame:
+        """A table's rows for this domain, or for the whole, without those of the domains within it."""
+        table = self.tables[name]
+        return table[table["domain"] == self.domain]
+
+    def domain_rows(self, name: str) -> pd.DataFrame:
+        """A table's rows for the domains within the whole."""
+        table = self.tables[name]
+        return table[table["domain"] != ALL]
+
+
+def _follow_strands(sample: pd.DataFrame, psus: pd.DataFrame) -> pd.DataFrame:
+    """Each strand's years in order, with whether it stayed: 1, 0, or missing if it had no step to take."""
+    visits = sample.merge(psus[["unit_id", "domain", "name", "certainty"]], on="unit_id")
+    visits = visits.sort_values(["stratum", "strand", "year"], ignore_index=True)
+    before = visits.groupby(["stratum", "strand"])["unit_id"].shift()
+    stayed = (visits["unit_id"] == before).astype(float)
+    return visits.assign(stayed=stayed.where(before.notna() & ~visits["certainty"]))

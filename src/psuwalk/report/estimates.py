@@ -1,0 +1,185 @@
+"""Estimates with their intervals and flags. A suppressed proportion is never shown, as a number or as a mark."""
+
+from collections.abc import Iterator
+from math import isfinite, nan
+from typing import Any
+
+import pandas as pd
+
+from psuwalk.errors import plural
+from psuwalk.report.blocks import Block, Column, Remark, Section, Table, plot_column
+from psuwalk.report.contents import Contents
+from psuwalk.report.wording import MISSING, cv_percent, decimals_for, exact, number, percent, sentences
+from psuwalk.schemas.settings.estimation import window_years
+
+Row = dict[str, Any]
+MOST_ESTIMATES, MOST_TABLES_BY_DOMAIN = 600, 12
+FIGURES = ["estimate", "se", "ci_low", "ci_high", "cv", "truth"]
+FLAGS = {"suppress": "suppressed", "review": "review", "unreliable_complement": "complement unreliable"}
+DIFFERENCE = " minus "
+
+
+def estimates_section(contents: Contents) -> Section | None:
+    if "estimates" not in contents.tables:
+        return None
+    own = _read(contents.own_rows("estimates"))
+    most = round(MOST_ESTIMATES * contents.room)
+    shown = sorted(own, key=lambda row: (row["group"] == "all", _recency(row["window"])), reverse=True)[:most]
+    kept = set(map(id, shown))
+    blocks: list[Block] = list(_own_tables(contents, [row for row in own if id(row) in kept]))
+    if len(own) > most:
+        blocks.append(
+            Remark(
+                f"{plural(len(own) - most, 'more estimate')} of groups or earlier years: see estimates.parquet."
+            )
+        )
+    if contents.has_domains:
+        blocks += _domain_tables(contents)
+    if contents.tables["estimates"][list(FLAGS)].any(axis=None):
+        blocks.append(
+            Remark(
+                "Flags follow the NCHS standard for proportions. Suppressed: too imprecise to publish. Review: fewer "
+                "than 8 degrees of freedom, or a proportion of 0 or 1. Complement unreliable: 100% less the "
+                "proportion would not meet the standard."
+            )
+        )
+    lead = sentences(
+        contents.design.estimation.rehearsal
+        and "This is a rehearsal. There are no respondents: the frame's own counts are read in the sampled PSUs, "
+        "so the true values are known.",
+        "Each estimate pools the years of its window, and a total is that of an average year.",
+        f"Intervals are at {confidence(contents)}.",
+        describe_coverage(contents),
+    )
+    return Section("estimates", "Estimates", lead, blocks)
+
+
+def confidence(contents: Contents) -> str:
+    return f"{exact(100 * contents.design.estimation.confidence)}%"
+
+
+def describe_coverage(contents: Contents) -> str:
+    rows = contents.tables["estimates"]
+    rows = rows[(rows["se"] > 0) & rows["truth"].notna() & rows["ci_low"].notna()]
+    if rows.empty:
+        return ""
+    held = int(rows["truth"].between(rows["ci_low"], rows["ci_high"]).sum())
+    return f"The true value lies in {held:,} of the {plural(len(rows), 'interval')} ({percent(held / len(rows))})."
+
+
+def _read(estimates: pd.DataFrame) -> list[Row]:
+    """The rows as they may be shown: proportions in percent, and nothing of a suppressed one."""
+    rows = [dict(zip(estimates, values, strict=True)) for values in estimates.to_numpy().tolist()]
+    for row in rows:
+        if row["suppress"]:
+            row.update(dict.fromkeys(FIGURES, nan))
+        elif row["statistic"] == "proportion":
+            row.update({name: 100 * row[name] for name in FIGURES if name != "cv"})
+    return rows
+
+
+def _recency(window: str) -> tuple[bool, int, int]:
+    """The latest window, and of those the longest, is the greatest. A difference is less than any."""
+    years = window_years(window.partition(DIFFERENCE)[0])
+    return DIFFERENCE not in window, years[-1], len(years)
+
+
+def _name(contents: Contents, row: Row) -> str:
+    settings, variable, statistic = contents.design.estimation, row["variable"], row["statistic"]
+    scaled = (
+        settings.rehearsal
+        if statistic == "rate"
+        else settings.ratios.get(variable)
+        if statistic == "ratio"
+        else None
+    )
+    if scaled and scaled.per != 1:
+        statistic += f" per {exact(scaled.per)}"
+    if DIFFERENCE in row["window"]:
+        return f"{variable}: change in the {statistic}" + " (percentage points)" * (statistic == "proportion")
+    return f"{variable}: {statistic}" + " (%)" * (statistic == "proportion")
+
+
+def _own_tables(contents: Contents, rows: list[Row]) -> Iterator[Table]:
+    by_name: dict[str, list[Row]] = {}
+    for row in rows:
+        by_name.setdefault(_name(contents, row), []).append(row)
+    for name, own in by_name.items():
+        labels = [Column("Years", [row["window"] for row in own], "text")]
+        if any(row["group"] != "all" for row in own):
+            labels.append(Column("Group", [row["group"] for row in own], "text"))
+        if any(row["level"] for row in own):
+            title = "Quantile" if own[0]["statistic"] == "quantile" else "Value"
+            labels.append(Column(title, [row["level"] for row in own], "text"))
+        yield _table(contents, name, labels, own)
+
+
+def _domain_tables(contents: Contents) -> Iterator[Block]:
+    """The newest window, with rates and means before totals, as they can be compared between domains."""
+    estimates = contents.domain_rows("estimates")
+    window = max(estimates["window"].unique(), key=_recency)
+    by_name: dict[str, list[Row]] = {}
+    rows = _read(estimates[(estimates["window"] == window) & (estimates["group"] == "all")])
+    for row in sorted(rows, key=lambda row: row["statistic"] == "total"):
+        by_name.setdefault(sentences(_name(contents, row), row["level"] and f"at {row['level']}"), []).append(
+            row
+        )
+    for index, (name, own) in enumerate(list(by_name.items())[:MOST_TABLES_BY_DOMAIN]):
+        labels = [Column("Domain", [row["domain"] for row in own], "domain")]
+        yield _table(contents, f"{name}, by domain, {window}", labels, own, folded=index > 0)
+    if len(by_name) > MOST_TABLES_BY_DOMAIN:
+        yield Remark("The other statistics are on each domain's own page, and in estimates.parquet.")
+
+
+def _table(
+    contents: Contents, title: str, labels: list[Column], rows: list[Row], folded: bool = False
+) -> Table:
+    values = {name: [row[name] for row in rows] for name in FIGURES}
+    decimals = _decimals(values)
+    text = {name: [number(value, decimals) for value in values[name]] for name in FIGURES}
+    intervals = [
+        MISSING if low == MISSING else f"{low} to {high}"
+        for low, high in zip(text["ci_low"], text["ci_high"], strict=True)
+    ]
+    columns = [
+        *labels,
+        Column("Estimate", text["estimate"]),
+        Column("Standard error", text["se"]),
+        Column(f"{confidence(contents)} interval", intervals),
+        Column("CV", list(map(cv_percent, values["cv"]))),
+        Column("df", [number(row["df"]) for row in rows]),
+    ]
+    marks = {"low": values["ci_low"], "high": values["ci_high"], "dot": values["estimate"]}
+    key = []
+    if contents.design.estimation.rehearsal:
+        columns.append(Column("Truth", text["truth"]))
+        marks["tick"], key = values["truth"], [("dot", "estimate"), ("tick", "truth")]
+    else:
+        columns.append(Column("n", [number(row["n"]) for row in rows]))
+    if any(map(isfinite, values["estimate"])):
+        columns.append(plot_column(marks, steps=3))
+    remarks = list(dict.fromkeys(row["remark"] for row in rows if row["remark"]))
+    if any(flags := [_flags(row, remarks) for row in rows]):
+        columns.append(Column("Flags", flags, "flag"))
+    note = sentences(
+        *(
+            f"({index}) {remark[0].upper()}{remark[1:].rstrip('.')}."
+            for index, remark in enumerate(remarks, 1)
+        )
+    )
+    return Table(title, columns, "estimates", note, key, folded, most_rows=MOST_ESTIMATES)
+
+
+def _decimals(values: dict[str, list[float]]) -> int:
+    """Enough for two digits of a middling standard error or, without one, four of the estimate."""
+    for name, digits in (("se", 2), ("estimate", 4)):
+        if sizes := sorted(abs(value) for value in values[name] if isfinite(value) and abs(value) > 1e-12):
+            return decimals_for(sizes[len(sizes) // 2], digits)
+    return 0
+
+
+def _flags(row: Row, remarks: list[str]) -> str:
+    flags = [text for name, text in FLAGS.items() if row[name]]
+    if row["se"] > 0 and (row["truth"] < row["ci_low"] or row["truth"] > row["ci_high"]):
+        flags.append("misses truth")
+    return sentences(", ".join(flags), row["remark"] and f"({remarks.index(row['remark']) + 1})")

@@ -1,0 +1,82 @@
+"""The methods of forming PSUs, side by side."""
+
+import pandas as pd
+
+from psuwalk.errors import plural
+from psuwalk.report.blocks import Column, Section, Table, plot_column
+from psuwalk.report.contents import Contents
+from psuwalk.report.wording import MISSING, number, percent, sentences, significant
+
+METHODS = {
+    "hilbert": "Hilbert curve",
+    "peano": "Peano curve",
+    "tsp": "travelling-salesman tour",
+    "sorted_neighbours": "sorted neighbours",
+    "geohash": "geohash",
+    "id": "id order",
+    "hybrid": "hybrid of the sorts",
+    "repaired": "after repair",
+    "given": "as given",
+}
+
+
+def formation_section(contents: Contents) -> Section | None:
+    """A domain has one only if it is a single boundary, as the methods are compared by boundary."""
+    table, boundaries = contents.tables["formation"], set(contents.psus["boundary"])
+    if contents.is_whole:
+        rows = table[table["scope"] == "overall"]
+    elif len(boundaries) == 1:
+        rows = table[(table["scope"] == "boundary") & table["boundary"].isin(boundaries)]
+    else:
+        return None
+    final, sizes = rows[rows["final"]].iloc[0], contents.psus["size"]
+    split = round(final["split_share"] * final["n_units"])
+    lead = sentences(
+        f"The PSUs range in size from {number(sizes.min())} to {number(sizes.max())}, with a median of "
+        f"{number(sizes.median())}.",
+        f"{plural(split, 'PSU is', 'PSUs are')} split into pieces that are not neighbours."
+        if split
+        else "None is split.",
+        len(rows) > 1 and "The table shows what each method makes of the same areas.",
+    )
+    return Section("formation", "Forming the PSUs", lead, [_table(rows, len(boundaries) > 1)])
+
+
+def _table(rows: pd.DataFrame, several_boundaries: bool) -> Table:
+    columns = [
+        Column("Method", [METHODS[method] for method in rows["method"]], "text"),
+        Column("PSUs", list(map(number, rows["n_units"]))),
+        Column("Split", [percent(share, 1) for share in rows["split_share"]]),
+    ]
+    if rows["split_share"].any():
+        columns.append(plot_column({"bar": rows["split_share"]}, steps=3, as_percent=True))
+    metrics = {
+        "Holes per PSU": ("holes", 3),
+        "Reock": ("reock", 3),
+        "Polsby-Popper": ("polsby_popper", 3),
+        "Convex hull": ("convex_hull_ratio", 3),
+        "Mean rank": ("mean_rank", 2),
+    }
+    columns += [
+        Column(title, [number(value, decimals) for value in rows[name]])
+        for title, (name, decimals) in metrics.items()
+        if rows[name].notna().any()
+    ]
+    if rows["between_unit_variance"].notna().any():
+        columns.insert(
+            -1, Column("Between-PSU variance", list(map(significant, rows["between_unit_variance"])))
+        )
+    if rows["mean_rank"].notna().any():
+        chosen = [
+            MISSING if pd.isna(rank) else number(count) if several_boundaries else "yes" * count
+            for count, rank in zip(rows["chosen_boundaries"], rows["mean_rank"], strict=True)
+        ]
+        columns.append(Column("Boundaries won" if several_boundaries else "Chosen", chosen))
+    return Table(
+        "Formation methods compared" if len(rows) > 1 else "The PSUs' shapes",
+        columns,
+        "formation",
+        note="The row in bold is the one used. Reock, Polsby-Popper and convex hull measure compactness from 0 to 1, "
+        "and more is better. For splits, holes, variance and rank, less is better.",
+        row_attributes=[{"class": "chosen"} if final else {} for final in rows["final"]],
+    )

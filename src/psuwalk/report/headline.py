@@ -1,0 +1,195 @@
+"""The top of the report, in plain words: what was drawn, whether the targets were met, what needs attention."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from psuwalk.errors import plural
+from psuwalk.report.comparison import describe_schemes
+from psuwalk.report.contents import Contents
+from psuwalk.report.drift import describe_drift
+from psuwalk.report.estimates import describe_coverage
+from psuwalk.report.fieldwork import describe_travel
+from psuwalk.report.maps import describe_allocation
+from psuwalk.report.precision import overall_cvs
+from psuwalk.report.wording import between, cv_percent, exact, listed, name_years, number, sentences
+
+FEW_DEGREES_OF_FREEDOM = 8
+
+
+class Target(NamedTuple):
+    """`met` is None where there is a figure but no target for it."""
+
+    met: bool | None
+    text: str
+
+
+@dataclass(frozen=True)
+class Headline:
+    kind: str
+    figures: list[tuple[str, str]]
+    drawn: list[str]
+    compared: list[str]
+    targets: list[Target]
+    attention: list[str]
+
+
+def write_headline(contents: Contents) -> Headline:
+    compares = "comparison" in contents.tables
+    if compares:
+        kind = "Rotation schemes compared"
+    else:
+        kind = (
+            f"Sample issued for {name_years(contents.years[-1:])}"
+            if contents.issued
+            else f"Sample design, {name_years(contents.years)}"
+        )
+    figures = [
+        (contents.n_sampled, "PSUs sampled each year"),
+        (contents.n_certain, "of them with certainty"),
+        (len(contents.psus), "PSUs in the frame"),
+        (len(contents.drawn_strata), "strata drawn in"),
+        *([(len(contents.domains), "domains")] if contents.has_domains else []),
+    ]
+    targets = [*_sample_targets(contents), *_cv_targets(contents), *_unit_targets(contents)]
+    return Headline(
+        kind,
+        [(number(count), label) for count, label in figures],
+        [line for line in _drawn(contents) if line],
+        describe_schemes(contents) if compares else [],
+        targets,
+        list(_attention(contents, sum(target.met is False for target in targets))),
+    )
+
+
+def _drawn(contents: Contents) -> Iterator[str]:
+    psus, tables = contents.psus, contents.tables
+    yield sentences(
+        f"The frame's {plural(int(psus['n_areas'].sum()), 'area')} make "
+        f"{plural(len(psus), 'primary sampling unit')} (PSUs).",
+        describe_allocation(contents),
+    )
+    if contents.years and contents.n_strands:
+        scheme = {
+            "walk": "The sample walks: each year it moves on to nearby PSUs, and every PSU keeps its chance of selection.",
+            "fresh": "The PSUs are drawn afresh each year.",
+        }
+        yield sentences(scheme.get(contents.design.draw.scheme), describe_travel(contents))
+    if "field" in tables:
+        field = tables["field"]
+        years = field["year"].nunique()
+        yield (
+            f"An average year has {plural(round(len(field) / years), 'segment')}, in which about "
+            f"{plural(round(field['expected_households'].sum() / years), 'household')} are sampled."
+        )
+    if contents.issued:
+        yield sentences(
+            f"This is year {len(contents.years):,} of design period {contents.period}.",
+            "drift" in tables and describe_drift(contents),
+        )
+    if "estimates" in tables and contents.design.estimation.rehearsal:
+        yield sentences(
+            "The estimates are a rehearsal on the frame's own counts, not survey results.",
+            describe_coverage(contents),
+        )
+    elif "estimates" in tables:
+        yield f"The responses give {plural(len(tables['estimates']), 'estimate')}."
+
+
+def _sample_targets(contents: Contents) -> Iterator[Target]:
+    settings, psus = contents.design.stratification, contents.psus
+    if settings.n:
+        yield Target(
+            contents.n_sampled == settings.n,
+            f"{plural(contents.n_sampled, 'PSU')} a year, for {settings.n:,} asked.",
+        )
+    if asked := settings.n_per_domain:
+        drawn = contents.tables["strata"].groupby("domain")["stratum_n"].sum()
+        wanted = asked if isinstance(asked, dict) else dict.fromkeys(drawn.index, asked)
+        others = [
+            f"{name} ({drawn[name]:,} for {n:,})" for name, n in wanted.items() if drawn.get(name, n) != n
+        ]
+        text = f"The sample differs from the number asked in {listed(others, 5)}."
+        yield Target(not others, text if others else "Each domain has the number of PSUs asked for it.")
+    if settings.budget and settings.cost:
+        cost = psus["probability"] @ psus[settings.cost]
+        yield Target(
+            bool(cost <= settings.budget * (1 + 1e-9)),
+            f"An expected cost of {number(cost)}, for a budget of {exact(settings.budget)}.",
+        )
+
+
+def _cv_targets(contents: Contents) -> Iterator[Target]:
+    if "precision" not in contents.tables:
+        yield Target(None, "Precision was not assessed, as the design names no stratification variables.")
+        return
+    rows = contents.tables["precision"]
+    aimed = rows.dropna(subset="target")
+
+    def name(row: Any) -> str:
+        return f"{row.variable} in {row.domain}" if contents.has_domains else str(row.variable)
+
+    if aimed.empty:
+        cvs, worst = overall_cvs(rows)["cv"], next(rows.nlargest(1, "cv").itertuples())
+        span = between(cv_percent(cvs.min()), cv_percent(cvs.max()))
+        yield Target(
+            None,
+            sentences(
+                f"Precision: one year's totals of the design variables have a relative standard error (CV) of {span}"
+                + (" over all domains." if contents.has_domains else "."),
+                contents.has_domains
+                and f"The highest in a domain is {cv_percent(worst.cv)}, for {name(worst)}.",
+            ),
+        )
+        return
+    nearest = aimed.iloc[(-aimed["cv"] / aimed["target"]).argsort(kind="stable")]
+    missed = nearest[~nearest["met"]]
+    cases = [
+        f"{name(row)} ({cv_percent(row.cv)} for a target of {cv_percent(row.target)})"
+        for row in (missed if len(missed) else nearest[:1]).itertuples()
+    ]
+    text = f"Precision: {len(aimed) - len(missed):,} of {plural(len(aimed), 'CV target')} met."
+    yield Target(
+        missed.empty, f"{text} {'Over target' if len(missed) else 'The closest'}: {listed(cases, 4)}."
+    )
+
+
+def _unit_targets(contents: Contents) -> Iterator[Target]:
+    settings, psus = contents.design.formation, contents.psus
+    limits = [
+        (settings.min_size, "below_min_size", "a size of at least {}"),
+        (settings.max_area_km2, "above_max_area", "an area of at most {} km²"),
+        (settings.max_length_km, "above_max_length", "a length of at most {} km"),
+    ]
+    for limit, flag, wording in limits:
+        if limit:
+            rule, breaches = wording.format(exact(limit)), psus.loc[psus[flag], "name"]
+            if breaches.empty:
+                yield Target(True, f"Every PSU has {rule}.")
+            else:
+                count = plural(len(breaches), "PSU does", "PSUs do")
+                yield Target(False, f"{count} not have {rule}: {listed(breaches, 4)}.")
+
+
+def _attention(contents: Contents, n_missed: int) -> Iterator[str]:
+    if n_missed:
+        yield f"{plural(n_missed, 'target')} above {'was' if n_missed == 1 else 'were'} missed."
+    yield from (note.message for _, note in contents.notes if note.level == "warning")
+    if "estimates" in contents.tables:
+        estimates = contents.tables["estimates"]
+        if suppressed := int(estimates["suppress"].sum()):
+            yield f"{plural(suppressed, 'proportion is', 'proportions are')} too imprecise to publish, and not shown."
+        if review := int(estimates["review"].sum()):
+            yield f"{plural(review, 'proportion needs', 'proportions need')} a statistician's review before publication."
+    strata = contents.drawn_strata.groupby("domain")
+    df = strata["stratum_n"].sum() - strata["variance_stratum"].nunique()
+    if len(few := df[df < FEW_DEGREES_OF_FREEDOM]):
+        where = (
+            f"In {len(few):,} of {plural(len(contents.domains), 'domain')}, the"
+            if contents.has_domains
+            else "The"
+        )
+        yield (
+            f"{where} drawn PSUs give fewer than {FEW_DEGREES_OF_FREEDOM} degrees of freedom. Standard errors that "
+            "rest on so few are themselves uncertain, and their intervals wide."
+        )

@@ -1,0 +1,143 @@
+"""Laying shapes out on a sheet: the main body as large as it fits, and far-off parts in insets below it.
+
+A part is far off if open space cuts it off from the main body, and showing it in place would shrink the
+body by much. Each panel has an equal-area projection of its own, so north is up and the 180th meridian
+cuts nothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import Transformer
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from psuwalk.geography import mean_position
+
+Shapes = NDArray[np.object_]
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+# A sheet has about three units to a pixel, so that whole numbers are precise enough.
+WIDTH, HEIGHT, MARGIN = 3000, 1900, 40
+INSET_SIDES, INSET_PADDING, INSET_HEADING = (280, 760), 30, 60
+MOST_INSETS = 5
+MOST_SHRINKAGE = 1.3
+ISLET_SHARE = 0.005
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The polygons that are drawn together, and the box around them on the sheet."""
+
+    members: Integers
+    left: float
+    top: float
+    width: float
+    height: float
+    units_per_km: float
+
+
+@dataclass(frozen=True)
+class Placement:
+    """`polygons` are in the sheet's units, y running down; a far-off islet is None. The main panel is first."""
+
+    polygons: Shapes
+    panels: list[Panel]
+
+    @property
+    def height(self) -> int:
+        return round(max(panel.top + panel.height for panel in self.panels) + MARGIN)
+
+
+def place(polygons: Shapes, principal: NDArray[np.bool_]) -> Placement:
+    """Place polygons given in degrees. The `principal` one of each PSU is always drawn."""
+    projected = _project(polygons)
+    groups = _group(projected, principal)
+    flat = [projected] if len(groups[0]) == len(polygons) else [_project(polygons[rows]) for rows in groups]
+    sizes = [np.ptp(shapely.total_bounds(shapes).reshape(2, 2), axis=0) for shapes in flat]
+    scale = min((WIDTH - 2 * MARGIN) / sizes[0][0], HEIGHT / sizes[0][1])
+    width, height = sizes[0] * scale
+    panels = [Panel(groups[0], (WIDTH - width) / 2, MARGIN, width, height, scale * 1000)]
+    placed = np.full(len(polygons), None, dtype=object)
+    placed[groups[0]] = _move(flat[0], scale, panels[0].left, MARGIN)
+
+    shares = [principal[rows].sum() / principal.sum() for rows in groups[1:]]
+    body, left = shapely.bounds(placed[groups[0]]), float(MARGIN)
+    for rows, shapes, size, side in zip(
+        groups[1:], flat[1:], sizes[1:], _inset_sides(sizes[1:], shares, scale), strict=True
+    ):
+        own_scale = side / size.max()
+        width = max(size[0] * own_scale, min(side, INSET_SIDES[0])) + 2 * INSET_PADDING
+        height = size[1] * own_scale + 2 * (INSET_PADDING + INSET_HEADING)
+        above = body[(body[:, 0] < left + width + MARGIN) & (body[:, 2] > left - MARGIN), 3]
+        top = max(above.max(initial=0) + MARGIN, MARGIN + panels[0].height - height)
+        panels.append(Panel(rows, left, top, width, height, own_scale * 1000))
+        corner = left + (width - size[0] * own_scale) / 2, top + INSET_PADDING + INSET_HEADING
+        placed[rows] = _move(shapes, own_scale, *corner)
+        left += width + MARGIN / 2
+    return Placement(placed, panels)
+
+
+def _inset_sides(sizes: list[Floats], shares: list[float], scale: float) -> Floats:
+    """Each inset's longer side: true to scale within limits, larger if it has many PSUs, and all in one row."""
+    least = np.maximum(INSET_SIDES[0], WIDTH / 1.5 * np.sqrt(shares))
+    sides = np.clip([size.max() * scale for size in sizes], least, np.maximum(least, INSET_SIDES[1]))
+    room = WIDTH - 2 * MARGIN - len(sides) * (2 * INSET_PADDING + MARGIN / 2)
+    return sides * room / max(sides.sum(), room)
+
+
+def _project(polygons: Shapes) -> Shapes:
+    """Into metres on an equal-area plane centred on them."""
+    corners = shapely.bounds(polygons)
+    longitude, latitude = mean_position(corners[:, [0, 2]].ravel(), corners[:, [1, 3]].ravel())
+    plane = Transformer.from_pipeline(f"+proj=laea +lon_0={longitude:.6f} +lat_0={latitude:.6f} +ellps=WGS84")
+    return shapely.transform(polygons, plane.transform, interleaved=False)
+
+
+def _move(shapes: Shapes, scale: float, left: float, top: float) -> Shapes:
+    west, _, _, north = shapely.total_bounds(shapes)
+    return shapely.transform(shapes, lambda points: (points - (west, north)) * (scale, -scale) + (left, top))
+
+
+def _group(polygons: Shapes, principal: NDArray[np.bool_]) -> list[Integers]:
+    """The polygons of each panel, that with most PSUs first. Far-off islets without a PSU are in none."""
+    bounds, areas = shapely.bounds(polygons), shapely.area(polygons)
+    side = np.sqrt(areas.sum())
+    # Straits of up to 200 km keep an archipelago together, unless they dwarf the land.
+    gap = max(side / 8, min(200_000, 2 * side))
+    while True:
+        clusters = _clusters(bounds, gap)
+        order = np.lexsort((-np.bincount(clusters, areas), -np.bincount(clusters, principal)))
+        groups = [
+            rows
+            for rows in _absorb([np.flatnonzero(clusters == cluster) for cluster in order], bounds)
+            if principal[rows].any() or areas[rows].sum() > ISLET_SHARE * areas.sum()
+        ]
+        if len(groups) <= 1 + MOST_INSETS:
+            return groups
+        gap *= 2
+
+
+def _clusters(bounds: Floats, gap: float) -> Integers:
+    """Number the groups that chains of gaps under about `gap` connect. Rounding merges most of the boxes."""
+    boxes, box = np.unique(np.round(bounds * 4 / gap), axis=0, return_inverse=True)
+    widened = shapely.box(*(boxes + np.array([-2, -2, 2, 2])).T)
+    one, other = shapely.STRtree(widened).query(widened)
+    return connected_components(coo_array((np.ones(len(one)), (one, other))), directed=False)[1][box]
+
+
+def _absorb(clusters: list[Integers], bounds: Floats) -> list[Integers]:
+    """Each cluster in turn takes in the later ones that it can show in place at little loss of scale."""
+    boxes = np.array([[*bounds[rows, :2].min(axis=0), *bounds[rows, 2:].max(axis=0)] for rows in clusters])
+    waiting, groups = np.arange(len(clusters)), []
+    while len(waiting):
+        seed = boxes[waiting[0]]
+        spans = np.maximum(boxes[waiting, 2:], seed[2:]) - np.minimum(boxes[waiting, :2], seed[:2])
+        extents = (spans / (WIDTH, HEIGHT)).max(axis=1)
+        near = extents <= MOST_SHRINKAGE * extents[0]
+        groups.append(np.sort(np.concatenate([clusters[cluster] for cluster in waiting[near]])))
+        waiting = waiting[~near]
+    return groups
