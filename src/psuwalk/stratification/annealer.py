@@ -24,6 +24,7 @@ TEMPERATURE, OBJECTIVE, BEST_OBJECTIVE, ACCEPTANCE = range(4)
 
 JOINT_SHARE = 0.05
 SHIFTS_PER_STRATUM = 2
+WALL = 1e3  # At the end, the budget outweighs the other limits by so much.
 HOPELESS = 16.0  # A rise of so many temperatures is refused without drawing a number.
 
 # The parts allocate nothing. Counting references to their many arrays would take most of the time.
@@ -73,10 +74,8 @@ def _repeats(measure: float, support: float) -> float:
 
 
 @_inlined
-def _score(
-    aim: Aim, variances: Floats, strain: float, expense: float, repeats: float, price: float
-) -> tuple[float, float]:
-    """The objective, with no soft target priced above `price`, and the breach of the hard limits."""
+def _score(aim: Aim, variances: Floats, repeats: float, price: float) -> tuple[float, float]:
+    """The objective, with no soft target priced above `price`, and the breach of the hard targets."""
     norm = 0.0
     if aim.power == 2.0:
         for j in range(len(variances)):
@@ -88,7 +87,7 @@ def _score(
             norm = max(norm, cv) if aim.power == math.inf else norm + cv**aim.power
         norm = norm if aim.power == math.inf else norm ** (1.0 / aim.power)
     objective = norm * (1.0 + aim.walkability * repeats)
-    breach = strain + _outside(expense, 0.0, aim.budget)
+    breach = 0.0
     if aim.has_targets:
         for j in range(len(variances)):
             if variances[j] > aim.targets[j] ** 2:
@@ -102,8 +101,8 @@ def _score(
 
 @_part
 def _standing(aim: Aim, state: State, price: float) -> tuple[float, float]:
-    totals = state.totals
-    return _score(aim, state.variances, totals[STRAIN], totals[EXPENSE], totals[REPEATS], price)
+    objective, breach = _score(aim, state.variances, state.totals[REPEATS], price)
+    return objective, breach + state.totals[STRAIN]
 
 
 @_inlined
@@ -266,6 +265,7 @@ def _sweep(
     state: State,
     temperature: float,
     price: float,
+    toll: float,
     whole: bool,
     generator: np.random.Generator,
 ) -> int:
@@ -273,9 +273,10 @@ def _sweep(
     rows, sums, strands, totals = ground.rows, state.sums, state.strands, state.totals
     nobody, count, moved = len(state.labels), len(state.variances), 0
     objective, breach = _standing(aim, state, price)
-    energy = objective + price * breach
+    energy = objective + price * breach + toll * _outside(totals[EXPENSE], 0.0, aim.budget)
     first_turn = 0 if len(ground.peers) else nobody
-    for turn in range(first_turn, nobody + SHIFTS_PER_STRATUM * len(strands)):
+    shifts = SHIFTS_PER_STRATUM * len(strands) + ground.free_n * nobody // 4
+    for turn in range(first_turn, nobody + shifts):
         unit = min(turn, nobody)
         if unit < nobody:
             source, sink, lost, gained = _propose_unit(ground, state, unit, generator)
@@ -305,7 +306,7 @@ def _sweep(
         if aim.walkability > 0.0 and unit < nobody:
             repeats += _move_support(ground, state, unit, sink, False)
         # The limits can only add to the energy, so most moves are refused before they are looked at.
-        objective, breach = _score(aim, state.trial, 0.0, 0.0, repeats, price)
+        objective, breach = _score(aim, state.trial, repeats, price)
         if objective + price * breach >= energy + HOPELESS * temperature:
             continue
 
@@ -323,7 +324,7 @@ def _sweep(
         for stratum, sign, n, top in ((source, -1.0, source_n, source_top), (sink, 1.0, sink_n, sink_top)):
             burden = _burden(limits, ground, state, stratum, unit, sign, n, top)
             strain, expense = strain + burden[0], expense + burden[1]
-        rise = objective + price * (breach + strain + _outside(expense, 0.0, aim.budget)) - energy
+        rise = objective + price * (breach + strain) + toll * _outside(expense, 0.0, aim.budget) - energy
         if rise > 0.0 and generator.random() >= math.exp(-rise / temperature):
             continue
         if unit < nobody:
@@ -369,15 +370,21 @@ def anneal(
     which is (breach, objective), replaces the best one.
     """
     _recompute(aim, limits, ground, state)
+    toll = _standing(aim, state, 0.0)[0]
     for step in range(len(schedule)):
         scale = max(_standing(aim, state, 0.0)[0], 1e-12)
         temperature, price, sweeps = schedule[step, 0] * scale, schedule[step, 1] * scale, schedule[step, 2]
         moved = 0
         for _ in range(int(sweeps)):
-            moved += _sweep(aim, limits, ground, state, temperature, price, whole, generator)
+            toll = WALL * price if temperature == 0.0 else toll
+            moved += _sweep(aim, limits, ground, state, temperature, price, toll, whole, generator)
+            # A fixed toll either lets the budget go or jams the moves, so it follows the overspending.
+            overspent = state.totals[EXPENSE] / aim.budget - 1.002
+            toll = max(toll * math.exp(min(max(5.0 * overspent, -0.1), 0.2)), 0.05 * scale)
         if sweeps:
             _recompute(aim, limits, ground, state)
         objective, breach = _standing(aim, state, math.inf)
+        breach += WALL * _outside(state.totals[EXPENSE], 0.0, aim.budget)
         if whole and (breach, objective) < (best_score[0], best_score[1]):
             best_score[0], best_score[1] = breach, objective
             for unit in range(len(best_labels)):

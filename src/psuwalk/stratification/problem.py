@@ -62,12 +62,20 @@ class Problem:
     """The stratification of a pool: a domain's units that are neither certain nor of size zero."""
 
     def __init__(
-        self, pool: Domain, settings: StratificationSettings, strands: int, budget: float, free_n: bool
+        self,
+        pool: Domain,
+        settings: StratificationSettings,
+        strands: int,
+        *,
+        budget: float,
+        free_n: bool,
+        chain: int,
     ) -> None:
         self.pool, self.settings, self.strands, self.free_n = pool, settings, strands, free_n
         self.cells = renumber(pool.cells)
         self.measure = pool.measure / pool.measure.sum()
         self.movable = settings.method == "anneal" and not settings.keep_strata
+        self.chain = chain
         self.links: sparse.csr_array | None = None
         if pool.neighbours is not None and pool.positions is not None:
             self.links = bridged_links(pool.neighbours, self.cells, pool.positions)
@@ -160,7 +168,9 @@ class Problem:
             return regions(links, self.pool.positions[members], measure, strata, generator)
         if self.pool.variables and self.settings.method == "root_frequency":
             return root_frequency_labels(self.pool.values[members, 0] / self.pool.measure[members], strata)
-        if len(self.pool.variables) == 1 and (strata <= MOST_STRATA_CUT or not self.movable):
+        # Cut points are the same every time, so only the first chain starts from them.
+        cut = not self.movable or (self.chain == 0 and strata <= MOST_STRATA_CUT)
+        if cut and len(self.pool.variables) == 1:
             labels = optimal_labels(
                 self.pool.values[members, 0],
                 self.pool.measure[members],

@@ -103,7 +103,7 @@ def _design(search: Search, n: int | None, budget: float | None) -> Design:
         certain, inside, strands = pooled.labels == CERTAIN, pooled.labels == 0, int(pooled.strands[0])
         pool = domain.part(np.flatnonzero(inside))
         left = np.inf if budget is None else max(budget - domain.cost[certain].sum(), budget * MARGIN)
-        problem = Problem(pool, settings, strands, left, free_n)
+        problem = Problem(pool, settings, strands, budget=left, free_n=free_n, chain=search.chain)
         wanted, cells = _strata_wanted(pool, settings, strands), int(problem.cells.max()) + 1
         room = np.maximum(np.bincount(problem.cells) // settings.min_strands, 1).sum()
         strata = max(min(wanted, strands // settings.min_strands, room) - forgone, cells)
@@ -200,7 +200,7 @@ def _least_sample(search: Search) -> Outcome:
     guess, rounds = math.sqrt(floor * high) / 2, 0
     while high - low > (step := max(cheapest / 2, COST_TOLERANCE * high) if by_cost else 1):
         guess = max(min(max(guess if by_cost else round(guess), low + step), high - step), floor)
-        if guess >= high:
+        if not low < guess < high:
             break
         outcome = attempt(guess)
         if outcome.feasible and outcome.design.partition.n >= smallest.n:

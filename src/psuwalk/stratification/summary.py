@@ -38,17 +38,23 @@ def summarise_strata(
     return pd.DataFrame(columns).reset_index()
 
 
+def variables_of(strata: pd.DataFrame) -> dict[str, str]:
+    """The variables of a table of strata, each with what follows "sd" and "mean" in its columns' names."""
+    names = [name for name in map(str, strata.columns) if name == "sd" or name.startswith("sd_")]
+    return {name[3:] or UNNAMED: name[2:] for name in names}
+
+
 class Summary:
     """A checked table of strata as arrays, sorted by stratum. Missing means are NaN."""
 
     def __init__(self, table: pd.DataFrame, settings: AllocationSettings) -> None:
-        suffixes = [name[2:] for name in map(str, table.columns) if name == "sd" or name.startswith("sd_")]
-        sds, means = ([f"{kind}{suffix}" for suffix in suffixes] for kind in ("sd", "mean"))
+        suffixes = variables_of(table)
+        sds, means = ([f"{kind}{suffix}" for suffix in suffixes.values()] for kind in ("sd", "mean"))
         optional = [name for name in (*means, "cost", "lower", "upper") if name in table.columns]
         check_columns(table, ["stratum"], ["n_units", *sds, *optional])
         self._table = table.astype({"stratum": "str"}).sort_values("stratum", ignore_index=True)
         self.names = self._table["stratum"]
-        self.variables = [suffix[1:] or UNNAMED for suffix in suffixes]
+        self.variables = list(suffixes)
         self.units = self._column("n_units", np.nan)
         self.sds, self.means = (
             self._table.reindex(columns=names).to_numpy(np.float64, na_value=np.nan) for names in (sds, means)

@@ -1,0 +1,328 @@
+"""The command that stratifies the units of one file and allocates a sample to them."""
+
+import os
+import sys
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter, validators
+
+from psuwalk.cli.reading import AS_FOUND, Reading
+from psuwalk.cli.terminal import show_notes, show_table, split_names
+from psuwalk.errors import InputError, raise_faults
+from psuwalk.schemas.settings.stratification import StratificationMethod, StratificationSettings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from psuwalk.adjacency import Graph
+    from psuwalk.schemas.settings.files import FileSource
+
+Switch = Annotated[bool, Parameter(negative="")]
+PRECISION_SHOWN = {
+    "cv": ("CV", ".5f"),
+    "target": ("target", ".5g"),
+    "gain_over_unstratified": ("gain over no strata", ".1%"),
+    "gain_over_start": ("gain over start", ".1%"),
+}
+
+
+@Parameter(name="*", group="Limits on the strata")
+@dataclass(frozen=True, kw_only=True)
+class Limiting:
+    """What the strata must keep to.
+
+    Parameters
+    ----------
+    separate_by
+        Categories that no stratum may cross, separated by commas.
+    take_all
+        Ids of units that are always in the sample, separated by commas.
+    take_all_from
+        Always sample the units with so much or more in a column, as in turnover=5000.
+    certainty_threshold
+        With --size, a unit whose probability would reach this is certain. By default, 0.75.
+    min_units
+        The fewest units in a stratum.
+    max_units
+        The most units in a stratum.
+    min_size
+        The least total size of a stratum.
+    max_size
+        The greatest total size of a stratum.
+    size_per_strand
+        A band on size for each sampled unit, as multiples of the average, as in 0.8,1.25.
+    contiguous
+        Keep strata connected. The file must hold polygons, or coordinates and come with --links.
+    links
+        A table with a pair of neighbours' ids in each row, for contiguous strata.
+    walkability
+        How much contiguous strata favour units having neighbours to walk to. By default, 1.
+    """
+
+    separate_by: str | None = None
+    take_all: str | None = None
+    take_all_from: str | None = None
+    certainty_threshold: float | None = None
+    min_units: int | None = None
+    max_units: int | None = None
+    min_size: float | None = None
+    max_size: float | None = None
+    size_per_strand: str | None = None
+    contiguous: Switch = False
+    links: Path | None = None
+    walkability: float | None = None
+
+
+UNLIMITED = Limiting()
+
+
+def stratify(
+    table: Path,
+    /,
+    *,
+    id: str,
+    variables: str,
+    strata: int | None = None,
+    n: int | None = None,
+    cv: str | None = None,
+    domain: str | None = None,
+    size: str | None = None,
+    model_variances: str | None = None,
+    sigma: str | None = None,
+    gamma: str | None = None,
+    penalty: str | None = None,
+    importance: str | None = None,
+    norm: str | None = None,
+    cost: str | None = None,
+    budget: float | None = None,
+    method: StratificationMethod = "anneal",
+    start: str | None = None,
+    keep_strata: Switch = False,
+    effort: float | None = None,
+    chains: int | None = None,
+    threads: Annotated[int | None, Parameter(validator=validators.Number(gte=1))] = None,
+    seed: int = 0,
+    out: Path | None = None,
+    precision: Path | None = None,
+    trace: Path | None = None,
+    limiting: Limiting = UNLIMITED,
+    reading: Reading = AS_FOUND,
+) -> None:
+    """Form strata and allocate a sample to them together, for the least CVs or the least sample.
+
+    Options that go with each variable take one value for all, one for each in order, or pairs such as
+    income=0.05,rent=0.1.
+
+    Parameters
+    ----------
+    table
+        A file with a row for each unit.
+    id
+        The column of unit ids.
+    variables
+        The columns whose totals are to be estimated well, separated by commas.
+    strata
+        Strata in each domain, besides certainty units. With --cv alone, the most that there may be.
+    n
+        The sample size in each domain.
+    cv
+        The target CV in every domain (0.05 is 5%). Alone, it asks for the least sample that meets it.
+    domain
+        The column of domains, each of which gets its own strata.
+    size
+        The column with a measure of size, for a draw proportional to it. Otherwise it is simple random.
+    model_variances
+        For each variable, the column with each unit's model variance. CVs are then anticipated ones.
+    sigma
+        In place of --model-variances: the model variance of a value x is sigma^2 x^(2 gamma).
+    gamma
+        The power of that model. By default 0, which is homoscedastic.
+    penalty
+        Make targets soft: the excess CV times this is added to the objective.
+    importance
+        The weight of each CV in the norm. By default, 1.
+    norm
+        The p of the p-norm of the CVs, or max. By default, 2.
+    cost
+        The column with each unit's cost. With --cv alone, the cost is minimised.
+    budget
+        The most that the sample may be expected to cost, over all domains.
+    method
+        Anneal, or cut one variable by the cumulative root frequency or at the optimal boundaries.
+    start
+        The column with your own strata to start from, in place of --strata.
+    keep_strata
+        Keep the strata of --start, and only allocate.
+    effort
+        Multiplies the length of the search.
+    chains
+        Independent searches in each domain, of which the best is kept.
+    threads
+        Threads for the chains and domains. By default, one for each core. The result is the same.
+    seed
+        The same seed gives the same strata.
+    out
+        Write each unit's stratum here instead of printing it, and print the CVs.
+    precision
+        Write each variable's CV, target and gains here.
+    trace
+        Write the course of the search here.
+    """
+    from psuwalk import stratification
+    from psuwalk.parallel import on_threads
+
+    names = split_names(variables)
+    if not names or (strata is None and start is None):
+        raise InputError("Give --variables, and either --strata or --start.")
+    if n is None and cv is None and budget is None:
+        raise InputError("Give --n, --cv or --budget.")
+    options = asdict(limiting) | {
+        "variables": names,
+        "strata": strata,
+        "n_per_domain": n,
+        "cv": for_each("--cv", cv, names),
+        "penalty": for_each("--penalty", penalty, names),
+        "importance": for_each("--importance", importance, names),
+        "models": _models(names, model_variances, sigma, gamma),
+        "norm": norm,
+        "cost": cost,
+        "budget": budget,
+        "method": method,
+        "start": start,
+        "keep_strata": keep_strata,
+        "effort": effort,
+        "chains": chains,
+        "separate_by": split_names(limiting.separate_by),
+        "take_all": split_names(limiting.take_all),
+        "take_all_from": for_each("--take-all-from", limiting.take_all_from, []),
+        "size_per_strand": split_names(limiting.size_per_strand) or None,
+        "contiguous": limiting.contiguous or limiting.links is not None,
+        "links": None,
+    }
+    settings = StratificationSettings.model_validate({key: v for key, v in options.items() if v is not None})
+    check_files([table, limiting.links], [out, precision, trace])
+
+    source = reading.source(table)
+    units, graph = _read(source, settings, id, size, domain), None
+    if settings.contiguous:
+        units, graph = _locate(units, source, id, size or names[0], limiting.links)
+    mapper = on_threads(threads or os.cpu_count() or 1)
+    try:
+        design = stratification.stratify(
+            units, settings, id=id, size=size, domain=domain, graph=graph, seed=seed, mapper=mapper
+        )
+    except InputError as error:
+        raise InputError(f"{table.name}: {error}") from None
+    show_notes(design.notes)
+
+    labelled = design.psus.merge(design.strata[["stratum", "stratum_n"]])
+    labelled = labelled[["unit_id", "domain", "stratum", "stratum_n", "probability", "certainty"]]
+    deliver(labelled, out, [(precision, design.precision), (trace, design.trace)])
+    if out:
+        sizes = design.strata.groupby("domain")["stratum_n"].agg(strata="size", n="sum").astype("str")
+        show_figures(
+            design.precision.join(sizes, on="domain"), ["domain", "strata", "n", "variable"], PRECISION_SHOWN
+        )
+
+
+def for_each(option: str, text: str | None, names: list[str]) -> dict[str, str] | None:
+    """An option's value for each name, from one value for all, one for each in order, or name=value pairs."""
+    if text is None:
+        return None
+    values = split_names(text)
+    if values and all("=" in value for value in values):
+        return {name.strip(): value.strip() for name, _, value in (pair.rpartition("=") for pair in values)}
+    if not names or len(values) not in (1, len(names)):
+        counts = f"one value, or one for each of {', '.join(names)}, or " if names else ""
+        raise InputError(f'{option} takes {counts}pairs of the form name=value, but is "{text}".')
+    return dict(zip(names, values * len(names), strict=False))
+
+
+def check_files(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+    """Refuse, before any work, outputs that cannot be written or that would replace another file given."""
+    from psuwalk.export import check_destination
+
+    given = [path.resolve() for path in (*inputs, *outputs) if path]
+    for path in filter(None, outputs):
+        check_destination(path)
+        if given.count(path.resolve()) > 1:
+            raise InputError(f"{path.name} is already read or written by this command. Choose another name.")
+
+
+def deliver(
+    result: "pd.DataFrame", out: Path | None, others: "list[tuple[Path | None, pd.DataFrame]]"
+) -> None:
+    """Write each table that has a path. The result is printed if it has none."""
+    from psuwalk.export import write_table
+
+    for path, table in [(out, result), *others]:
+        if path:
+            show_notes(write_table(table, path))
+    if not out:
+        result.to_csv(sys.stdout, index=False, lineterminator="\n")
+
+
+def show_figures(table: "pd.DataFrame", labels: list[str], figures: dict[str, tuple[str, str]]) -> None:
+    """Print text columns and then figures, each with its title and format. Empty columns are left out."""
+    shown = {column: form for column, form in figures.items() if table[column].notna().any()}
+    cells = table[labels].assign(
+        **{
+            title: table[column].map(f"{{:{style}}}".format, na_action="ignore").astype("str").fillna("-")
+            for column, (title, style) in shown.items()
+        }
+    )
+    show_table(list(cells.columns), cells.to_numpy().tolist(), len(labels))
+
+
+def _models(names: list[str], columns: str | None, sigma: str | None, gamma: str | None) -> dict[str, Any]:
+    if columns and "=" not in columns and len(split_names(columns)) != len(names):
+        raise InputError("--model-variances takes a column for each variable, or pairs such as income=mv.")
+    given = {
+        "column": for_each("--model-variances", columns, names),
+        "sigma": for_each("--sigma", sigma, names),
+        "gamma": for_each("--gamma", gamma, names),
+    }
+    models: dict[str, Any] = {}
+    for key, values in given.items():
+        for name, value in (values or {}).items():
+            models.setdefault(name, {})[key] = value
+    return models
+
+
+def _read(
+    source: "FileSource", settings: StratificationSettings, id: str, size: str | None, domain: str | None
+) -> "pd.DataFrame":
+    from psuwalk.files import read_table
+
+    texts = [*filter(None, [domain]), *settings.category_columns]
+    loaded = read_table(source, key=id, text=texts, numbers=[*filter(None, [size]), *settings.number_columns])
+    show_notes(loaded.notes)
+    data = loaded.data
+    signed = [size, settings.cost, *(model.column for model in settings.models.values())]
+    raise_faults(
+        [
+            loaded.fault(column, data[column] < 0, "must not be negative", labels=data[id])
+            for column in dict.fromkeys(signed)
+            if column in data and (data[column] < 0).any()
+        ]
+    )
+    return data
+
+
+def _locate(
+    units: "pd.DataFrame", source: "FileSource", id: str, amount: str, links: Path | None
+) -> "tuple[pd.DataFrame, Graph]":
+    """The units with their coordinates, and which of them are neighbours."""
+    from psuwalk.schemas.settings.adjacency import AdjacencySettings
+    from psuwalk.walk.units_file import Columns, read_units
+
+    found = read_units(source, Columns(id, amount), AdjacencySettings.model_validate({"file": links}))
+    show_notes(note for note in found.notes if note.level != "guess")
+    if found.graph is None or not {"longitude", "latitude"} <= set(found.units):
+        raise InputError(
+            f"{source.path.name}: contiguous strata need polygons, or --links with longitude and latitude."
+        )
+    places = found.units.set_index("unit_id").reindex(units[id])
+    return units.assign(**{axis: places[axis].array for axis in ("longitude", "latitude")}), found.graph
