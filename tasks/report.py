@@ -1,4 +1,4 @@
-"""The body of the report, which is the same for identical runs. Each run stamps its own provenance into it."""
+"""The report's body, which is the same for identical runs. Each run stamps its provenance into it."""
 
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.design import Design

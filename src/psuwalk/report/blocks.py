@@ -60,11 +60,11 @@ class Axis:
 
 @dataclass(frozen=True)
 class Column:
-    """Cells are text. In a `domain` column they link to the domain's page, and in a `flag` one they stand out."""
+    """A `text` may wrap, unlike a `label`. A `domain` links to its page."""
 
     title: str
     cells: Sequence[Any]
-    style: Literal["number", "figure", "text", "domain", "flag", "plot"] = "number"
+    style: Literal["number", "label", "text", "domain", "flag", "plot"] = "number"
     axis: Axis | None = None
 
 

@@ -1,14 +1,14 @@
 """Charts on two axes, laid out for blocks.jinja to draw as SVG."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isfinite
 from typing import ClassVar
 
 import numpy as np
 
 from psuwalk.report.blocks import Axis
 from psuwalk.report.placement import Floats
+from psuwalk.report.wording import significant
 
 WIDTH = 820
 LETTER_WIDTH, LINE_HEIGHT = 7.5, 16
@@ -101,12 +101,13 @@ def scatter_axes(points: Sequence[Point]) -> tuple[Axis, Axis]:
     )
 
 
-def histogram(title: str, x_title: str, y_title: str, values: Iterable[float], note: str = "") -> Chart:
-    """Of values from zero up."""
-    known = [value for value in values if isfinite(value)]
-    x_axis = Axis.over([0, *known], steps=8)
-    edges = np.linspace(0, x_axis.ticks[-1], (len(x_axis.ticks) - 1) * (5 if len(known) > 100 else 2) + 1)
-    counts = np.histogram(np.minimum(known, edges[-1]), edges)[0]
-    y_axis = Axis.over([0, counts.max(), 4], steps=4 if counts.max() > 10 else 2)
+def histogram(title: str, x_title: str, y_title: str, values: Floats) -> Chart:
+    """Of values from zero up. A long, thin tail is gathered in the last bar."""
+    x_axis = Axis.over([0, np.quantile(values, 0.98, method="higher")], steps=8)
+    edges = np.linspace(0, x_axis.ticks[-1], (len(x_axis.ticks) - 1) * (5 if len(values) > 200 else 2) + 1)
+    counts = np.histogram(np.minimum(values, edges[-1]), edges)[0]
+    y_axis = Axis.over([0, counts.max(), 4], steps=4 if counts.max() > 12 else 2)
     bars = [bar for bar in zip(edges[:-1], edges[1:], counts, strict=True) if bar[2]]
+    beyond = int((values > edges[-1]).sum())
+    note = f"The last bar includes {beyond:,} beyond it, up to {significant(values.max())}." if beyond else ""
     return Chart(title, x_title, y_title, x_axis, y_axis, note, height=160, bars=bars)

@@ -17,7 +17,7 @@ from psuwalk.report.wording import MISSING, decimals_for, exact, listed, number,
 SCHEMES = {"fixed": "fixed PSUs", "overlap": "maximum overlap", "walk": "walk", "fresh": "fresh draw"}
 SHAPES = 6
 MOST_BACKGROUND_POINTS = 600
-ERRORS = "After ± is the simulation error: one standard error, left by simulating a finite number of samples."
+ERRORS = "After ± is the simulation error (one standard error), unless it rounds to zero."
 
 Writer = Callable[[float], str]
 _share = partial(percent, decimals=1)
@@ -35,9 +35,10 @@ def name_scheme(scheme: str) -> str:
 def tradeoff_section(contents: Contents) -> Section:
     by_domain = _by_domain(contents)
     lead = (
-        "Keeping the same PSUs needs no travel, but pooling their years gains little. A fresh draw each year gains "
-        "most, and travels most. Gain is a scheme's fall in pooled variance as a share of the fresh draw's, and travel "
-        "is its kilometres as a share of the fresh draw's. The best schemes are high and to the left."
+        "Keeping the same PSUs needs no travel, but pooling their years gains little. A fresh draw each year "
+        "gains much and travels far. Gain is a scheme's fall in pooled variance as a share of the fresh "
+        "draw's, and travel is its kilometres as a share of the fresh draw's. Higher and further left is "
+        "better. A walk that avoids returning to a PSU can gain more than 100%."
     )
     if contents.is_whole:
         own = contents.tables["comparison"]
@@ -58,7 +59,7 @@ def _in_domains(contents: Contents, name: str) -> pd.DataFrame:
 
 
 def _fair_outcomes(contents: Contents) -> pd.DataFrame:
-    """Each domain's figures for the outcomes that the design did not use, if there are any, with its travel."""
+    """Each domain's figures, with its travel, for the outcomes that the design did not use, if any."""
     precision = _in_domains(contents, "comparison_precision")
     fair = precision if precision["used_in_design"].all() else precision[~precision["used_in_design"]]
     travel = _in_domains(contents, "comparison_fieldwork")[
@@ -112,19 +113,16 @@ def _chart(contents: Contents, own: pd.DataFrame, background: pd.DataFrame, each
 def _with_errors(title: str, rows: pd.DataFrame, name: str, write: Writer | None = None) -> Column:
     """Without `write`, the figures are amounts, given to the precision that their errors allow."""
     write = write or partial(number, decimals=min(decimals_for(rows[f"{name}_error"].max(), 1), 3))
+    errors = [write(error).removesuffix("%") for error in rows[f"{name}_error"]]
     cells = [
-        MISSING
-        if not isfinite(value)
-        else f"{write(value)} ±\N{NO-BREAK SPACE}{write(error).removesuffix('%')}"
-        if error > 1e-12
-        else write(value)
-        for value, error in zip(rows[name], rows[f"{name}_error"], strict=True)
+        write(value) + (f" ± {error}" if isfinite(value) and error.strip("0." + MISSING) else "")
+        for value, error in zip(rows[name], errors, strict=True)
     ]
-    return Column(title, cells, "figure")
+    return Column(title, cells)
 
 
 def _schemes(rows: pd.DataFrame) -> Column:
-    return Column("Scheme", list(map(name_scheme, rows["scheme"])), "text")
+    return Column("Scheme", list(map(name_scheme, rows["scheme"])), "label")
 
 
 def _summary(rows: pd.DataFrame) -> Table:
@@ -139,7 +137,10 @@ def _summary(rows: pd.DataFrame) -> Table:
         _with_errors("Coverage", rows, "coverage", _share),
         Column("df", [number(df, 1) for df in rows["df"]]),
     ]
-    note = "Variances are relative to one year of fixed PSUs, and cost to fixed PSUs. Coverage is the share of intervals that hold the truth."
+    note = (
+        "Variances are relative to one year of fixed PSUs, and cost to fixed PSUs. Coverage is the share of "
+        "intervals that hold the truth."
+    )
     return Table("The schemes compared", columns, "comparison", sentences(note, ERRORS))
 
 
@@ -153,7 +154,10 @@ def _domains(contents: Contents, by_domain: pd.DataFrame) -> Table:
             columns.append(_with_errors("Travel", rows, "travel_share", _share))
             marks = {"ring": rows["travel_share"], "dot": rows["gain"]}
             columns.append(plot_column(marks, Axis.over([0, 1, *pd.concat(marks)], steps=3, as_percent=True)))
-    note = "Gains are means over outcomes, and their errors upper bounds. A dash marks a domain where a fresh draw gains nothing measurable."
+    note = (
+        "Gains are means over outcomes, and their errors upper bounds. A dash marks a domain where a fresh "
+        "draw gains nothing measurable."
+    )
     return Table(
         "By domain", columns, "comparison_precision", note, key=[("dot", "gain"), ("ring", "travel")]
     )
@@ -205,10 +209,11 @@ def cost_section(contents: Contents) -> Section:
         _with_errors("Cost", rows, "cost"),
     ]
     lead = (
-        f"Totals over {simulated_years(contents)} years. Moved kilometres follow each strand. Matched kilometres let a "
-        "stratum's teams share out the next year's PSUs so as to move least, which helps a fresh draw most and is "
-        f"the stricter test. Cost counts {exact(settings.new_psu_cost)} for opening a PSU that was not in the sample "
-        f"the year before, and {exact(settings.kilometre_cost)} for each matched kilometre."
+        f"Totals over {simulated_years(contents)} years. Moved kilometres follow each strand. Matched "
+        "kilometres let a stratum's teams share out the next year's PSUs so as to move least, which helps a "
+        f"fresh draw most and is the stricter test. Cost counts {exact(settings.new_psu_cost)} for opening a "
+        f"PSU that was not in the sample the year before, and {exact(settings.kilometre_cost)} for each "
+        "matched kilometre."
     )
     return Section(
         "cost",
@@ -229,8 +234,8 @@ def describe_schemes(contents: Contents) -> list[str]:
     if not fixed["relative_pooled_variance"] > 0:
         return ["No outcome varies from one sample to another, so the schemes cannot differ in precision."]
     lines = [
-        f"Against fixed PSUs, with {contents.design.compare.window} years pooled"
-        f"{' and averaged over the domains' * contents.has_domains}:"
+        f"Against keeping the same PSUs, for estimates that pool {contents.design.compare.window} years"
+        f"{' in an average domain' * contents.has_domains}:"
     ]
     for scheme, row in rows.drop(["fixed", "overlap"], errors="ignore").iterrows():
         name = name_scheme(str(scheme))
@@ -241,9 +246,13 @@ def describe_schemes(contents: Contents) -> list[str]:
                 f"{name[0].upper()}{name[1:]}: variance {pooled}"
                 + (f", cost {_change(row['relative_cost'])}." if isfinite(row["relative_cost"]) else "."),
                 shares
-                and f"That is {percent(row['gain'])} of a fresh draw's gain for {percent(row['travel_share'])} of its travel.",
+                and f"That is {percent(row['gain'])} of a fresh draw's gain for "
+                f"{percent(row['travel_share'])} of its travel.",
             )
         )
+    lines.append(
+        "Cost is that of opening PSUs and moving teams. It leaves out interviewing, which all schemes share."
+    )
     if rows.loc["fresh", "relative_change_variance"] > fixed["relative_change_variance"]:
         lines.append(
             "Changing PSUs has a price: the change from one year to the next is estimated less precisely."

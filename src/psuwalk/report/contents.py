@@ -27,7 +27,7 @@ class Contents:
     """What the redesign that began this period kept of the one before."""
     domain: str = ALL
     room: float = 1.0
-    """The share of a full page's rows and map detail that this page may take, which bounds the file's size."""
+    """The share of a full page's rows and map detail that this page may take. It bounds the file size."""
 
     @classmethod
     def gather(
@@ -48,8 +48,12 @@ class Contents:
         own["psus"] = own["psus"].to_crs(4326)
         planned = own.pop("diagnostics")[["stratum", "stay_share", "forced_stay_share", "mean_step_km"]]
         own["strata"] = own["strata"].merge(planned, on="stratum", how="left")
+        if "estimates" in own and own["strata"]["domain"].nunique() == 1:  # Its rows repeat the whole's.
+            own["estimates"] = own["estimates"][own["estimates"]["domain"] == ALL]
         if "sample" in own:
             own["sample"] = _follow_strands(own["sample"], own["psus"])
+        # Text is read cell by cell from here on, which is several times quicker from Python's own strings.
+        own = {name: _with_plain_text(table) for name, table in own.items()}
         return cls(design, own, notes, issued, period, kept)
 
     def split(self, domains: Sequence[str], room: float) -> list["Contents"]:
@@ -117,6 +121,10 @@ class Contents:
         """A table's rows for the domains within the whole."""
         table = self.tables[name]
         return table[table["domain"] != ALL]
+
+
+def _with_plain_text(table: pd.DataFrame) -> pd.DataFrame:
+    return table.astype(dict.fromkeys(table.select_dtypes("str"), object))
 
 
 def _follow_strands(sample: pd.DataFrame, psus: pd.DataFrame) -> pd.DataFrame:

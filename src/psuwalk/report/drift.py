@@ -18,7 +18,10 @@ def drift_section(contents: Contents) -> Section | None:
         Column("Drift", [percent(drift, 1) for drift in rows["drift"]]),
         plot_column({"bar": rows["drift"]}, as_percent=True),
     ]
-    note = "Drift is the root mean square, weighted by size, of the relative change in each PSU's share of the size."
+    note = (
+        "Drift is the root mean square, weighted by size, of the relative change in each PSU's share of the "
+        "size."
+    )
     blocks: list[Block] = [Table("Drift in sizes", columns, "drift", note)]
     if "expected_cvs" in contents.tables:
         blocks.insert(0, _expected_cvs(contents))
@@ -26,7 +29,8 @@ def drift_section(contents: Contents) -> Section | None:
         describe_drift(contents),
         "The figures below are for the probabilities that this year's redesign replaced."
         if contents.period > 1 and len(contents.years) == 1
-        else "Probabilities stay as they were set until a redesign. Drift costs precision; it does not bias estimates.",
+        else "Probabilities stay as they were set until a redesign. Drift costs precision; it does not bias "
+        "estimates.",
     )
     return Section("drift", "Drift of the frame", lead, blocks)
 

@@ -1,9 +1,10 @@
-"""Estimates with their intervals and flags. A suppressed proportion is never shown, as a number or as a mark."""
+"""Estimates with their intervals and flags. A suppressed proportion gets no number and no mark."""
 
 from collections.abc import Iterator
 from math import isfinite, nan
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from psuwalk.errors import plural
@@ -30,7 +31,8 @@ def estimates_section(contents: Contents) -> Section | None:
     if len(own) > most:
         blocks.append(
             Remark(
-                f"{plural(len(own) - most, 'more estimate')} of groups or earlier years: see estimates.parquet."
+                f"{plural(len(own) - most, 'more estimate')} of groups or earlier years: see "
+                "estimates.parquet."
             )
         )
     if contents.has_domains:
@@ -38,15 +40,15 @@ def estimates_section(contents: Contents) -> Section | None:
     if contents.tables["estimates"][list(FLAGS)].any(axis=None):
         blocks.append(
             Remark(
-                "Flags follow the NCHS standard for proportions. Suppressed: too imprecise to publish. Review: fewer "
-                "than 8 degrees of freedom, or a proportion of 0 or 1. Complement unreliable: 100% less the "
-                "proportion would not meet the standard."
+                "Flags follow the NCHS standard for proportions. Suppressed: too imprecise to publish. "
+                "Review: fewer than 8 degrees of freedom, or a proportion of 0 or 1. Complement unreliable: "
+                "100% less the proportion would not meet the standard."
             )
         )
     lead = sentences(
         contents.design.estimation.rehearsal
-        and "This is a rehearsal. There are no respondents: the frame's own counts are read in the sampled PSUs, "
-        "so the true values are known.",
+        and "This is a rehearsal. There are no respondents: the frame's own counts are read in the sampled "
+        "PSUs, so the true values are known.",
         "Each estimate pools the years of its window, and a total is that of an average year.",
         f"Intervals are at {confidence(contents)}.",
         describe_coverage(contents),
@@ -60,11 +62,12 @@ def confidence(contents: Contents) -> str:
 
 def describe_coverage(contents: Contents) -> str:
     rows = contents.tables["estimates"]
-    rows = rows[(rows["se"] > 0) & rows["truth"].notna() & rows["ci_low"].notna()]
-    if rows.empty:
+    se, truth, low, high = (rows[name].to_numpy() for name in ("se", "truth", "ci_low", "ci_high"))
+    testable = (se > 0) & np.isfinite(truth + low)
+    if not testable.any():
         return ""
-    held = int(rows["truth"].between(rows["ci_low"], rows["ci_high"]).sum())
-    return f"The true value lies in {held:,} of the {plural(len(rows), 'interval')} ({percent(held / len(rows))})."
+    held, count = int((testable & (low <= truth) & (truth <= high)).sum()), int(testable.sum())
+    return f"The true value lies in {held:,} of {plural(count, 'interval')} ({percent(held / count)})."
 
 
 def _read(estimates: pd.DataFrame) -> list[Row]:
@@ -105,7 +108,7 @@ def _own_tables(contents: Contents, rows: list[Row]) -> Iterator[Table]:
     for row in rows:
         by_name.setdefault(_name(contents, row), []).append(row)
     for name, own in by_name.items():
-        labels = [Column("Years", [row["window"] for row in own], "text")]
+        labels = [Column("Years", [row["window"] for row in own], "label")]
         if any(row["group"] != "all" for row in own):
             labels.append(Column("Group", [row["group"] for row in own], "text"))
         if any(row["level"] for row in own):
@@ -144,9 +147,12 @@ def _table(
     columns = [
         *labels,
         Column("Estimate", text["estimate"]),
-        Column("Standard error", text["se"]),
+        Column(
+            "Standard error",
+            [number(se, max(decimals, decimals_for(round(se, 12), 1))) for se in values["se"]],
+        ),
         Column(f"{confidence(contents)} interval", intervals),
-        Column("CV", list(map(cv_percent, values["cv"]))),
+        *([] if DIFFERENCE in rows[0]["window"] else [Column("CV", list(map(cv_percent, values["cv"])))]),
         Column("df", [number(row["df"]) for row in rows]),
     ]
     marks = {"low": values["ci_low"], "high": values["ci_high"], "dot": values["estimate"]}

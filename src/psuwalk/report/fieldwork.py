@@ -1,5 +1,8 @@
 """What the sample asks of the field: stays, travel and segments."""
 
+from collections import Counter
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,114 +10,140 @@ from psuwalk.errors import plural
 from psuwalk.report.blocks import Axis, Block, Column, Section, Table, plot_column
 from psuwalk.report.charts import histogram
 from psuwalk.report.contents import Contents
+from psuwalk.report.placement import Floats
 from psuwalk.report.wording import between, number, percent, sentences, significant
 
-FEWEST_MOVES_CHARTED = 12
+FEWEST_MOVES_CHARTED, MOST_YEARS = 20, 30
+
+
+class Travel(NamedTuple):
+    """The yearly steps of some strands, and the kilometres of those that were moves."""
+
+    steps: int
+    moves_km: Floats
+
+    @classmethod
+    def of(cls, stayed: Floats, moved_km: Floats) -> "Travel":
+        return cls(int(np.isfinite(stayed).sum()), moved_km[stayed == 0])
+
+    @property
+    def stay_share(self) -> float:
+        return 1 - len(self.moves_km) / self.steps
+
+    @property
+    def mean_km(self) -> float:
+        return self.moves_km.mean() if len(self.moves_km) else np.nan
+
+    @property
+    def longest_km(self) -> float:
+        return self.moves_km.max() if len(self.moves_km) else np.nan
 
 
 def fieldwork_section(contents: Contents) -> Section | None:
     if not contents.years:
         return None
-    steps = contents.tables["sample"].dropna(subset="stayed")
+    travel = _travel(contents)
     blocks: list[Block] = []
-    if contents.psus_change and len(steps):
-        moved = steps.loc[steps["stayed"] == 0, "moved_km"]
-        if len(moved) >= FEWEST_MOVES_CHARTED:
-            blocks.append(
-                histogram("How far strands move", "Kilometres between the PSUs' centres", "Moves", moved)
-            )
-        blocks.append(_by_year(contents, steps))
-        if contents.has_domains:
-            blocks.append(_by_domain(contents, steps))
+    if len(travel.moves_km) >= FEWEST_MOVES_CHARTED:
+        titles = "How far strands move", "Kilometres between the PSUs' centres", "Moves"
+        blocks.append(histogram(*titles, travel.moves_km))
+    if contents.psus_change and travel.steps:
+        blocks += [_by_year(contents), *([_by_domain(contents)] if contents.has_domains else [])]
     if "field" in contents.tables:
         blocks += _segments(contents)
-    return Section(
-        "fieldwork",
-        "Stays and travel",
-        sentences(describe_travel(contents), _describe_plan(contents)),
-        blocks,
-    )
+    title = "Stays, travel and segments" if "field" in contents.tables else "Stays and travel"
+    return Section("fieldwork", title, sentences(describe_travel(contents), _describe_plan(contents)), blocks)
 
 
 def describe_travel(contents: Contents) -> str:
     """What happened from year to year in this sample."""
-    sample = contents.tables["sample"]
-    steps = sample.dropna(subset="stayed")
     if not contents.psus_change:
         until = " until a redesign" if contents.n_strands else ""
         return f"The same PSUs are visited every year{until}, so there is no travel between them."
-    if steps.empty:
+    travel = _travel(contents)
+    if not travel.steps:
         return (
-            f"This {'design period' if contents.issued else 'sample'} has one year, so nothing has moved yet."
+            f"This {'design period' if contents.issued else 'sample'} has one year so far, so nothing has "
+            "moved."
         )
-    moved = steps.loc[steps["stayed"] == 0, "moved_km"]
+    visited = plural(contents.tables["sample"]["unit_id"].nunique(), "PSU")
+    exchanged = (
+        f"From one year to the next, {percent(1 - travel.stay_share)} of the drawn PSUs give way to another, "
+        f"{significant(travel.mean_km, 2)} km away on average."
+    )
     return sentences(
-        f"Over {len(contents.years):,} years the sample visits {plural(sample['unit_id'].nunique(), 'PSU')}.",
-        f"From one year to the next, {percent(1 - steps['stayed'].mean())} of the drawn PSUs are exchanged"
-        + (f" for another, {significant(moved.mean(), 2)} km away on average." if len(moved) else "."),
+        f"Over {len(contents.years):,} years the sample visits {visited}.",
+        exchanged if len(travel.moves_km) else "No strand happens to move.",
     )
 
 
 def _describe_plan(contents: Contents) -> str:
-    strata = contents.drawn_strata.dropna(subset="stay_share")
-    if strata.empty:
+    if contents.design.draw.scheme != "walk" or not contents.n_strands:
         return ""
-    planned, forced = np.average(
-        strata[["stay_share", "forced_stay_share"]], axis=0, weights=strata["stratum_n"]
+    strata = contents.drawn_strata
+    planned, forced = (
+        np.nansum(strata[name].to_numpy() * strata["stratum_n"].to_numpy()) / contents.n_strands
+        for name in ("stay_share", "forced_stay_share")
     )
-    return (
-        f"The walk plans for {percent(planned)} of steps to be stays. The map forces {percent(forced)}: a PSU that "
-        "outweighs its neighbours must often be kept if its probability is to hold. A strand can also end where "
-        "it began after passing over PSUs that other strands hold."
+    return sentences(
+        f"The walk plans for {percent(planned)} of steps to be stays.",
+        forced >= 0.005
+        and f"The map forces {percent(forced)}: a PSU that outweighs its neighbours must often be kept if "
+        "its probability is to hold.",
+        "A strand can also end where it began, after passing over PSUs that other strands hold.",
     )
 
 
-def _travel(steps: pd.DataFrame, by: str) -> pd.DataFrame:
-    moved = steps["moved_km"].where(steps["stayed"] == 0)
-    stays = steps["stayed"].groupby(steps[by]).agg(steps="size", stays="mean")
-    return stays.join(moved.groupby(steps[by]).agg(["mean", "max", "sum"]))
+def _travel(contents: Contents) -> Travel:
+    sample = contents.tables["sample"]
+    return Travel.of(sample["stayed"].to_numpy(), sample["moved_km"].to_numpy())
 
 
-def _kilometres(values: pd.Series) -> list[str]:
-    return [significant(value, 2) for value in values]
+def _travel_by(contents: Contents, column: str) -> dict[Any, Travel]:
+    """For each year or domain that has any steps."""
+    stayed, moved_km, labels = (
+        contents.tables["sample"][name].to_numpy() for name in ("stayed", "moved_km", column)
+    )
+    return {
+        label: Travel.of(stayed[labels == label], moved_km[labels == label])
+        for label in sorted(set(labels[np.isfinite(stayed)]))
+    }
 
 
-def _by_year(contents: Contents, steps: pd.DataFrame) -> Table:
-    rows = _travel(steps, "year")
-    first_visits = contents.tables["sample"].groupby("unit_id")["year"].min().value_counts()
+def _by_year(contents: Contents) -> Table:
+    years, sample = _travel_by(contents, "year"), contents.tables["sample"]
+    first_visits = Counter(
+        dict(sorted(zip(sample["unit_id"], sample["year"], strict=True), reverse=True)).values()
+    )
     columns = [
-        Column("Into year", list(map(str, rows.index)), "text"),
-        Column("Moves", list(map(number, rows["steps"] * (1 - rows["stays"])))),
-        Column("Stays", list(map(number, rows["steps"] * rows["stays"]))),
-        Column("PSUs not visited before", [number(first_visits.get(year, 0)) for year in rows.index]),
-        Column("Mean move (km)", _kilometres(rows["mean"])),
-        Column("Longest (km)", _kilometres(rows["max"])),
-        Column("Total (km)", _kilometres(rows["sum"])),
+        Column("Into year", list(map(str, years)), "text"),
+        Column("Moves", [number(len(year.moves_km)) for year in years.values()]),
+        Column("Stays", [number(year.steps - len(year.moves_km)) for year in years.values()]),
+        Column("PSUs not visited before", [number(first_visits[year]) for year in years]),
+        Column("Mean move (km)", [significant(year.mean_km, 2) for year in years.values()]),
+        Column("Longest (km)", [significant(year.longest_km, 2) for year in years.values()]),
+        Column("Total (km)", [significant(year.moves_km.sum(), 2) for year in years.values()]),
     ]
-    return Table(
-        "Year by year",
-        columns,
-        "sample",
-        note="Certainty PSUs never move, and are not counted.",
-        most_rows=30,
-    )
+    note = "Certainty PSUs never move, and are not counted." if contents.n_certain else ""
+    return Table("Year by year", columns, "sample", note, most_rows=MOST_YEARS)
 
 
-def _by_domain(contents: Contents, steps: pd.DataFrame) -> Table:
-    rows, strata = _travel(steps, "domain"), contents.drawn_strata
-    marks, key = {"bar": rows["stays"]}, [("bar", "in this sample")]
+def _by_domain(contents: Contents) -> Table:
+    domains, strata = _travel_by(contents, "domain"), contents.drawn_strata
+    stays, means = [one.stay_share for one in domains.values()], [one.mean_km for one in domains.values()]
+    marks, key = {"bar": stays}, [("bar", "in this sample")]
     if strata["forced_stay_share"].notna().any():
         sums = strata.assign(forced=strata["forced_stay_share"] * strata["stratum_n"]).groupby("domain")
-        marks["tick"] = (sums["forced"].sum() / sums["stratum_n"].sum()).reindex(rows.index)
-        key.append(("tick", "share of planned steps that the map forces to be stays"))
+        marks["tick"] = list((sums["forced"].sum() / sums["stratum_n"].sum()).reindex(list(domains)))
+        key.append(("tick", "planned stays that the map forces"))
     columns = [
-        Column("Domain", list(rows.index), "domain"),
-        Column("Yearly steps", list(map(number, rows["steps"]))),
-        Column("Stays", list(map(percent, rows["stays"]))),
+        Column("Domain", list(domains), "domain"),
+        Column("Yearly steps", [number(one.steps) for one in domains.values()]),
+        Column("Stays", list(map(percent, stays))),
         plot_column(marks, Axis.over([0, 1], as_percent=True)),
-        Column("Mean move (km)", _kilometres(rows["mean"])),
-        plot_column({"bar": rows["mean"]}),
-        Column("Longest (km)", _kilometres(rows["max"])),
+        Column("Mean move (km)", [significant(mean, 2) for mean in means]),
+        plot_column({"bar": means}),
+        Column("Longest (km)", [significant(one.longest_km, 2) for one in domains.values()]),
     ]
     return Table("Stays and travel by domain", columns, "sample", key=key)
 

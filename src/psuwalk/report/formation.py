@@ -10,12 +10,12 @@ from psuwalk.report.wording import MISSING, number, percent, sentences, signific
 METHODS = {
     "hilbert": "Hilbert curve",
     "peano": "Peano curve",
-    "tsp": "travelling-salesman tour",
+    "tsp": "salesman's tour",
     "sorted_neighbours": "sorted neighbours",
     "geohash": "geohash",
     "id": "id order",
-    "hybrid": "hybrid of the sorts",
-    "repaired": "after repair",
+    "hybrid": "hybrid",
+    "repaired": "repaired",
     "given": "as given",
 }
 
@@ -29,6 +29,8 @@ def formation_section(contents: Contents) -> Section | None:
         rows = table[(table["scope"] == "boundary") & table["boundary"].isin(boundaries)]
     else:
         return None
+    if (contents.psus["n_areas"] == 1).all():  # Then no method had anything to decide.
+        rows = rows[rows["final"]]
     final, sizes = rows[rows["final"]].iloc[0], contents.psus["size"]
     split = round(final["split_share"] * final["n_units"])
     lead = sentences(
@@ -44,7 +46,7 @@ def formation_section(contents: Contents) -> Section | None:
 
 def _table(rows: pd.DataFrame, several_boundaries: bool) -> Table:
     columns = [
-        Column("Method", [METHODS[method] for method in rows["method"]], "text"),
+        Column("Method", [METHODS[method] for method in rows["method"]], "label"),
         Column("PSUs", list(map(number, rows["n_units"]))),
         Column("Split", [percent(share, 1) for share in rows["split_share"]]),
     ]
@@ -74,9 +76,12 @@ def _table(rows: pd.DataFrame, several_boundaries: bool) -> Table:
         columns.append(Column("Boundaries won" if several_boundaries else "Chosen", chosen))
     return Table(
         "Formation methods compared" if len(rows) > 1 else "The PSUs' shapes",
-        columns,
+        columns if len(rows) > 1 else columns[1:],
         "formation",
-        note="The row in bold is the one used. Reock, Polsby-Popper and convex hull measure compactness from 0 to 1, "
-        "and more is better. For splits, holes, variance and rank, less is better.",
+        note=sentences(
+            "Reock, Polsby-Popper and convex hull measure compactness from 0 to 1, and more is better.",
+            len(rows) > 1
+            and "For splits, holes, variance and rank, less is better. The row in bold is the one used.",
+        ),
         row_attributes=[{"class": "chosen"} if final else {} for final in rows["final"]],
     )

@@ -1,4 +1,4 @@
-"""The top of the report, in plain words: what was drawn, whether the targets were met, what needs attention."""
+"""The report's opening: what was drawn, whether the targets were met, and what needs attention."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -58,7 +58,7 @@ def write_headline(contents: Contents) -> Headline:
         [line for line in _drawn(contents) if line],
         describe_schemes(contents) if compares else [],
         targets,
-        list(_attention(contents, sum(target.met is False for target in targets))),
+        list(_attention(contents, targets)),
     )
 
 
@@ -71,7 +71,8 @@ def _drawn(contents: Contents) -> Iterator[str]:
     )
     if contents.years and contents.n_strands:
         scheme = {
-            "walk": "The sample walks: each year it moves on to nearby PSUs, and every PSU keeps its chance of selection.",
+            "walk": "The sample walks: each year it moves on to nearby PSUs, and every PSU keeps its chance "
+            "of selection.",
             "fresh": "The PSUs are drawn afresh each year.",
         }
         yield sentences(scheme.get(contents.design.draw.scheme), describe_travel(contents))
@@ -135,8 +136,8 @@ def _cv_targets(contents: Contents) -> Iterator[Target]:
         yield Target(
             None,
             sentences(
-                f"Precision: one year's totals of the design variables have a relative standard error (CV) of {span}"
-                + (" over all domains." if contents.has_domains else "."),
+                "Precision: one year's totals of the design variables have a relative standard error (CV) "
+                f"of {span}" + (" over all domains." if contents.has_domains else "."),
                 contents.has_domains
                 and f"The highest in a domain is {cv_percent(worst.cv)}, for {name(worst)}.",
             ),
@@ -171,16 +172,22 @@ def _unit_targets(contents: Contents) -> Iterator[Target]:
                 yield Target(False, f"{count} not have {rule}: {listed(breaches, 4)}.")
 
 
-def _attention(contents: Contents, n_missed: int) -> Iterator[str]:
-    if n_missed:
-        yield f"{plural(n_missed, 'target')} above {'was' if n_missed == 1 else 'were'} missed."
+def _attention(contents: Contents, targets: list[Target]) -> Iterator[str]:
+    if any(target.met is False for target in targets):
+        yield "Not every target above was met."
     yield from (note.message for _, note in contents.notes if note.level == "warning")
     if "estimates" in contents.tables:
         estimates = contents.tables["estimates"]
         if suppressed := int(estimates["suppress"].sum()):
-            yield f"{plural(suppressed, 'proportion is', 'proportions are')} too imprecise to publish, and not shown."
+            yield (
+                f"{plural(suppressed, 'proportion is', 'proportions are')} too imprecise to publish, and not "
+                "shown."
+            )
         if review := int(estimates["review"].sum()):
-            yield f"{plural(review, 'proportion needs', 'proportions need')} a statistician's review before publication."
+            yield (
+                f"{plural(review, 'proportion needs', 'proportions need')} a statistician's review before "
+                "publication."
+            )
     strata = contents.drawn_strata.groupby("domain")
     df = strata["stratum_n"].sum() - strata["variance_stratum"].nunique()
     if len(few := df[df < FEW_DEGREES_OF_FREEDOM]):
@@ -190,6 +197,6 @@ def _attention(contents: Contents, n_missed: int) -> Iterator[str]:
             else "The"
         )
         yield (
-            f"{where} drawn PSUs give fewer than {FEW_DEGREES_OF_FREEDOM} degrees of freedom. Standard errors that "
-            "rest on so few are themselves uncertain, and their intervals wide."
+            f"{where} drawn PSUs give fewer than {FEW_DEGREES_OF_FREEDOM} degrees of freedom. Standard "
+            "errors that rest on so few are themselves uncertain, and their intervals wide."
         )

@@ -17,7 +17,7 @@ MOST_MARKERS = 500
 
 @dataclass(frozen=True)
 class Maps:
-    """The sample if there is one, the strata, and the PSUs. `certain` marks certainty PSUs, which are often small."""
+    """Of the sample, if any, the strata and the PSUs. `certain` marks certainty PSUs, which can be tiny."""
 
     kind: ClassVar[str] = "maps"
     sheet: Sheet
@@ -49,8 +49,10 @@ def maps_section(contents: Contents) -> Section:
     elif contents.n_strands:
         blocks += [_strata_table(contents), *([_strands_table(contents)] if trails else [])]
     lead = sentences(
-        f"{plural(len(psus), 'PSU')} made from {plural(int(psus['n_areas'].sum()), 'area')}.",
-        describe_allocation(contents),
+        not contents.is_whole
+        and f"The domain has {plural(len(psus), 'PSU')}. {describe_allocation(contents)}",
+        contents.has_domains
+        and "The whole frame is shown. Each domain has its own, closer maps and its own figures.",
         not contents.has_domains and certain and f"Taken with certainty: {listed(names, 20)}.",
     )
     return Section("maps", "Maps", lead, blocks)
@@ -132,7 +134,7 @@ def _strands_table(contents: Contents) -> Table:
     columns = [Column(title, cells[index :: len(years)], "text") for index, title in enumerate(titles)]
     return Table(
         "The PSUs drawn",
-        [Column("Strand", strands, "text"), *columns],
+        [Column("Strand", strands, "label"), *columns],
         "sample",
         note="A PSU goes by the name of its largest area.",
         most_rows=round(MOST_ROWS * contents.room),

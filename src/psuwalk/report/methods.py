@@ -1,4 +1,4 @@
-"""The methods of this design, in words fit for a survey's documentation. Each sentence is written only if true."""
+"""This design's methods, in words fit for a survey's documentation. A sentence is written only if true."""
 
 from psuwalk.errors import plural
 from psuwalk.report.comparison import simulated_years
@@ -41,17 +41,23 @@ def _units(contents: Contents) -> str:
     settings, n_boundaries = design.formation, psus["boundary"].nunique()
     units = f"{plural(len(psus), 'primary sampling unit')} (PSUs)"
     frame = (
-        f"The frame held {plural(int(psus['n_areas'].sum()), 'area')}, with {design.frame.size} as the measure of "
-        f"size ({number(psus['size'].sum())} in all)."
+        f"The frame held {plural(int(psus['n_areas'].sum()), 'area')}, with {design.frame.size} as the "
+        f"measure of size ({number(psus['size'].sum())} in all)."
     )
     if contents.kept != "nothing":
-        return f"{frame} Its {units} were kept from the previous design period, with their sizes brought up to date."
+        return (
+            f"{frame} Its {units} were kept from the previous design period, with their sizes brought up to "
+            "date."
+        )
     if settings.assignment:
         return f"{frame} Their grouping into {units} was supplied with the design."
     if (psus["n_areas"] == 1).all():
         return f"{frame} Each area was a primary sampling unit (PSU) of its own."
     if settings.method == "hybrid" and len(set(settings.sorts)) > 1:
-        order = f"the best of {len(set(settings.sorts))} sorts{' in each boundary' * (n_boundaries > 1)}, by a weighted rank of the resulting units"
+        order = (
+            f"the best of {len(set(settings.sorts))} sorts{' in each boundary' * (n_boundaries > 1)}, by a "
+            "weighted rank of the resulting units"
+        )
     else:
         order = f"one sort ({METHODS[settings.sorts[0] if settings.method == 'hybrid' else settings.method]})"
     short = int(psus["below_min_size"].sum())
@@ -89,10 +95,11 @@ def _strata(contents: Contents) -> str:
             else "."
         ),
         least
-        and f"That was the {'cheapest' if settings.cost else 'smallest'} sample found that met the targets for the CVs.",
+        and f"That was the {'cheapest' if settings.cost else 'smallest'} sample found that met the targets "
+        "for the CVs.",
         _certainty(contents),
-        f"The {'other ' * bool(contents.n_certain)}{contents.n_strands:,} {'was' if contents.n_strands == 1 else 'were'} allocated to "
-        f"{plural(len(strata), 'stratum', 'strata')}"
+        f"{'The other' if contents.n_certain else 'All'} {plural(contents.n_strands, 'was', 'were')} "
+        f"allocated to {plural(len(strata), 'stratum', 'strata')}"
         + (f", {per_stratum} in each." if len(strata) > 1 else "."),
         _stratification(contents),
         settings.separate_by
@@ -106,19 +113,21 @@ def _certainty(contents: Contents) -> str:
         return "None was taken with certainty."
     settings, psus = contents.design.stratification, contents.psus
     if contents.design.draw.method == "simple_random":
-        reasons, above = ["their whole stratum was sampled"], 0
+        reasons, above = ["its whole stratum was sampled"], 0
     else:
         reasons = [
-            f"their probability would have reached {exact(settings.certainty_threshold)}",
-            "too few were left to draw from",
+            f"its probability would have reached {exact(settings.certainty_threshold)}",
+            "too few PSUs were left to draw from",
         ]
         above = int(psus["probability"].between(settings.certainty_threshold, 1, inclusive="left").sum())
     reasons += ["the design required it"] * bool(settings.take_all or settings.take_all_from)
-    reasons += ["they had been so in the previous period"] * (contents.kept == "strata")
+    reasons += ["it had been so in the previous period"] * (contents.kept == "strata")
     return sentences(
-        f"Of these, {contents.n_certain:,} {'was' if contents.n_certain == 1 else 'were'} taken with certainty, as PSUs were when {listed(reasons, last='or')}.",
+        f"Of these, {plural(contents.n_certain, 'was', 'were')} taken with certainty.",
+        f"A PSU was so taken if {listed(reasons, last='or')}.",
         above
-        and f"{plural(above, 'PSU')} above that threshold {'was' if above == 1 else 'were'} left in the draw, so that the variance could be estimated.",
+        and f"So that the variance could be estimated, {plural(above, 'PSU')} above that threshold stayed in "
+        "the draw.",
     )
 
 
@@ -132,14 +141,18 @@ def _stratification(contents: Contents) -> str:
     if not contents.drawn_strata["domain"].duplicated().any():
         return ""
     if settings.method != "anneal":
-        return f"Strata were cut on {settings.variables[0]}{' relative to size' * by_size}, by {CUTS[settings.method]}."
+        return (
+            f"Strata were cut on {settings.variables[0]}{' relative to size' * by_size}, by "
+            f"{CUTS[settings.method]}."
+        )
     contiguous = design.draw.scheme == "walk" if settings.contiguous is None else settings.contiguous
     aim = "make the strata compact"
     if settings.variables:
         cvs = f"{'anticipated ' * bool(settings.models)}coefficients of variation (CVs)"
         aim = f"reduce the {cvs} of the estimated totals of {listed(settings.variables, 30)}"
     return sentences(
-        f"Simulated annealing{f', starting from {settings.start},' if settings.start else ''} chose the strata and their allocation to {aim}.",
+        f"Simulated annealing{f', starting from {settings.start},' if settings.start else ''} chose the "
+        f"strata and their allocation to {aim}.",
         contiguous and "Each stratum was kept connected wherever the map allowed.",
     )
 
@@ -154,13 +167,14 @@ def _draw(contents: Contents) -> str:
         "walk": _walk(contents),
         "fresh": "Each later year is an independent draw of the same kind.",
         "fixed": "The same PSUs are kept in later years, until a redesign.",
-        "overlap": "Permanent random numbers keep the same PSUs until a redesign, and many of them across it.",
+        "overlap": "Permanent random numbers keep the same PSUs until a redesign, and many of them across "
+        "it.",
     }
     return sentences(
         f"For {first}, PSUs were drawn without replacement in each stratum, {method}.",
         carried
-        and f"That year began design period {contents.period}, and its draw used random numbers conditioned on the "
-        "previous sample, so as to keep many of its PSUs without altering the new probabilities.",
+        and f"That year began design period {contents.period}, and its draw used random numbers conditioned "
+        "on the previous sample, so as to keep many of its PSUs without altering the new probabilities.",
         carried
         and design.draw.scheme == "walk"
         and design.draw.move_at_redesign
@@ -185,13 +199,16 @@ def _walk(contents: Contents) -> str:
         "In each later year, each of a stratum's places in the sample (its strands) takes a random step to a "
         "neighbouring PSU of the stratum" + ("." if settings.never_stay else ", or stays."),
         settings.min_links
-        and f"The nearest PSUs of the stratum count as neighbours too, until each PSU has {settings.min_links} or there are no more.",
-        f"The transition probabilities were chosen by linear programming{', over two steps at a time,' * (settings.steps == 2)} {aim}.",
+        and "The nearest PSUs of the stratum count as neighbours too, until each PSU has "
+        f"{settings.min_links} or there are no more.",
+        "The transition probabilities were chosen by linear "
+        f"programming{', over two steps at a time,' * (settings.steps == 2)} {aim}.",
         (settings.min_jump > 0 or settings.max_jump < 1)
         and f"The probability of a move to any one neighbour was held between {exact(settings.min_jump)} and "
         f"{exact(settings.max_jump)} wherever possible.",
-        "Strands move one at a time, and one that lands on an occupied PSU steps on until it reaches a free one. "
-        "Every PSU therefore has exactly the same probability of selection in every year of the design period.",
+        "Strands move one at a time, and one that lands on an occupied PSU steps on until it reaches a free "
+        "one. Every PSU therefore has exactly the same probability of selection in every year of the design "
+        "period.",
     )
 
 
@@ -204,17 +221,20 @@ def _segments(contents: Contents) -> str:
     if formation and formation.assignment:
         made = "segments were supplied with the design"
     elif formation and formation.min_size:
-        made = f"the units of a second frame were grouped into segments with a minimum size of {exact(formation.min_size)}"
+        made = (
+            "the units of a second frame were grouped into segments with a minimum size of "
+            f"{exact(formation.min_size)}"
+        )
     counts = field.groupby(["year", "unit_id"]).size()
     weights = field.groupby(["year", "domain"])["weight"].agg(["min", "max"])
     equal = (weights["max"] <= weights["min"] * (1 + 1e-9)).all()
     return sentences(
         f"Within the sampled PSUs, {made}, with {settings.frame.size} as the measure of size.",
         f"Each year, {between(number(counts.min()), number(counts.max()))} of a PSU's segments were drawn "
-        "systematically, with probability proportional to size but with a floor for small segments, and avoiding "
-        "those of earlier years as far as the probabilities allowed.",
-        "Households are sampled within segments at rates that give them equal weights within a domain and year"
-        + ("." if equal else ", except in PSUs too small for that, where all are taken."),
+        "systematically, with probability proportional to size but with a floor for small segments, and "
+        "avoiding those of earlier years as far as the probabilities allowed.",
+        "Households are sampled within segments at rates that give them equal weights within a domain and "
+        "year" + ("." if equal else ", except in PSUs too small for that, where all are taken."),
     )
 
 
@@ -277,9 +297,9 @@ def _variance(contents: Contents) -> str:
     lone = (strata.groupby("variance_stratum")["stratum_n"].sum() == 1).any()
     clustered = "field" in contents.tables or (settings.responses and settings.responses.segment)
     within = (
-        "they add no variance"
+        "add no variance"
         if settings.rehearsal
-        else f"their variance units are {'segments' if clustered else 'respondents'}"
+        else f"are strata of their own, whose variance units are {'segments' if clustered else 'respondents'}"
     )
     return sentences(
         f"Variances were estimated by {how}.",
@@ -290,10 +310,10 @@ def _variance(contents: Contents) -> str:
         lone
         and settings.one_psu_strata in LONE_UNITS
         and f"A stratum left with one variance unit {LONE_UNITS[settings.one_psu_strata]}.",
-        contents.n_certain and f"Certainty PSUs are strata of their own, and {within}.",
+        contents.n_certain and f"Certainty PSUs {within}.",
         contents.period > 1
-        and "Where a window spans a redesign, each period's variance is estimated in its own strata, and their "
-        "covariance from the strands that carry on.",
+        and "Where a window spans a redesign, each period's variance is estimated in its own strata, and "
+        "their covariance from the strands that carry on.",
     )
 
 
@@ -303,17 +323,20 @@ def _simulation(contents: Contents) -> str:
     used = precision.groupby("outcome", sort=False)["used_in_design"].any()
     averaged = used.index if used.all() else used.index[~used]
     return sentences(
-        f"Under each scheme, {settings.replicates:,} samples of {simulated_years(contents)} years were simulated with "
-        f"seed {design.seed}, by the code that draws the real sample.",
-        "Whole PSUs were observed, so the variances are those of the first stage: sampling within PSUs would add to "
-        "all of them and narrow the relative differences.",
-        f"Totals were pooled over {settings.window} years, and intervals were at {exact(100 * settings.confidence)}%.",
-        f"Summary figures are means over {listed(averaged, 30)}, which the design {'used' if used.all() else 'did not use'}"
+        f"Under each scheme, {settings.replicates:,} samples of {simulated_years(contents)} years were "
+        f"simulated with seed {design.seed}, by the code that draws the real sample.",
+        "Whole PSUs were observed, so the variances are those of the first stage: sampling within PSUs would "
+        "add to all of them and narrow the relative differences.",
+        f"Totals were pooled over {settings.window} years, and intervals were at "
+        f"{exact(100 * settings.confidence)}%.",
+        f"Summary figures are means over {listed(averaged, 30)}, which the design "
+        f"{'used' if used.all() else 'did not use'}"
         + (", and then over the domains, each counting once." if contents.has_domains else "."),
         any(scheme.endswith("_links") for scheme in schemes)
         and "A walk with links may also step to the nearest PSUs of its stratum, until each PSU has so many.",
         any(scheme.startswith("fixed_deep") for scheme in schemes)
-        and "A fixed design with so many per stratum has as many PSUs in each domain, but is stratified anew.",
-        "Distances are between the PSUs' centres. Simulation errors come from a jackknife over groups of samples, "
-        "and do not cover what another seed would do to the strata.",
+        and "A fixed design with so many per stratum has as many PSUs in each domain, but is stratified "
+        "anew.",
+        "Distances are between the PSUs' centres. Simulation errors come from a jackknife over groups of "
+        "samples, and do not cover what another seed would do to the strata.",
     )

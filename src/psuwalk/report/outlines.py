@@ -36,7 +36,7 @@ def to_cells(polygons: Shapes, most_cells: float) -> tuple[Shapes, Integers]:
 
 
 def dissolve(shapes: Shapes, labels: Iterable[Hashable], *, is_coverage: bool) -> dict[Any, shapely.Geometry]:
-    """The union of each label's shapes. That is quick if they are a coverage: no overlaps, and matching borders."""
+    """The union of each label's shapes. It is quick for a coverage: no overlaps, and matching borders."""
     groups: dict[Any, list[int]] = {}
     for position, label in enumerate(labels):
         groups.setdefault(label, []).append(position)

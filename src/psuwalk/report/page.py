@@ -1,4 +1,4 @@
-"""The body of a report: a headline, a page for the whole frame and for each domain, the methods and the notes."""
+"""A report's body: the headline, a page for the whole frame and for each domain, methods and notes."""
 
 from collections.abc import Mapping, Sequence
 from urllib.parse import quote

@@ -21,8 +21,8 @@ Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 # A sheet has about three units to a pixel, so that whole numbers are precise enough.
-WIDTH, HEIGHT, MARGIN = 3000, 1900, 40
-INSET_SIDES, INSET_PADDING, INSET_HEADING = (280, 760), 30, 60
+WIDTH, HEIGHT, MARGIN = 3000, 2050, 40
+INSET_SIDES, INSET_PADDING, INSET_HEADING = (280, 680), 30, 60
 MOST_INSETS = 5
 MOST_SHRINKAGE = 1.3
 ISLET_SHARE = 0.005
@@ -42,7 +42,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Placement:
-    """`polygons` are in the sheet's units, y running down; a far-off islet is None. The main panel is first."""
+    """`polygons` are in the sheet's units, y running down, or None if left out. The main panel is first."""
 
     polygons: Shapes
     panels: list[Panel]
@@ -82,7 +82,7 @@ def place(polygons: Shapes, principal: NDArray[np.bool_]) -> Placement:
 
 
 def _inset_sides(sizes: list[Floats], shares: list[float], scale: float) -> Floats:
-    """Each inset's longer side: true to scale within limits, larger if it has many PSUs, and all in one row."""
+    """Each inset's longer side: to scale within limits, larger with many PSUs, and all in one row."""
     least = np.maximum(INSET_SIDES[0], WIDTH / 1.5 * np.sqrt(shares))
     sides = np.clip([size.max() * scale for size in sizes], least, np.maximum(least, INSET_SIDES[1]))
     room = WIDTH - 2 * MARGIN - len(sides) * (2 * INSET_PADDING + MARGIN / 2)
@@ -90,9 +90,15 @@ def _inset_sides(sizes: list[Floats], shares: list[float], scale: float) -> Floa
 
 
 def _project(polygons: Shapes) -> Shapes:
-    """Into metres on an equal-area plane centred on them."""
+    """Into metres on an equal-area plane centred on their extent."""
     corners = shapely.bounds(polygons)
-    longitude, latitude = mean_position(corners[:, [0, 2]].ravel(), corners[:, [1, 3]].ravel())
+    longitudes, latitudes = corners[:, [0, 2]].ravel(), corners[:, [1, 3]].ravel()
+    mean = mean_position(longitudes, latitudes)[0]
+    eastward = (longitudes - mean + 180) % 360 - 180
+    longitude, latitude = (
+        mean + (eastward.min() + eastward.max()) / 2,
+        (latitudes.min() + latitudes.max()) / 2,
+    )
     plane = Transformer.from_pipeline(f"+proj=laea +lon_0={longitude:.6f} +lat_0={latitude:.6f} +ellps=WGS84")
     return shapely.transform(polygons, plane.transform, interleaved=False)
 

@@ -19,8 +19,9 @@ def precision_section(contents: Contents) -> Section | None:
     if "precision" in contents.tables:
         blocks += _by_domain(contents) if contents.has_domains else [_of_domain(contents)]
         lead = sentences(
-            "The coefficient of variation (CV) is the standard error of one year's estimated total, as a share "
-            "of that total. These CVs count only the sampling of PSUs, and come from the frame, not the sample.",
+            "The coefficient of variation (CV) is the standard error of one year's estimated total, as a "
+            "share of that total. These CVs count only the sampling of PSUs, and come from the frame, not "
+            "the sample.",
             contents.design.draw.method != "simple_random"
             and "They are those of drawing with replacement, which errs on the high side.",
             contents.design.stratification.models and "Those of modelled variables are anticipated CVs.",
@@ -109,21 +110,20 @@ def _by_domain(contents: Contents) -> list[Block]:
 def _trace(contents: Contents) -> Chart:
     """Searches differ in length and in scale, so each is shown relative to its own."""
     trace, lines = contents.tables["trace"], []
-    curves = ["best_objective"] if contents.has_domains else ["objective", "best_objective"]
+    curves = {"objective": "faint"} | ({} if contents.has_domains else {"best_objective": "bold"})
     searches = list(trace.groupby("domain"))
     for domain, steps in searches[:MOST_TRACES]:
-        sweeps, start = steps["sweeps"].to_numpy(), steps["objective"].iloc[0]
-        for curve in curves:
-            style = "faint" if contents.has_domains or curve == "objective" else "bold"
-            lines.append(
-                Line(sweeps / max(sweeps[-1], 1), steps[curve].to_numpy() / (start or 1), style, str(domain))
-            )
+        progress = steps["sweeps"].to_numpy() / max(steps["sweeps"].max(), 1)
+        start = steps["objective"].iloc[0] or 1
+        lines += [
+            Line(progress, steps[name].to_numpy() / start, curves[name], str(domain)) for name in curves
+        ]
     key = [("faint", "the current strata"), ("bold", "the best so far")]
     if contents.has_domains:
         along = np.linspace(0, 1, 41)
         median = np.median([np.interp(along, line.x, line.y) for line in lines], axis=0)
         lines.append(Line(along, median, "bold", "median"))
-        key = [("faint", "the best so far in each domain"), ("bold", "their median")]
+        key = [("faint", "a domain"), ("bold", "their median")]
     return Chart(
         "The annealing search for strata",
         "Progress of the search",
@@ -131,7 +131,8 @@ def _trace(contents: Contents) -> Chart:
         Axis.over([0, 1], as_percent=True),
         Axis.over([value for line in lines for value in line.y], steps=5, as_percent=True),
         note=sentences(
-            "Lower is better. A line that is still falling at the end suggests raising stratification.effort.",
+            "Lower is better, and the best design seen is the one kept.",
+            "In the first half of a search the allocation may take fractions, so no design counts yet.",
             len(searches) > MOST_TRACES
             and f"The first {MOST_TRACES} of {len(searches):,} domains are shown.",
         ),

@@ -52,6 +52,8 @@ class Sheet:
     strata: list[Outline]
     domains: list[Outline]
     anchors: Floats
+    sides: Floats
+    """The side of a square as large as each PSU's main polygon."""
     stratum_labels: list[Label]
     shades: list[tuple[str, str]]
     gridded: bool
@@ -65,7 +67,6 @@ def draw_sheet(contents: Contents) -> Sheet:
     principal = np.zeros(len(polygons), dtype=bool)
     principal[_largest(polygons, owner)] = True
     placement = place(polygons, principal)
-    anchors = _middles(placement.polygons[principal])
     frames = [_frame(panel, psus, owner, placement.panels[0]) for panel in placement.panels]
     seen = principal | (shapely.area(placement.polygons) > SPECK_AREA)
     polygons, owner = placement.polygons[seen], owner[seen]
@@ -94,7 +95,8 @@ def draw_sheet(contents: Contents) -> Sheet:
             map(Outline, _paths(list(shapes), gridded), _colour(shapes, rows), _describe_strata(rows))
         ),
         domains=list(map(Outline, _paths(list(domains.values()), gridded))),
-        anchors=anchors,
+        anchors=_middles(placement.polygons[principal]),
+        sides=np.sqrt(shapely.area(placement.polygons[principal])),
         stratum_labels=[] if contents.has_domains else _label_strata(shapes, rows),
         shades=shades,
         gridded=gridded,
@@ -170,7 +172,7 @@ def _describe_strata(strata: pd.DataFrame) -> list[str]:
 
 
 def _colour(shapes: Shapes, strata: pd.DataFrame) -> list[str]:
-    """Colour each stratum unlike those it touches and, as far as the colours last, the others of its domain."""
+    """Colour each stratum unlike those it touches and, while the colours last, the rest of its domain."""
     one, other = shapely.STRtree(shapes).query(shapes, predicate="intersects")
     domain = pd.factorize(strata["domain"])[0]
     colours = np.full(len(shapes), STRATUM_COLOURS)
@@ -187,7 +189,7 @@ def _colour(shapes: Shapes, strata: pd.DataFrame) -> list[str]:
 
 
 def _label_strata(shapes: Shapes, strata: pd.DataFrame) -> list[Label]:
-    """A stratum's number on its largest piece and on all others with room, so that colour is never the only cue."""
+    """A stratum's number on its largest piece and on others with room, so colour is not the only cue."""
     drawn = ((strata["stratum_n"] > 0) & ~strata["certainty"]).to_numpy()
     pieces, stratum = shapely.get_parts(shapes[drawn], return_index=True)
     areas = shapely.area(pieces)

@@ -13,7 +13,7 @@ from psuwalk.report.placement import Floats
 from psuwalk.report.sheet import Sheet
 
 MOST_YEARS, MOST_VISITS = 10, 4000
-LARGEST_RADIUS, SMALLEST_RADIUS, LEAST_LABELLED_RADIUS = 27, 7, 20
+LARGEST_RADIUS, SMALLEST_RADIUS, LEAST_LABELLED_RADIUS = 30, 7, 19
 # From light to dark, so that the order of the years survives any colour blindness and a grey print.
 YEAR_RAMP = np.array([(252, 225, 80), (248, 149, 64), (204, 71, 120), (126, 3, 168), (20, 16, 110)])
 
@@ -43,7 +43,7 @@ class Trail(NamedTuple):
 
 @dataclass(frozen=True)
 class Trails:
-    """One strand in every `thinning` is drawn. With one year, or PSUs that never change, there is one of `years`."""
+    """One strand in every `thinning` is drawn. PSUs that never change are drawn for one year only."""
 
     trails: list[Trail]
     years: list[Year]
@@ -83,7 +83,8 @@ def trace_strands(contents: Contents, sheet: Sheet) -> Trails:
     thinning = max(1, ceil(len(sample) / (MOST_VISITS * contents.room)))
     sample = sample[np.arange(len(sample)) // len(years) % thinning == 0]
     psu = pd.Index(contents.psus["unit_id"]).get_indexer(sample["unit_id"])
-    radius = round(np.clip(290 / np.sqrt(len(sample) + 1), SMALLEST_RADIUS, LARGEST_RADIUS))
+    side = np.median(sheet.sides[psu] if len(psu) else sheet.sides)
+    radius = round(np.clip(max(side / 5, 110 / np.sqrt(len(psu) + 1)), SMALLEST_RADIUS, LARGEST_RADIUS))
     points = np.round(sheet.anchors[psu] + radius * _offsets(psu, sample["year"].to_numpy())).astype(int)
     visits = [
         Visit(x, y, years[year], position, name)

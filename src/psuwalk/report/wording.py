@@ -30,7 +30,7 @@ def exact(value: float) -> str:
 
 
 def cv_percent(cv: float) -> str:
-    return percent(cv, 2 if 0 < cv < 0.1 else 1)
+    return percent(cv, 2)
 
 
 def listed(names: Iterable[str], most: int = 8, last: str = "and") -> str:
