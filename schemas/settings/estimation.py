@@ -1,4 +1,4 @@
-"""The [estimation] section: what is estimated, from which responses, over which years, and with what variance."""
+"""The [estimation] section: what is estimated, from which responses and years, and with what variance."""
 
 import re
 from typing import Annotated, Any, Literal, Self
@@ -34,7 +34,8 @@ def _allow_one(value: Any) -> Any:
 
 Window = Annotated[Code, AfterValidator(_check_window)]
 Names = Annotated[list[str], BeforeValidator(_allow_one)]
-Share = Annotated[float, Field(gt=0, lt=1)]
+Shares = Annotated[list[Annotated[float, Field(gt=0, lt=1)]], BeforeValidator(_allow_one)]
+Groupings = Annotated[list[Annotated[Names, Field(min_length=1)]], BeforeValidator(_allow_one)]
 
 
 class RehearsalSettings(Section):
@@ -63,7 +64,7 @@ class ResponseSettings(Section):
     path: FileSource | None = None
     """One file for all years."""
 
-    years: dict[int, FileSource] = {}
+    years: dict[int, FileSource] = Field(default_factory=dict)
     """One file for each year, such as `2031 = "responses_2031.csv"`, in place of `path`."""
 
     year: str = "year"
@@ -88,12 +89,12 @@ class ResponseSettings(Section):
 
 
 class NonresponseSettings(Section):
-    """Within each class and year, respondents take over the weight of the eligible cases that did not respond."""
+    """Within each class and year, respondents take over the weight of eligible nonrespondents."""
 
     responded: str
     """The column that holds 1 for a respondent and 0 for an eligible nonrespondent."""
 
-    classes: Names = []
+    classes: Names = Field(default_factory=list)
     """The columns whose combinations are the classes. The design's domain, stratum and unit_id may be
     among them. By default, each year is one class."""
 
@@ -134,11 +135,11 @@ class EstimationSettings(Section):
     window: PositiveInt | None = None
     """Pool every run of so many consecutive years. With neither this nor `windows`, all years are pooled."""
 
-    windows: Annotated[list[Window], BeforeValidator(_allow_one)] = []
+    windows: Annotated[list[Window], BeforeValidator(_allow_one)] = Field(default_factory=list)
     """Further windows to pool, each written as "2019", "2015-2017" or "2015+2017". One that holds a year
     without data is an error."""
 
-    differences: list[tuple[Window, Window]] = []
+    differences: list[tuple[Window, Window]] = Field(default_factory=list)
     """Pairs of years or windows, such as `[["2019", "2018"]]`: the first is estimated less the second."""
 
     rehearsal: RehearsalSettings | None = None
@@ -147,29 +148,29 @@ class EstimationSettings(Section):
     responses: ResponseSettings | None = None
     """The respondent files."""
 
-    totals: Names = []
+    totals: Names = Field(default_factory=list)
     """The answers whose totals are estimated. A pooled total is that of an average year."""
 
-    means: Names = []
+    means: Names = Field(default_factory=list)
     """The answers whose means are estimated."""
 
-    proportions: Names = []
-    """The answers whose proportions are estimated: of the ones, if it holds only 0 and 1, else of each value."""
+    proportions: Names = Field(default_factory=list)
+    """The answers whose proportions are estimated: of the ones where it is 0 or 1, else of each value."""
 
-    ratios: dict[str, RatioSettings] = {}
+    ratios: dict[str, RatioSettings] = Field(default_factory=dict)
     """Ratios by name, such as `rent_share = { numerator = "rent", denominator = "income" }`."""
 
-    quantiles: dict[str, Annotated[list[Share], BeforeValidator(_allow_one)]] = {}
+    quantiles: dict[str, Shares] = Field(default_factory=dict)
     """Answers and their quantiles, such as `income = [0.25, 0.5, 0.75]`."""
 
-    by: Annotated[list[Annotated[Names, Field(min_length=1)]], BeforeValidator(_allow_one)] = []
+    by: Groupings = Field(default_factory=list)
     """Groups to estimate within the whole and within each domain. `["sex", ["sex", "age"]]` asks for each
     sex, and for each sex at each age."""
 
     nonresponse: NonresponseSettings | None = None
     """The adjustment for nonresponse."""
 
-    controls: Annotated[list[FileSource], BeforeValidator(_allow_one)] = []
+    controls: Annotated[list[FileSource], BeforeValidator(_allow_one)] = Field(default_factory=list)
     """Files of control totals. Each has a column `total`; its other columns, which may include `domain` and
     `year`, define its cells. One file post-stratifies each year's weights, and several rake them."""
 
@@ -184,7 +185,7 @@ class EstimationSettings(Section):
     """What a stratum with one sampled variance unit adds to the variance: its square about zero, which
     errs high; the other strata's average; nothing; or it is an error. A warning names such strata."""
 
-    confidence: Share = 0.95
+    confidence: float = Field(0.95, gt=0, lt=1)
     """The level of the intervals. The flags on proportions always rest on the 95% interval."""
 
     @model_validator(mode="after")

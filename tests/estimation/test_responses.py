@@ -96,6 +96,18 @@ def test_a_segment_used_again_is_one_unit_and_keeps_its_place():
     )
 
 
+def test_a_certainty_psus_segments_count_toward_the_degrees_of_freedom_by_their_share():
+    """Domain A has 3 strands, and a certainty PSU with 3 segments in each of 4 years."""
+    rows = IN_SEGMENTS.merge(SAMPLE).merge(STRATA).query("domain == 'A'")
+    rows["value"] = rows["y"] * np.where(rows["probability"] == 1, 10, 1) / rows["probability"]
+    strands, segments = (two_stage_variance(part, "segment_id") for _, part in rows.groupby("stratum"))
+    df = int((strands + segments) ** 2 / (strands**2 / 2 + segments**2 / 8))
+    responses = IN_SEGMENTS.assign(y=IN_SEGMENTS["y"] * np.where(IN_SEGMENTS["unit_id"] == "02000", 10, 1))
+    assert 2 < df < 10
+    assert pick(run(responses, SEGMENTS).estimates, domain="A")["df"] == df
+    assert pick(run(responses, SEGMENTS, variance="with_replacement").estimates, domain="A")["df"] == 10
+
+
 def test_certainty_segments_add_only_the_variance_between_their_households():
     segments = SEGMENTS.assign(segment_probability=1.0)
     rows = IN_SEGMENTS.merge(SAMPLE).merge(STRATA).query("domain == 'C'").reset_index(names="person")
@@ -171,6 +183,13 @@ def test_the_analysis_table_keeps_answers_and_drops_the_field_ids():
     result = run(responses, SEGMENTS, means=["weight"])
     assert list(result.analysis)[7:] == ["y", "sex", "answer_weight", "answer_domain"]
     assert pick(result.estimates, statistic="mean")["estimate"] == pytest.approx(70)
+
+
+def test_a_variance_unit_has_one_name_in_all_windows():
+    analysis = run(IN_SEGMENTS.assign(person=IN_SEGMENTS.index), SEGMENTS, window=3).analysis
+    assert (analysis.groupby("person")[["variance_stratum", "variance_unit"]].nunique() == 1).all(axis=None)
+    assert (analysis.groupby("variance_unit")["variance_stratum"].nunique() == 1).all()
+    assert {"A-1/3", "B-2/1", "02000/2016/0200020161"} <= set(analysis["variance_unit"])
 
 
 def test_a_respondent_outside_that_years_sample_is_named():

@@ -182,6 +182,16 @@ def test_pooling_divides_the_weights_and_differences_allow_for_covariance():
     assert change["covariance"] == pytest.approx((linearised(DATA, residuals) - change["se"] ** 2) / 4)
 
 
+def test_totals_by_year_within_a_window_draw_a_warning():
+    notes = estimate(DATA, {"year": "year"}, totals=["y"], by=["year"]).notes
+    assert [note.level for note in notes if "use a window of 1" in note.message] == ["warning"]
+
+
+def test_strata_that_all_have_one_psu_give_no_standard_error_of_zero():
+    row = pick(estimate(DATA, {"psu": "stratum"}, means=["y"], one_psu_strata="certainty").estimates)
+    assert np.isnan(row["se"]) and "no degrees of freedom" in row["remark"]
+
+
 def test_identical_years_differ_by_exactly_nothing():
     data = pd.concat([DATA.assign(year=1), DATA.assign(year=2)])
     estimates = estimate(data, {"year": "year"}, **EVERYTHING, windows=1, differences=[[2, 1]]).estimates
@@ -255,7 +265,7 @@ def test_a_large_mean_costs_no_accuracy():
 
 @pytest.mark.parametrize("controls", [None, {"sex": pd.DataFrame({"sex": ["F", "M"], "total": [5e4, 6e4]})}])
 def test_many_groups_in_batches_and_sparse_form_give_the_same(monkeypatch, controls):
-    data = weighted_table(rows=200).assign(place=lambda table: table.index % 60)
+    data = weighted_table(strata=20, rows=40).assign(place=lambda table: table.index // 40)
     columns, settings = (
         {"psu": None, "controls": controls},
         {"means": ["y"], "by": ["place"], "one_psu_strata": "average"},

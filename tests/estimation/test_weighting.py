@@ -210,7 +210,7 @@ def test_a_ratio_that_some_replicates_lack_says_so():
 
 
 def test_replicates_that_cannot_be_made_are_refused():
-    with pytest.raises(InputError, match="two variance units in each stratum.*\n  0: 3"):
+    with pytest.raises(InputError, match=r"two variance units in each stratum.*\n  0: 3"):
         estimate(DATA, **replicated("fay"))
     rare = DATA.assign(sex=np.where(DATA.index < 5, "F", "M"))
     with pytest.raises(InputError, match="empty in some replicates:\n  sex=F"):

@@ -129,7 +129,7 @@ class Method:
     Parameters
     ----------
     responded
-        The column that holds 1 for a respondent and 0 for a nonrespondent, whose weight respondents take over.
+        The column that holds 1 for a respondent and 0 for a nonrespondent, to adjust for nonresponse.
     classes
         The columns whose combinations are the nonresponse classes.
     controls
@@ -167,7 +167,7 @@ class Method:
         """These options as settings."""
         if self.classes and not self.responded:
             raise InputError("--classes needs --responded.")
-        settings = {
+        settings: dict[str, Any] = {
             "controls": self.controls,
             "one_psu_strata": self.one_psu_strata,
             "variance": self.variance,

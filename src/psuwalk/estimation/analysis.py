@@ -49,15 +49,15 @@ def answer_names(answers: pd.DataFrame) -> dict[str, str]:
 def build_analysis(pool: Pool, window: str, years: int) -> pd.DataFrame:
     """The respondents with their final weights, then a row of weight 0 for each unit that has none."""
     survey, stage = pool.survey, pool.layout.plain
-    silent = one_of_each(stage.unit)[stage.collect @ pool.respondents == 0]
+    first = one_of_each(stage.unit)
+    silent = first[stage.collect @ pool.respondents == 0]
     responded = pool.adjustments.responded
     rows: Any = slice(None) if responded.all() else responded
     cell = np.concatenate([survey.cell[rows], silent])
     unit = stage.unit[cell]
 
     stratum_names = pd.Series(pool.layout.names[stage.stratum], dtype=str)
-    places = np.arange(len(stage.stratum)) - np.searchsorted(stage.stratum, stage.stratum) + 1
-    unit_names = stratum_names + "/" + pd.Series(places).astype(str)
+    unit_names = survey.cells["name"].iloc[first].astype(str)
     design = pd.DataFrame(
         {
             "window": pd.array([window], dtype="str").take(np.zeros(len(cell), dtype=np.intp)),

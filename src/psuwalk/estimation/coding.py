@@ -1,4 +1,4 @@
-"""Columns as integer codes. Codes follow the sorted values, so they do not depend on the order of the rows."""
+"""Columns as integer codes. They follow the sorted values, so the order of the rows does not matter."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,14 +10,25 @@ import pandas as pd
 
 def number(*columns: np.ndarray | pd.Series) -> np.ndarray:
     """Number the combinations that occur from 0, in sorted order. A row with a missing value gets -1."""
-    codes = pd.factorize(columns[0], sort=True)[0]
+    codes = _rank(columns[0])
     for column in columns[1:]:
-        further, values = pd.factorize(column, sort=True)
+        further = _rank(column)
         missing = (codes < 0) | (further < 0)
-        if len(values) > 1 or missing.any():
-            keys = np.where(missing, -1, codes * len(values) + further)
-            codes = pd.factorize(keys, sort=True)[0] - int(missing.any())
+        if missing.any():
+            codes = _rank(np.where(missing, -1, codes * count_codes(further) + further)) - 1
+        elif further.any():
+            codes = _rank(codes * count_codes(further) + further)
     return codes
+
+
+def _rank(column: np.ndarray | pd.Series) -> np.ndarray:
+    """Each value's place among the distinct ones. Integers in a narrow range need no hashing."""
+    if column.dtype == np.int64 and len(column):
+        values = np.asarray(column)
+        if int(values.max()) - int(values.min()) <= 2 * len(values):
+            offsets = values - values.min()
+            return (np.cumsum(np.bincount(offsets) > 0) - 1)[offsets]
+    return pd.factorize(column, sort=True)[0]
 
 
 def count_codes(codes: np.ndarray) -> int:
@@ -26,10 +37,19 @@ def count_codes(codes: np.ndarray) -> int:
 
 
 def one_of_each(codes: np.ndarray) -> np.ndarray:
-    """The position of one row for each code."""
-    positions = np.zeros(count_codes(codes) + 1, dtype=np.intp)
-    positions[codes] = np.arange(len(codes))
+    """The position of the first row with each code."""
+    positions = np.full(count_codes(codes) + 1, len(codes))
+    np.minimum.at(positions, codes, np.arange(len(codes)))
     return positions[:-1]
+
+
+def spell_all(values: pd.Series) -> pd.Series:
+    """A column as text, as `spell` gives it."""
+    if values.dtype == "str" or pd.api.types.is_integer_dtype(values):
+        return values.astype(str)
+    codes, distinct = pd.factorize(values)
+    spelt = pd.array([spell(value) for value in distinct], dtype="str")
+    return pd.Series(spelt.take(codes, allow_fill=True), index=values.index)
 
 
 def spell(value: Any) -> str:
@@ -55,7 +75,7 @@ class Classes:
             return cls(np.zeros(len(table), dtype=np.intp), pd.DataFrame(index=range(1)))
         codes = number(*(table[name] for name in table))
         rows = table.iloc[one_of_each(codes)]
-        return cls(codes, pd.DataFrame({name: map(spell, rows[name]) for name in table}, dtype=str))
+        return cls(codes, pd.DataFrame({name: spell_all(rows[name]).array for name in table}))
 
 
 def describe(labels: pd.DataFrame) -> list[str]:

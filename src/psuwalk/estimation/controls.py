@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, plural, raise_faults, suggest
-from psuwalk.estimation.coding import Classes, describe, spell
+from psuwalk.estimation.coding import Classes, describe, spell_all
 from psuwalk.estimation.faults import as_numbers, refuse, require_columns, row_faults, year_faults
 from psuwalk.files import match_ids
 
@@ -115,7 +115,7 @@ def _list_cells(name: str, table: pd.DataFrame, columns: pd.DataFrame, years: np
 
 def _respell(values: pd.Series, known: pd.Series) -> pd.Series:
     """The controls' values as the respondents spell them, so that 1 finds "01"."""
-    spelt = values.map(spell).astype(str)
+    spelt = spell_all(values)
     return spelt.mask(~spelt.isin(known), match_ids(spelt, known.unique())).fillna(spelt)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from psuwalk.errors import InputError, raise_faults
-from psuwalk.estimation.coding import spell
+from psuwalk.estimation.coding import spell_all
 from psuwalk.estimation.responses import DESIGN_COLUMNS
 from psuwalk.estimation.statistics import class_columns, numeric_columns
 from psuwalk.files import Loaded, read_header, read_table
@@ -32,12 +32,13 @@ def read_inputs(settings: EstimationSettings, *, segmented: bool = False) -> Inp
     `segmented` says that the design draws segments, whose ids then join the responses to the sample.
     """
     columns = settings.responses or ResponseSettings()
-    sources: dict[int | None, FileSource] = {None: columns.path} if columns.path else {**columns.years}
+    sources: Sequence[tuple[int | None, FileSource]]
+    sources = [(None, columns.path)] if columns.path else list(columns.years.items())
     if not sources:
         raise InputError("estimation.responses needs path (one file for all years) or years (one for each).")
     faults: list[str] = []
     files = []
-    for year, source in sources.items():
+    for year, source in sources:
         with collecting(faults):
             files.append(_read_responses(source, year, columns, settings, segmented))
     with collecting(faults):
@@ -80,12 +81,11 @@ def _read_responses(
     def to_read(names: Sequence[str | None]) -> list[str]:
         return [name for name in names if name and (name not in optional - needed or fold(name) in header)]
 
+    flag = settings.nonresponse.responded if settings.nonresponse else None
     file = read_table(
         source,
         text=to_read(ids),
-        numbers=to_read(
-            [columns.year, columns.weight, settings.nonresponse and settings.nonresponse.responded]
-        ),
+        numbers=to_read([columns.year, columns.weight, flag]),
         optional_text=to_read(class_columns(settings)),
         optional_numbers=to_read(numeric_columns(settings)),
         keep_others=True,
@@ -115,6 +115,4 @@ def _stack(files: Sequence[Loaded]) -> pd.DataFrame:
     ]
     stacked = pd.concat(tables)
     mixed = stacked.columns[stacked.dtypes == object]  # noqa: E721
-    return stacked.assign(
-        **{name: stacked[name].map(spell, na_action="ignore").astype(str) for name in mixed}
-    )
+    return stacked.assign(**{name: spell_all(stacked[name]).array for name in mixed})

@@ -33,7 +33,7 @@ def korn_graubard(
 def nchs_flags(
     proportion: np.ndarray, variance: np.ndarray, n: np.ndarray, df: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """The standard's verdicts. A proportion with no interval is suppressed, and one that is needs no other flag."""
+    """The standard's verdicts. No interval means suppression, and suppression needs no other flag."""
     low, high = korn_graubard(proportion, variance, n, df, 0.95)
     width = high - low
     enough = np.minimum(n, proportion_effective_n(proportion, variance, n)) >= 30

@@ -60,10 +60,12 @@ def lay_out(cells: pd.DataFrame) -> Layout:
         chain = number(certain, np.where(certain, first_unit, number(cells["chain"])))
         first = replace(first, chain=chain[one_of_each(first_unit)])
         plain = _join_periods(plain, chain)
+    elif not probability.any():
+        first = plain
     within = None
     if given_back.any():
         within = _build_stage(part, np.where(given_back, cluster, -1), probability * cluster_correction)
-    return Layout(first, within, plain, _name_strata(cells, plain), certain, len(unknown))
+    return Layout(first, within, plain, _name_strata(cells, plain, certain), certain, len(unknown))
 
 
 def _build_stage(stratum: np.ndarray, unit: np.ndarray, correction: np.ndarray) -> Stage:
@@ -118,10 +120,13 @@ def _join_periods(plain: Stage, chain: np.ndarray) -> Stage:
     return _build_stage(joined, number(joined, chain), plain.correction[plain.unit])
 
 
-def _name_strata(cells: pd.DataFrame, stage: Stage) -> np.ndarray:
-    """Name each stratum after the design's, numbering those that would share a name."""
-    sources = pd.Series(number(cells["stratum"]))
-    first = sources.groupby(stage.stratum[stage.unit]).idxmin().to_numpy()
-    names = cells["stratum"].iloc[first].astype(str).reset_index(drop=True)
-    numbered = names + " (" + (names.groupby(names).cumcount() + 1).astype(str) + ")"
-    return numbered.where(names.duplicated(keep=False), names).to_numpy(dtype=object)
+def _name_strata(cells: pd.DataFrame, stage: Stage, certain: np.ndarray) -> np.ndarray:
+    """Name each stratum after its first cell's, with the year if it lies within a certainty PSU."""
+    first = one_of_each(stage.stratum[stage.unit])
+    rows = cells.iloc[first].reset_index(drop=True)
+    names = rows["stratum"].astype(str)
+    names = names.mask(rows["period"] > 1, names + " of period " + rows["period"].astype(str))
+    inside = certain[first] & (rows["cluster_correction"] > 0)
+    names = names.mask(inside, names + " in " + rows["year"].astype(str))
+    repeat = names.groupby(names).cumcount()
+    return names.mask(repeat > 0, names + " (" + (repeat + 1).astype(str) + ")").to_numpy(dtype=object)

@@ -28,7 +28,9 @@ class Errors:
     def covariance(self, other: "Errors") -> np.ndarray:
         """With another estimate from the same pool."""
         pairs = zip(self.terms, other.terms, strict=True)
-        return self.scale * other.scale * sum((own * theirs).sum(axis=0) for own, theirs in pairs)
+        return (
+            self.scale * other.scale * np.sum([(own * theirs).sum(axis=0) for own, theirs in pairs], axis=0)
+        )
 
     @cached_property
     def variance(self) -> np.ndarray:
@@ -164,20 +166,32 @@ class Pool:
 
         totals = self.weights.fixed_totals(part.rows, linear, group, part.groups)
         plain = self._linearise([self.layout.plain], totals, part)
-        lost = np.zeros(part.groups, dtype=bool)
+        lost, support = np.zeros(part.groups, dtype=bool), part.support
         if self.settings.variance == "replicates":
             errors, lost = self._replicate(part, numerator, denominator, estimate)
+        elif self.layout.first is self.layout.plain and not self.adjustments:
+            errors = plain
         else:
-            stages = [self.layout.first, self.layout.within]
-            errors = self._linearise(
-                [self.layout.plain]
-                if self.settings.variance == "with_replacement"
-                else list(filter(None, stages)),
-                self.weights.allow_for_adjustments(totals, part.rows, linear, group),
-                part,
-            )
+            totals = self.weights.allow_for_adjustments(totals, part.rows, linear, group)
+            if self.settings.variance == "with_replacement":
+                errors = self._linearise([self.layout.plain], totals, part)
+            else:
+                errors = self._linearise(
+                    list(filter(None, [self.layout.first, self.layout.within])), totals, part
+                )
+                if support.cluster_df.any():
+                    from_clusters = self._certain_terms @ (errors.terms[0] * errors.terms[0])
+                    support = support.weighed(errors.variance, from_clusters)
         simple = divide(population * spread, n - 1)
-        return Measure(estimate, errors, plain, simple, n, np.zeros_like(n), part.support, lost)
+        return Measure(estimate, errors, plain, simple, n, np.zeros_like(n), support, lost)
+
+    @cached_property
+    def _certain_terms(self) -> np.ndarray:
+        """Ones at the terms of the first stage that come from within certainty PSUs."""
+        stage = self.layout.first
+        certain = np.zeros(len(stage.stratum))
+        certain[stage.term[stage.unit]] = self.layout.certain
+        return certain
 
     def _linearise(self, stages: list[Stage], totals: Matrix, part: "_Part") -> Errors:
         policy = self.settings.one_psu_strata
@@ -210,12 +224,12 @@ class Pool:
         return Errors([terms]), ~defined.all(axis=0)
 
     def _quantile(self, part: "_Part", values: np.ndarray, share: float) -> Measure:
-        """Woodruff's method: the interval of the share at or below the quantile, mapped back to the values."""
+        """Woodruff's method: the interval of the share up to the quantile, mapped back to the values."""
         distributions = Distributions(values, self.weights.final[part.rows], part.group, part.groups)
         estimate = distributions.quantiles(np.full(part.groups, share))
         below = self._ratio(part, (values <= estimate[part.group]).astype(float), np.ones(len(values)))
         t = t_quantile(
-            self.settings.confidence, np.where(part.support.sampled, part.support.df, max(self.df, 1))
+            self.settings.confidence, np.where(part.support.sampled, below.support.df, max(self.df, 1))
         )
 
         def map_back(errors: Errors) -> tuple[Errors, tuple[np.ndarray, np.ndarray]]:

@@ -117,7 +117,8 @@ def _read_years(
     if not lacking:
         return frames, []
     message = (
-        f"The rehearsal leaves out {name_years(lacking)}, since the frame has no {first_few(lacking.values(), 3)}."
+        f"The rehearsal leaves out {name_years(lacking)}, since the frame has no "
+        f"{first_few(lacking.values(), 3)}."
         + ("" if frames else " That leaves nothing to estimate: set draw.first_year to a year that it has.")
     )
     return frames, [Note("note" if frames else "warning", message)]

@@ -39,8 +39,8 @@ def build_replicates(survey: Survey, layout: Layout, settings: EstimationSetting
         count = settings.replicates.count
     if count * len(survey.cell) > MOST_WEIGHTS:
         raise InputError(
-            f"{plural(count, f'{method} replicate')} of {plural(len(survey.cell), 'row')} are too many to hold. "
-            'Use replicates.method = "bootstrap" with a smaller replicates.count, or linearisation.'
+            f"{plural(count, f'{method} replicate')} of {plural(len(survey.cell), 'row')} are too many "
+            'to hold. Use replicates.method = "bootstrap" with fewer replicates, or linearisation.'
         )
 
     factors = np.ones((len(layout.plain.stratum), count))
@@ -106,7 +106,7 @@ def _list_strata(survey: Survey, layout: Layout, settings: EstimationSettings) -
 
 
 def _delete_each(stratum: _Stratum) -> tuple[np.ndarray, float]:
-    """The factors [unit, replicate] and their coefficient. A lone unit is doubled, which empties no domain."""
+    """The factors [unit, replicate] and their coefficient. A lone unit is doubled, not dropped."""
     units = len(stratum.units)
     if units == 1:
         return np.full((1, 1), 2.0), stratum.scale

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, plural, raise_faults
-from psuwalk.estimation.coding import Classes, name_rows, number, one_of_each, spell
+from psuwalk.estimation.coding import Classes, name_rows, number, one_of_each, spell_all
 from psuwalk.estimation.faults import (
     as_numbers,
     first_few,
@@ -16,11 +16,12 @@ from psuwalk.estimation.faults import (
     weight_faults,
     year_faults,
 )
+from psuwalk.estimation.layout import CERTAIN
 from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
 from psuwalk.estimation.survey import Survey
 from psuwalk.estimation.tabulation import Estimates, tabulate
 from psuwalk.estimation.visits import list_visits, redesign_notes
-from psuwalk.estimation.windows import choose_windows, name_years
+from psuwalk.estimation.windows import choose_windows, name_years, year_group_notes
 from psuwalk.files import match_ids
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.estimation import EstimationSettings, ResponseSettings
@@ -30,7 +31,7 @@ DESIGN_COLUMNS = {"year": "year", "domain": "domain", "stratum": "design_stratum
 FIELD_COLUMNS = ["strand", "segment_id", "psu_probability", "segment_probability", "household_rate"]
 """Further columns of the field file. Should the responses repeat them, they would undo any masking."""
 CLUSTERS, RESPONDENTS, WHOLE = range(3)
-"""The parts of a PSU: where clusters were sampled, where only respondents were, and where no one was left out."""
+"""The parts of a PSU: where clusters were sampled, where only respondents were, and where all were taken."""
 
 
 def estimate_survey(
@@ -77,12 +78,13 @@ def estimate_survey(
         if not covered_only and (settings.window or not settings.windows):
             raise InputError(
                 f"The sample has {name_years(uncovered)}, but the responses have no one in "
-                f"{'that year' if len(uncovered) == 1 else 'those years'}. Add the responses, draw fewer years, "
-                "or give estimation.windows in place of estimation.window."
+                f"{'that year' if len(uncovered) == 1 else 'those years'}. Add the responses, draw fewer "
+                "years, or give estimation.windows in place of estimation.window."
             )
-        notes.append(Note("note", f"There are no responses for {name_years(uncovered)}, which is left out."))
+        notes.append(Note("note", f"The windows leave out {name_years(uncovered)}, for want of responses."))
     windows, window_notes = choose_windows(covered, settings, "the responses")
     notes += [*window_notes, *redesign_notes(visits, windows), *_silent_psus(survey, covered, settings)]
+    notes += year_group_notes(settings, windows, "year", columns.year)
     statistics = list_statistics(survey.columns, settings)
     return tabulate(survey, statistics, windows, settings, controls=controls or {}, seed=seed, notes=notes)
 
@@ -132,12 +134,12 @@ def _find_pieces(responses: pd.DataFrame, pieces: pd.DataFrame, columns: Respons
     known = pieces[list(wanted)].dropna()
     if known.duplicated().any():
         raise InputError(
-            f'Segment ids repeat from one PSU to another, so the responses need the column "{columns.psu}" too.'
+            f'Segment ids repeat between PSUs, so the responses need the column "{columns.psu}" too.'
         )
     found = wanted.merge(known.reset_index(names="piece"), how="left")["piece"].to_numpy()
     strays = np.flatnonzero(np.isnan(found))
     if len(strays):
-        counts, first = np.bincount(given.codes), np.unique(given.codes, return_index=True)[1]
+        counts, first = np.bincount(given.codes), one_of_each(given.codes)
         words = {"psu": "PSU", "segment_id": "segment"}
         offenders = (
             ", ".join(f"{words[key]} {given.labels.at[stray, key]}" for key in ids)
@@ -147,7 +149,7 @@ def _find_pieces(responses: pd.DataFrame, pieces: pd.DataFrame, columns: Respons
         raise refuse(
             f"Some responses are from a {words[list(ids)[-1]]} that was not in that year's sample:",
             offenders,
-            f"The sample has {name_years(pieces['year'])}. Check the years and ids, and that it is the one fielded.",
+            f"The sample has {name_years(pieces['year'])}. Check that it is the one that was fielded.",
         )
     return found.astype(np.intp)[given.codes]
 
@@ -159,53 +161,54 @@ def _build_survey(
     columns: ResponseSettings,
     settings: EstimationSettings,
 ) -> Survey:
+    """`responses` are in the order of their pieces."""
     within = np.ones(len(piece)) if columns.weight is None else as_numbers(responses[columns.weight])
     if "segment_id" in pieces:
         within = within / (pieces["segment_probability"] * pieces["household_rate"]).to_numpy()[piece]
-        clustered = (pieces["segment_probability"] < 1).to_numpy()
-        own_cluster = number(pieces["segment_id"])
-        cluster = own_cluster[piece]
-    else:
-        clustered = np.isin(np.arange(len(pieces)), piece) & (columns.segment is not None)
-        own_cluster = np.zeros(len(pieces), dtype=np.intp)
-        cluster = (
-            own_cluster[piece] if columns.segment is None else number(responses[columns.segment].map(spell))
-        )
     subsampled = np.bincount(piece, (within != 1) | ~_responded(responses, settings), len(pieces)) > 0
-    part = np.where(clustered, CLUSTERS, RESPONDENTS)
-    part[~subsampled & ~(clustered & ("segment_id" in pieces))] = WHOLE
-    cluster = np.select(
-        [part[piece] == CLUSTERS, part[piece] == RESPONDENTS], [cluster, np.arange(len(piece))], 0
-    )
+    clusters = None if columns.segment is None else responses[columns.segment]
+    cells, cell = _list_cells(pieces, piece, subsampled, clusters)
+    weight = within / pieces["probability"].to_numpy()[piece]
 
-    silent = np.setdiff1d(np.arange(len(pieces)), piece)
-    every_piece, every_cluster = (
-        np.concatenate([piece, silent]),
-        np.concatenate([cluster, own_cluster[silent]]),
-    )
-    cell = number(every_piece, every_cluster)
-    first = one_of_each(cell)
-    cells = pieces.assign(part=part, cluster_correction=(part != WHOLE).astype(float)).iloc[
-        every_piece[first]
-    ]
-
-    private = [columns.year, columns.psu, columns.segment, columns.weight, *DESIGN_COLUMNS, *FIELD_COLUMNS]
-    private = responses.columns.intersection(
-        [*private, settings.nonresponse and settings.nonresponse.responded]
-    )
+    flag = settings.nonresponse and settings.nonresponse.responded
+    named = [columns.year, columns.psu, columns.segment, columns.weight, flag]
+    private = responses.columns.intersection([*named, *DESIGN_COLUMNS, *FIELD_COLUMNS])
     context = responses[private].assign(
         **{name: pieces[source].array.take(piece) for name, source in DESIGN_COLUMNS.items()}
     )
     # A column of the user's own may share a name with one of the design's and yet say something else.
-    own = [name for name in ("domain", "stratum") if name in responses]
-    own = [name for name in own if not match_ids(responses[name], context[name]).equals(context[name])]
-    return Survey(
-        cells.assign(cluster=every_cluster[first]).reset_index(drop=True),
-        cell[: len(piece)],
-        within / pieces["probability"].to_numpy()[piece],
-        responses.drop(columns=private.difference(own)),
-        context,
-    )
+    own = [
+        name
+        for name in responses.columns.intersection(["domain", "stratum"])
+        if (match_ids(responses[name], context[name]).to_numpy() != context[name].to_numpy()).any()
+    ]
+    return Survey(cells, cell, weight, responses.drop(columns=private.difference(own)), context)
+
+
+def _list_cells(
+    pieces: pd.DataFrame, piece: np.ndarray, subsampled: np.ndarray, clusters: pd.Series | None
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The cells of a `Survey`, and each response's. A piece without responses is a cell too."""
+    part = np.where(subsampled, RESPONDENTS if clusters is None else CLUSTERS, WHOLE)
+    every = np.concatenate([piece, np.setdiff1d(np.arange(len(pieces)), piece)])
+    if "segment_id" in pieces:
+        part = np.where(pieces["segment_probability"] < 1, CLUSTERS, np.where(subsampled, RESPONDENTS, WHOLE))
+        labels = pieces["segment_id"].iloc[every].reset_index(drop=True)
+    else:
+        labels = pd.Series([] if clusters is None else spell_all(clusters).array, dtype=str)
+        labels = labels.reindex(range(len(every)))
+    place = pd.Series(every).groupby(every).cumcount() + 1
+    labels = labels.fillna("").mask(part[every] == RESPONDENTS, labels.fillna("") + "#" + place.astype(str))
+    labels = labels.mask(part[every] == WHOLE, "")
+    cluster = number(np.where(part[every] == RESPONDENTS, every, -1), labels)
+    cell = number(every, cluster)
+    first = one_of_each(cell)
+
+    cells = pieces.assign(part=part, cluster_correction=(part != WHOLE).astype(float)).iloc[every[first]]
+    cells = cells.assign(cluster=cluster[first]).reset_index(drop=True)
+    inside = (cells["probability"] >= CERTAIN) & (cells["part"] != WHOLE)
+    names = cells["psu"] + "/" + cells["year"].astype(str) + "/" + labels.array[first]
+    return cells.assign(name=cells["name"].mask(inside, names)), cell[: len(piece)]
 
 
 def _responded(responses: pd.DataFrame, settings: EstimationSettings) -> np.ndarray:
@@ -223,6 +226,7 @@ def _silent_psus(survey: Survey, covered: set[int], settings: EstimationSettings
     if silent:
         yield Note(
             "warning",
-            f"{plural(len(silent), 'sampled PSU has', 'sampled PSUs have')} no respondent: {first_few(silent)}. Each "
-            "still counts in the variance, and totals fall short unless nonresponse classes or controls make up for it.",
+            f"{plural(len(silent), 'sampled PSU has', 'sampled PSUs have')} no respondent: "
+            f"{first_few(silent)}. Each still counts in the variance, and totals fall short unless "
+            "nonresponse classes or control totals make up for it.",
         )

@@ -58,7 +58,7 @@ def list_statistics(answers: pd.DataFrame, settings: EstimationSettings) -> list
         wrong = answers[name].notna() & ~np.isfinite(as_numbers(answers[name]))
         faults += row_faults(answers[name], wrong, "must hold a number or nothing")
     faults += [
-        f'Column "{name}" has more than {MOST_LEVELS} values, too many for proportions. Did you mean its mean?'
+        f'Column "{name}" has over {MOST_LEVELS} values, too many for proportions. Ask for its mean.'
         for name in settings.proportions
         if answers[name].nunique() > MOST_LEVELS
     ]
@@ -89,7 +89,7 @@ class Distributions:
         self._cumulative = [np.cumsum(part) for part in np.split(weights[order], cuts)]
 
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
-        """Each group's least value with at least its share of the weight at or below it; NaN outside (0, 1)."""
+        """Each group's least value that has its share of the weight at or below it; NaN outside (0, 1)."""
         found = np.full(len(shares), np.nan)
         for group, (values, cumulative) in enumerate(zip(self._values, self._cumulative, strict=True)):
             if len(values) and 0 < shares[group] < 1:

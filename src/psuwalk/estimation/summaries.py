@@ -62,6 +62,8 @@ def _summarise(measures: list[Measure], confidence: float, design_df: int) -> Fi
     # A group that is wholly observed may still have weights that were raked along with sampled ones.
     df = np.min([np.where(each.support.sampled, each.support.df, design_df) for each in measures], axis=0)
     df[exact | (n == 0)] = 0
+    # Without degrees of freedom, a variance of zero shows only that there was nothing to compare.
+    se[~exact & (df == 0) & (se <= ROUNDING * np.abs(estimate))] = np.nan
     reach = np.where(exact, 0.0, t_quantile(confidence, df) * se)
     remarks = {
         NO_ANSWERS: np.any([measure.n == 0 for measure in measures], axis=0),

@@ -1,13 +1,13 @@
 """How much of the sample a group's answers come from: its degrees of freedom, and whether it has any."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from psuwalk.estimation.coding import count_codes, number, one_of_each
 from psuwalk.estimation.layout import Layout
-from psuwalk.estimation.variance import Matrix, Stage, summing_matrix
+from psuwalk.estimation.variance import Matrix, Stage, divide, summing_matrix
 
 
 @dataclass(frozen=True)
@@ -15,10 +15,22 @@ class Support:
     """For each group."""
 
     df: np.ndarray
+    cluster_df: np.ndarray
+    """The part of `df` that comes from within certainty PSUs."""
     sampled: np.ndarray
     """Whether any of it was sampled, as against wholly observed."""
     confined: np.ndarray
     """Whether it lies inside one sampled PSU or variance unit, which shows nothing of how they differ."""
+
+    def weighed(self, variance: np.ndarray, from_clusters: np.ndarray) -> "Support":
+        """Combine the degrees of freedom of strands and of clusters by Satterthwaite's rule, rounded down.
+
+        Their plain sum would let the many clusters of a certainty PSU vouch for a variance that comes
+        mostly from a few strands.
+        """
+        strand_df, share = self.df - self.cluster_df, divide(from_clusters, variance)
+        combined = 1 / (divide((1 - share) ** 2, strand_df) + divide(share**2, self.cluster_df))
+        return replace(self, df=np.where(np.isnan(combined), self.df, combined + 1e-9).astype(np.int64))
 
 
 class SupportCounter:
@@ -44,14 +56,14 @@ class SupportCounter:
         confined = sampled & (units.sum(axis=0) == 1) | in_one_psu
         if silent is not None:
             units = _reached(units + self._stage.collect @ silent)
-        return Support(self._degrees_of_freedom(units), self._sampled @ units > 0, confined)
+        strand_df, cluster_df = self._degrees_of_freedom(units)
+        return Support(strand_df + cluster_df, cluster_df, self._sampled @ units > 0, confined)
 
-    def _degrees_of_freedom(self, units: Matrix) -> np.ndarray:
-        """Units less strata. Periods do not add to each other, as their samples overlap."""
+    def _degrees_of_freedom(self, units: Matrix) -> tuple[np.ndarray, np.ndarray]:
+        """Units less strata, of strands and of clusters. Periods do not add up, as their samples overlap."""
         free = self._unit_kinds @ units - self._stratum_kinds @ _reached(self._stage.members @ units)
         free = free if isinstance(free, np.ndarray) else free.toarray()
-        strands, clusters = free[0::2].max(axis=0), free[1::2].max(axis=0)
-        return (strands + clusters).astype(np.int64)
+        return free[0::2].max(axis=0).astype(np.int64), free[1::2].max(axis=0).astype(np.int64)
 
 
 def average_over_lone_strata(stage: Stage, answered: Matrix) -> np.ndarray:

@@ -10,7 +10,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Replicates:
-    """Replicate weights. A variance is the sum of each coefficient times its replicate's squared deviation."""
+    """Replicate weights. A variance is the sum of their coefficients times their squared deviations."""
 
     weights: np.ndarray
     """[row, replicate]"""
@@ -26,6 +26,7 @@ class Survey:
     year, period, domain
     stratum, strand      the variance stratum, and the variance unit within it across the years
     chain                the same for strands of different periods that carry on from one another
+    name                 what the analysis table calls the variance unit, if this is its first cell
     psu, probability     the PSU visited, and its probability (0 if it is not to be allowed for)
     part, cluster        the stratum and the sampling unit within the PSU
     cluster_correction   the finite population correction of those units; 0 if the part is wholly observed

@@ -81,7 +81,8 @@ def tabulate(
         return no_estimates(notes)
     survey = survey.in_years({year for window in windows for year in window.span})
     adjustments = plan_adjustments(survey.columns, survey.year, settings.nonresponse, controls)
-    estimates, analyses, replications = [], [], []
+    estimates: list[pd.DataFrame] = []
+    analyses, replications = [], []
     lone: set[str] = set()
     uncorrected = 0
     for window in windows:
@@ -119,7 +120,7 @@ def _breakdowns(pool: Pool) -> Iterator[tuple[Groups, pd.DataFrame]]:
             codes, values = scope.codes[survey.cell], scope.labels[[]]
             if by:
                 keys = survey.columns[list(by)]
-                keys.insert(0, -1, np.where(pool.adjustments.responded, codes, np.nan))
+                keys.insert(0, -1, pd.Series(codes, keys.index).where(pool.adjustments.responded).array)
                 classes = Classes.of(keys)
                 codes, values = classes.codes, classes.labels[list(by)]
                 domains = domains[classes.labels[-1].astype(int)]
@@ -168,7 +169,7 @@ def _lone_strata(pool: Pool) -> set[str]:
     names = set(layout.names[layout.plain.stratum[layout.plain.unit[layout.first.lone[layout.first.unit]]]])
     if names and pool.settings.one_psu_strata == "refuse":
         raise refuse(
-            f"{plural(len(names), 'stratum has', 'strata have')} one sampled variance unit, which shows no variance:",
+            f"{plural(len(names), 'stratum has', 'strata have')} one sampled variance unit:",
             sorted(names),
             'Merge each with a like stratum, or set one_psu_strata to "adjust", "average" or "certainty".',
         )
@@ -179,8 +180,9 @@ def _design_notes(lone: list[str], uncorrected: int, settings: EstimationSetting
     if lone:
         yield Note(
             "warning",
-            f"{plural(len(lone), 'stratum has', 'strata have')} one sampled variance unit ({first_few(lone)}). "
-            f'Under one_psu_strata = "{settings.one_psu_strata}", each {LONE_POLICIES[settings.one_psu_strata]}.',
+            f"{plural(len(lone), 'stratum has', 'strata have')} one sampled variance unit "
+            f'({first_few(lone)}). Under one_psu_strata = "{settings.one_psu_strata}", '
+            f"each {LONE_POLICIES[settings.one_psu_strata]}.",
         )
     if uncorrected and settings.variance == "corrected":
         yield Note(

@@ -7,12 +7,16 @@ with c_k = 1 - n / N, the textbook one without replacement.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-Matrix = np.ndarray | sparse.sparray
+Matrix: TypeAlias = np.ndarray | sparse.sparray
+
+DENSE_FROM = 0.1
+"""The share of a matrix that must be filled for an array to be quicker than a sparse matrix."""
 
 
 def strand_variance(
@@ -67,15 +71,30 @@ class Stage:
         """The matrix that sums units into strata."""
         return summing_matrix(self.stratum, int(self.stratum.max(initial=-1)) + 1)
 
+    @cached_property
+    def term(self) -> np.ndarray:
+        """The row of `deviations` that each unit adds to."""
+        return np.arange(len(self.stratum)) if self.chain is None else self.chain
+
     def deviations(self, cell_totals: Matrix, count_lone: bool) -> Matrix:
         """Terms whose squares sum, in each column, to the variance. Products of two give a covariance."""
         totals = self.collect @ cell_totals
-        centered = totals - self.members.T @ (self._average @ totals)
-        factors = self.correction * np.where(
-            self.lone, count_lone, self.counts / np.maximum(self.counts - 1, 1)
-        )
-        chain = np.arange(len(factors)) if self.chain is None else self.chain
-        return summing_matrix(chain, len(factors), np.sqrt(factors)) @ centered
+        centers = self._average @ totals
+        if sparse.issparse(totals):
+            filled = np.bincount(self.stratum) @ (centers != 0).sum(axis=1)
+            if filled > DENSE_FROM * np.prod(totals.shape):
+                totals, centers = totals.toarray(), centers.toarray()
+        totals = totals - self.members.T @ centers
+        return (self._scale if count_lone else self._scale_without_lone) @ totals
+
+    @cached_property
+    def _scale(self) -> sparse.csc_array:
+        factors = self.correction * self.counts / np.maximum(self.counts - 1, 1)
+        return summing_matrix(self.term, len(factors), np.sqrt(factors))
+
+    @cached_property
+    def _scale_without_lone(self) -> sparse.csc_array:
+        return self._scale @ sparse.diags_array((~self.lone).astype(float))
 
     @cached_property
     def _average(self) -> sparse.csc_array:

@@ -36,6 +36,8 @@ def list_visits(sample: pd.DataFrame, strata: pd.DataFrame) -> pd.DataFrame:
             "Give the strata of the design that drew the sample.",
         )
     visits = visits.sort_values(ORDER, ignore_index=True)
+    name = visits["stratum"].astype(str) + "/" + visits["strand"].astype(str)
+    visits["name"] = name.mask(visits["period"] > 1, name + " of period " + visits["period"].astype(str))
     visits["strand"] = visits.groupby(["period", "stratum", "strand"]).ngroup()
     visits["chain"] = visits["strand"].map(_link_strands(visits))
     names = {"stratum": "design_stratum", "variance_stratum": "stratum", "unit_id": "psu"}
@@ -49,8 +51,8 @@ def redesign_notes(visits: pd.DataFrame, windows: list[Window]) -> list[Note]:
     if not spanning:
         return []
     message = (
-        f"A redesign falls within {first_few(spanning)}. Each period's variance is estimated in its own strata, "
-        "and their covariance from the strands that carry on from one to the next."
+        f"A redesign falls within {first_few(spanning)}. Each period's variance is estimated in its own "
+        "strata, and their covariance from the strands that carry on from one to the next."
     )
     return [Note("note", message)]
 

@@ -11,7 +11,7 @@ from psuwalk.estimation.faults import as_numbers, require_columns, row_faults, w
 from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
 from psuwalk.estimation.survey import Replicates, Survey
 from psuwalk.estimation.tabulation import Estimates, tabulate
-from psuwalk.estimation.windows import Window, choose_windows
+from psuwalk.estimation.windows import Window, choose_windows, year_group_notes
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
 
@@ -100,6 +100,8 @@ def estimate_table(
     windows, notes = choose_windows(set(cells["year"].unique()), settings, "the data")
     if year is None:
         windows, notes = [Window((1,), dated=False)], []
+    else:
+        notes += year_group_notes(settings, windows, year)
     statistics = list_statistics(survey.columns, settings)
     return tabulate(survey, statistics, windows, settings, controls=controls or {}, seed=seed, notes=notes)
 
@@ -163,6 +165,7 @@ def _list_cells(design: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
             "domain": pd.array(["all"], dtype="str").take(np.zeros(len(rows), dtype=np.intp)),
             "stratum": pd.Categorical.from_codes(strata.codes, strata.labels.get("stratum", ["all"])),
             "strand": strand,
+            "name": np.arange(len(rows)) + 1,
             "psu": strand,
             "probability": as_numbers(rows["probability"]) if "probability" in rows else 0.0,
             "part": 0,

@@ -72,6 +72,18 @@ def choose_windows(
     return pooled + list(dict.fromkeys(differences)), notes
 
 
+def year_group_notes(settings: EstimationSettings, windows: list[Window], *year_columns: str) -> list[Note]:
+    """Warn of totals by year within a window, which are not the years' totals."""
+    by_year = any(name in year_columns for group in settings.by for name in group)
+    if not (by_year and settings.totals and any(len(window.years) > 1 for window in windows)):
+        return []
+    message = (
+        "A total by year within a window is that year's part of the average, as weights are divided by the "
+        "number of years. For each year's own total, use a window of 1."
+    )
+    return [Note("warning", message)]
+
+
 def _runs(years: Iterable[int]) -> list[Years]:
     runs = groupby(enumerate(sorted(set(map(int, years)))), key=lambda item: item[1] - item[0])
     return [tuple(year for _, year in run) for _, run in runs]

@@ -1,0 +1,148 @@
+"""Estimation: its speed beside svy, and its bias, variance and coverage on the US example."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from benchmarks.measure import in_new_process, print_table, timed
+
+if TYPE_CHECKING:  # Each timed process loads only its own program, so that its memory is its own.
+    import pandas as pd
+
+ROWS, MOST_ROWS, DOMAINS = 1_000_000, 10_000_000, 50
+WHOLE_SAMPLES, SUBSAMPLES, REDESIGNS = 1000, 300, 200
+
+
+def _columns(rows: int) -> dict[str, np.ndarray]:
+    """100 strata and PSUs of 100 rows, with domains that cross them."""
+    generator = np.random.default_rng(0)
+    psu = np.arange(rows) // 100
+    return {
+        "stratum": psu % 100,
+        "psu": psu,
+        "w": generator.uniform(10, 200, rows),
+        "y": generator.normal(size=rows // 100)[psu] + generator.normal(50, 5, rows),
+        "place": generator.integers(DOMAINS, size=rows),
+    }
+
+
+def _time_psuwalk(rows: int) -> tuple[float, np.ndarray]:
+    import pandas as pd
+
+    from psuwalk.estimation import EstimationSettings, estimate_table
+
+    data, settings = pd.DataFrame(_columns(rows), copy=False), EstimationSettings(means=["y"], by=["place"])
+    timing = timed(
+        lambda: estimate_table(data, settings, weight="w", stratum="stratum", psu="psu").estimates, 3
+    )
+    return timing.cpu_seconds, timing.result[["estimate", "se"]].to_numpy()[1:]
+
+
+def _time_svy(rows: int) -> tuple[float, np.ndarray]:
+    import polars as pl
+    import svy
+
+    data, design = pl.DataFrame(_columns(rows)), svy.Design(wgt="w", stratum="stratum", psu="psu")
+    timing = timed(lambda: svy.Sample(data, design).estimation.mean("y", by="place").to_polars(), 3)
+    return timing.cpu_seconds, timing.result.sort(pl.col("place").cast(int)).select("est", "se").to_numpy()
+
+
+def speed() -> None:
+    (ours, our_figures), our_memory = in_new_process(_time_psuwalk, ROWS)
+    (theirs, their_figures), their_memory = in_new_process(_time_svy, ROWS)
+    (large, _), large_memory = in_new_process(_time_psuwalk, MOST_ROWS)
+    print_table(
+        f"Means and standard errors in {DOMAINS} domains, design included; CPU time of the quickest "
+        "of 3 runs, and the peak memory of a process of its own.",
+        ["program", "rows", "CPU s", "peak MB", "ratio", "target"],
+        [
+            ["svy", f"{ROWS:,}", f"{theirs:.2f}", f"{their_memory:.0f}", "", ""],
+            [
+                *("psuwalk", f"{ROWS:,}", f"{ours:.2f}", f"{our_memory:.0f}"),
+                f"{theirs / ours:.1f} times as fast, in {our_memory / their_memory:.0%} of the memory",
+                "at least 5 times, in less",
+            ],
+            [
+                *("psuwalk", f"{MOST_ROWS:,}", f"{large:.2f}", f"{large_memory:.0f}"),
+                f"{large / ours:.1f} times as long",
+                f"linear: {MOST_ROWS // ROWS} times",
+            ],
+        ],
+    )
+    print(f"The two differ by at most {np.abs(our_figures / their_figures - 1).max():.0e}, relative.\n")
+
+
+def accuracy() -> None:
+    from tests.estimation.simulation import estimate_each, example_design, judge, redesigned_walks, walks
+
+    def row(name: str, estimates: "pd.DataFrame", se: str = "se") -> list[str]:
+        verdicts = judge(estimates.query("window == '2015-2017'"), se)
+        by_state = verdicts.groupby("domain")["coverage"].mean()
+        return [
+            name,
+            str(len(by_state)),
+            f"{verdicts['relative_bias'].mean():+.2%}",
+            f"{np.sqrt((verdicts['bias_z'] ** 2).mean()):.2f}",
+            f"{verdicts['variance_ratio'].mean():.2f}",
+            f"{by_state.mean():.1%}",
+            f"{by_state.min():.1%}",
+        ]
+
+    header = [
+        "sample",
+        "states",
+        "bias",
+        "bias / its error (RMS)",
+        "variance / true",
+        "coverage",
+        "worst state",
+    ]
+    target = ["target", "", "0", "about 1", "0.85-1.15", "93-97%", ""]
+    design = example_design()
+    whole = estimate_each(walks(design, WHOLE_SAMPLES), [design])
+    rows = [
+        row("whole PSUs", whole),
+        row("whole PSUs, with replacement (no target)", whole, "se_with_replacement"),
+    ]
+    for persons in (1000, 100):
+        estimates = estimate_each(walks(design, SUBSAMPLES), [design], persons=persons)
+        rows.append(row(f"segments of {persons:,} persons", estimates))
+    print_table(
+        "Totals and rates of births and deaths, pooled over 2015-2017 in the US example, averaged over the "
+        f"states that have sampling variance: {WHOLE_SAMPLES:,} samples of whole PSUs, and {SUBSAMPLES} with "
+        "4 simulated segments in each sampled PSU and up to 16 in a certainty PSU.",
+        header,
+        [*rows, target],
+    )
+
+    rows = []
+    for name, new in {
+        "same strata": design,
+        "new sizes and strata": design.stratified(1, "pop_2011"),
+    }.items():
+        samples = redesigned_walks(design, new, REDESIGNS)
+        estimates = estimate_each(samples, [design, new], windows=("2015-2017", "2015-2016", "2017"))
+        totals = estimates.query("statistic == 'total'")
+        pooled, before, after = (
+            totals[totals["window"] == window] for window in ("2015-2017", "2015-2016", "2017")
+        )
+        apart = np.hypot(2 / 3 * before["se"].to_numpy(), 1 / 3 * after["se"].to_numpy())
+        rows += [
+            row(name, estimates),
+            row(f"{name}, with replacement (no target)", estimates, "se_with_replacement"),
+            row(f"{name}, totals with periods as independent (wrong)", pooled.assign(apart=apart), "apart"),
+        ]
+    print_table(
+        f"The same with a redesign before 2017, in {REDESIGNS} samples of whole PSUs.",
+        header,
+        [*rows, target],
+    )
+
+
+def main() -> None:
+    speed()
+    accuracy()
+
+
+if __name__ == "__main__":
+    main()
