@@ -79,7 +79,7 @@ def _unknown_columns(design: Design, areas: pd.DataFrame) -> Iterator[str]:
             spellings = [name.replace("{year}", str(year)) for year in years]
             if not set(spellings) & set(known):
                 yield (
-                    f'{setting} names "{spellings[0]}", which the frame does not declare. List it under {place}.'
+                    f'{setting} names "{spellings[0]}", which is not declared. List it under {place}.'
                     + suggest(spellings[0], known)
                 )
 

@@ -7,7 +7,7 @@ from typing import Any
 from prefect import flow
 
 from psuwalk.errors import InputError
-from psuwalk.flows.issued import adopt_issued, read_ledger
+from psuwalk.flows.issued import adopt_issued, design_in_force, read_ledger
 from psuwalk.flows.period import design_period
 from psuwalk.flows.publishing import publish
 from psuwalk.flows.recording import recorded_run
@@ -42,6 +42,8 @@ def run_design(
             if not ledger.entries:
                 raise InputError("No sample has been issued in this workspace. `psuwalk advance` issues one.")
             adopt_issued(run, ledger, ledger.entries[-1])
+            in_force = design_in_force(ledger, ledger.entries[-1])
+            settings = in_force.model_copy(update={"estimation": settings.estimation})
             run.stage(estimate_issued, estimation=settings.estimation, seed=settings.seed)
         else:
             run.stage(ingest_frame, frame=settings.frame)

@@ -81,8 +81,7 @@ def issue(design: Design, workspace: Path, request: Request, refresh: StageName 
             else:
                 entry = _issue_anew(run, ledger, design, year, request)
         adopt_issued(run, ledger, entry)
-        in_force = design_in_force(ledger, entry)
-        publish(run, in_force.model_copy(update={"segments": Design.model_validate(entry.design).segments}))
+        publish(run, design_in_force(ledger, entry))
     return run.summary()
 
 

@@ -51,8 +51,7 @@ def adopt_issued(run: Run, ledger: Ledger, entry: Entry) -> None:
 
 
 def design_in_force(ledger: Ledger, entry: Entry) -> Design:
-    """The design with which the entry's period began, whatever the design file says now."""
-    design = Design.model_validate(ledger.current()[entry.period_start].design)
-    return design.model_copy(
-        update={"draw": design.draw.model_copy(update={"first_year": entry.period_start})}
-    )
+    """The design with which the entry's period began, with the segments of the entry's own year."""
+    first = ledger.current()[entry.period_start].design
+    draw = first["draw"] | {"first_year": entry.period_start}
+    return Design.model_validate(first | {"draw": draw, "segments": entry.design["segments"]})

@@ -35,7 +35,7 @@ def rerun(
     refresh: StageName | None = None,
     replace: bool = False,
 ) -> dict[str, Any]:
-    """Issue a year that was missed or failed. An issued year is returned unchanged unless `replace` is set."""
+    """Issue a year that was missed or failed. An issued year stays as it is unless `replace` is set."""
     request = Request(year, redesign=False, replace=replace, reason=reason)
     return issue(load_design(_absolute(design)), _absolute(workspace), request, refresh)
 

@@ -65,6 +65,10 @@ class ClusterMapper:
         self._local_workers = local_workers
         self._stack = stack
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Prefect sends the calling task's arguments along with each batch. The connection stays here."""
+        return {}
+
     @cached_property
     def _runner(self) -> "DaskTaskRunner":
         try:

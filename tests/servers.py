@@ -26,16 +26,15 @@ def wait_until(condition, seconds=240):
 @contextmanager
 def background(arguments, **options):
     """A process that is gone at the end, with all its children."""
-    process = subprocess.Popen([str(argument) for argument in arguments], **options)
-    try:
-        yield process
-    finally:
-        with suppress(psutil.NoSuchProcess):
-            for child in psutil.Process(process.pid).children(recursive=True):
-                with suppress(psutil.NoSuchProcess):
-                    child.kill()
-        process.kill()
-        process.communicate()
+    with subprocess.Popen([str(argument) for argument in arguments], **options) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                for child in psutil.Process(process.pid).children(recursive=True):
+                    with suppress(psutil.NoSuchProcess):
+                        child.kill()
+                process.kill()
 
 
 @contextmanager

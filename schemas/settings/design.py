@@ -22,7 +22,7 @@ class Design(Section):
     name: Annotated[str, Field(min_length=1)] = "survey"
     """What the report and the deployments call this design."""
     seed: Annotated[int, Field(ge=0, lt=2**53)] = 1
-    """Decides every random choice. Fix it before looking at a sample: a seed picked for its sample biases it."""
+    """Decides every random choice. Fix it in advance: a seed picked for the sample it gives is not random."""
     frame: FrameSettings
     adjacency: AdjacencySettings = Field(default_factory=AdjacencySettings)
     formation: FormationSettings

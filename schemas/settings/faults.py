@@ -17,7 +17,7 @@ def describe_faults(
     text: str = "",
     overridden: Sequence[str] = (),
 ) -> str:
-    """One indented line a fault. With the file's `text` each gives its line, with the `model` the nearest key."""
+    """One indented line a fault. With the file's `text` it gives the line, with `model` the nearest key."""
     lines = []
     for fault in error.errors():
         # Pydantic adds the name of each alternative of a union to the location.

@@ -91,7 +91,7 @@ TABLES: dict[str, type[Table]] = {
 
 
 def validate_table(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table that keeps its contract. Input is checked as it is read, so a breach is psuwalk's fault."""
+    """Return a table that keeps its contract. Input is checked on reading, so a breach is a bug."""
     try:
         TABLES[name].validate(table, lazy=True)
     except pa.errors.SchemaErrors as error:

@@ -48,10 +48,12 @@ def test_a_cluster_that_loses_a_worker_gives_identical_tables(survey, cluster, t
 
 
 def map_on(cluster, function, jobs):
+    address = cluster.scheduler_address
+
     @flow
     def mapped():
         with ExitStack() as stack:
-            return ClusterMapper(cluster.scheduler_address, 0, stack)(function, jobs)
+            return ClusterMapper(address, 0, stack)(function, jobs)
 
     return mapped()
 

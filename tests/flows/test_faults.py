@@ -38,7 +38,7 @@ def test_kill_9_in_each_stage_resumes_from_the_last_whole_one(survey, first, tmp
         manifest = fresh.do("show", "latest")
         assert manifest["status"] == "interrupted"
         outcomes = [record["outcome"] for record in manifest["stages"].values()]
-        assert outcomes == (["cached"] * (position - 1) + ["computed"])[:position] + ["interrupted"]
+        assert outcomes == [*["cached"] * (position - 1), *["computed"][:position], "interrupted"]
     run = fresh.do("run")
     assert computed(run) == ["report"]
     pd.testing.assert_frame_equal(fresh.table(run, "sample"), survey.table(first, "sample"))

@@ -148,7 +148,8 @@ def test_segments_and_responses_from_the_field_to_the_analysis_file(server, tmp_
         code=blocks["code"] + "-" + strip.astype(str), homes=np.repeat(counts()["people"].to_numpy() // 16, 8)
     ).to_parquet(survey.folder / "blocks.parquet")
     survey.append(
-        '[segments]\nsegments_per_psu = 2\nhouseholds = 200\nframe = { path = "blocks.parquet", id = "code", size = "homes" }'
+        "[segments]\nsegments_per_psu = 2\nhouseholds = 200\n"
+        'frame = { path = "blocks.parquet", id = "code", size = "homes" }'
     )
 
     years = [survey.do("advance", "--year", year) for year in (2030, 2031, 2032, 2033)]

@@ -24,7 +24,16 @@ FILES = {
     for path in (ROOT / folder).rglob("*")
     if path.is_file() and "__pycache__" not in path.parts
 }
-LAYERS = {"__main__.py": 5, "cli": 5, "flows": 4, "tasks": 3, "schemas": 1, "errors": 0, "errors.py": 0}
+LAYERS = {
+    "__init__.py": 5,
+    "__main__.py": 5,
+    "cli": 5,
+    "flows": 4,
+    "tasks": 3,
+    "schemas": 1,
+    "errors": 0,
+    "errors.py": 0,
+}
 LIBRARY = 2
 STATISTICAL = {
     "adjacency",

@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import pytest
 from hypothesis import given
@@ -63,7 +64,7 @@ def test_no_sequence_of_requests_leaves_a_gap_or_changes_a_year_that_was_walked_
         if replace or year not in ledger.current():
             append(ledger, year)
     entries = Ledger(workspace).entries
-    for earlier, later in zip(entries, entries[1:], strict=False):
+    for earlier, later in pairwise(entries):
         assert (later.year, later.version) in [(earlier.year, earlier.version + 1), (earlier.year + 1, 1)]
 
 

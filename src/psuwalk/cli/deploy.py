@@ -28,7 +28,7 @@ def deploy(
 
         annual, rerun = register_deployments(settings, design or EXAMPLE, opened.root, pool)
     results.print(
-        f'Registered {annual}, on the schedule "{settings.operations.cron}" ({settings.operations.timezone}),',
+        f'Registered {annual}, to run at "{settings.operations.cron}" ({settings.operations.timezone}),',
         f"and {rerun}. They run only while a server and a worker do:",
         "  prefect server start --host 127.0.0.1 --analytics-off",
         f"  prefect worker start --pool {pool}",

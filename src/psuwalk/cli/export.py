@@ -65,7 +65,12 @@ def export(
     }
     folder = out or Path(f"export-{manifest.run_id}")
     written = export_run(
-        folder, mask_seed=opened.mask_seed(), formats=split_names(formats), window=window, **tables
+        folder,
+        mask_seed=opened.mask_seed(),
+        one_psu_strata=manifest.design["estimation"]["one_psu_strata"],
+        formats=split_names(formats),
+        window=window,
+        **tables,
     )
     show_notes(written.notes)
     if manifest.year is None:

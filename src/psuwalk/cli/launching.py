@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def quiet_prefect() -> Iterator[None]:
-    """Have a Prefect server. Its logs still reach it, and the terminal too if PREFECT_LOGGING_LEVEL is set."""
+    """Have a Prefect server. Logs go to it, and to the terminal only if PREFECT_LOGGING_LEVEL is set."""
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     from psuwalk.flows.server import prefect_server
@@ -78,16 +78,12 @@ def _show_run(store: "Store", manifest: "Manifest", folder: Path) -> None:
 
     results.print("", *summarise(store, manifest), sep="\n")
     if manifest.command in ("advance", "redesign"):
-        news = [
-            *manifest.notes,
-            *(
-                manifest.stages["sample"].notes
-                if "shared" in manifest.tables and "sample" in manifest.stages
-                else []
-            ),
-        ]
-        issued = [f"The sample for {manifest.year} is issued."] if "sample" in manifest.stages else []
-        results.print(*issued, *(note.message for note in news if note.level == "note"), sep="\n")
+        drawn = manifest.stages.get("sample")
+        news = [note.message for note in manifest.notes if note.level == "note"]
+        if drawn:
+            overlap = [note.message for note in drawn.notes] if "shared" in drawn.outputs else []
+            news += [*overlap, f"The sample for {manifest.year} is issued."]
+        results.print(*news, sep="\n")
     if "estimates" in manifest.tables:
         show_estimates(store.read_rows(manifest.tables["estimates"]), manifest.design["estimation"])
     if "comparison" in manifest.tables:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import list_offenders, plural
+from psuwalk.errors import list_offenders
 from psuwalk.notes import Note
 
 ALL = "all"
@@ -41,7 +41,7 @@ def compare_frames(
     if len(missed):
         share = missed["size"].sum() / areas["size"].sum()
         message = (
-            f"{plural(len(missed), 'area')} with {share:.2%} of the size cannot be sampled until a redesign:\n"
+            f"Until a redesign, these areas, with {share:.2%} of the size, cannot be sampled:\n"
             + list_offenders(missed["area_id"].tolist())
         )
         notes.append(Note("warning", message))

@@ -14,8 +14,6 @@ DEPENDENCIES = (
     "geopandas",
     "highspy",
     "jinja2",
-    "matplotlib",
-    "networkx",
     "numba",
     "numpy",
     "pandas",
@@ -53,7 +51,7 @@ def digest_code(module: str) -> dict[str, str]:
 
 @cache
 def _read_part(part: str) -> tuple[str, list[str]]:
-    """Read once a process, as Python imports once: a later edit must not rename what the old code computes."""
+    """Read once, as Python imports once: a later edit must not put its name on the old code's results."""
     spec = find_spec(part)
     if spec is None or spec.origin is None:
         raise ImportError(f"The source of {part} cannot be found")

@@ -14,9 +14,10 @@ def summarise(store: Store, manifest: Manifest) -> list[str]:
     n_areas = len(store.read_rows(tables["assignment"], ["area_id"]))
     sampled = [stratum for stratum in strata if stratum["stratum_n"] and not stratum["certainty"]]
     strands, certain = sum(s["stratum_n"] for s in sampled), sum(s["certainty"] for s in strata)
+    n_psus, n_domains = sum(s["n_units"] for s in strata), len({s["domain"] for s in strata})
     lines = [
         f"{manifest.design['name']}: {plural(n_areas, 'area')} form "
-        f"{plural(sum(s['n_units'] for s in strata), 'PSU')} in {plural(len({s['domain'] for s in strata}), 'domain')}.",
+        f"{plural(n_psus, 'PSU')} in {plural(n_domains, 'domain')}.",
         f"Each year has {plural(strands + certain, 'sampled PSU')}: {certain:,} with certainty, "
         f"and {strands:,} drawn in {plural(len(sampled), 'stratum', 'strata')}.",
     ]
