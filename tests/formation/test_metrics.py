@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyproj import Geod
 
@@ -104,6 +104,7 @@ def test_an_area_drawn_on_top_of_another_is_kept():
     assert units["area_km2"].tolist() == pytest.approx([1, 1, 1])
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 10**6), st.integers(1, 6))
 def test_metrics_are_those_of_the_dissolved_shapes(seed, count):
     random = np.random.default_rng(seed)

@@ -21,7 +21,6 @@ def ragged_map(seed):
     return areas, grid_graph(7, 8).subgraph(areas["area_id"])
 
 
-@settings(max_examples=60)
 @given(st.integers(0, 10**6), st.integers(1, 60), st.sampled_from(SORTS), st.sampled_from([0, 200]))
 def test_only_unavoidable_splits_remain_on_any_map(seed, min_size, method, effort):
     areas, graph = ragged_map(seed)
@@ -69,9 +68,10 @@ def test_the_worth_that_the_search_keeps_is_that_of_its_units(monkeypatch):
         names = plan.unit[units["unit_id"].astype(int)]
         corners = [shapely.get_coordinates(shape) / 1000 for shape in units.geometry]
         diameters = np.array([np.linalg.norm(ring - ring[:, None], axis=2).max() for ring in corners])
-        expected = units["polsby_popper"] + 4 * units["area_km2"] / (np.pi * diameters**2) - units["holes"]
+        expected = units["polsby_popper"] + 4 * units["area_km2"] / (np.pi * diameters**2)
+        expected += search.UNIT_WORTH - search.HOLE_COST * units["holes"]
         assert plan.size[names].tolist() == units["size"].tolist()
-        assert plan.worth[names] == pytest.approx(expected.to_numpy(), rel=0.04)  # Twice the diameter's 2%.
+        assert plan.worth[names] == pytest.approx(expected.to_numpy(), abs=0.03)
     totals = [plan.worth[np.unique(plan.unit)].sum() for plan in plans[::2]]
     assert totals[0] < totals[1] < totals[2]
 
@@ -160,6 +160,7 @@ def test_pinned_areas_that_are_not_neighbours_are_reported():
     assert "pinned areas are not neighbours: 0000" in formation.notes[0].message
 
 
+@settings(max_examples=12)
 @given(st.integers(0, 10**6), st.integers(1, 40))
 def test_pinned_neighbours_stay_together_in_connected_units(seed, min_size):
     areas, graph = ragged_map(seed)

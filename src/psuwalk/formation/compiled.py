@@ -4,7 +4,16 @@ A kernel is called from Python, and a subroutine only from the kernels of its ow
 allocate: without reference counts, passing tuples of arrays costs nothing, to run or to compile.
 """
 
+from typing import Any
+
+import numpy as np
 from numba import njit
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
-subroutine = njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, _nrt=False)
+# A constant is passed as np.int64, since numba would compile the subroutine once more for the literal.
+Whole = int | np.int64
+
+_LEAN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_INNER: dict[str, Any] = _LEAN | {"no_cpython_wrapper": True}
+
+kernel = njit(cache=True, nogil=True, **_LEAN)
+subroutine = njit(**_INNER)

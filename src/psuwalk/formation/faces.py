@@ -23,6 +23,10 @@ class Faces(NamedTuple):
     bounds: Floats
     links: Links
 
+    def labels(self, label: Integers) -> Integers:
+        """The label of each face's area, or VOID."""
+        return np.where(self.area == VOID, VOID, label[self.area])
+
 
 class Tiling(NamedTuple):
     """Shapes whose borders match vertex for vertex, and the void around and between each boundary's shapes.

@@ -14,16 +14,12 @@ def measure_units(terrain: Terrain, label: Integers) -> dict[str, np.ndarray]:
     """The geographic metrics of units numbered from 0, under their names in the table of units."""
     count = label.max() + 1
     faces = terrain.faces
-    unit_of_face = np.where(faces.area == VOID, VOID, label[faces.area])
-    one, other = unit_of_face[faces.links.sources()], unit_of_face[faces.links.neighbours]
-    inner = (one == other) & (one != VOID)
-    area = np.bincount(label, terrain.area_m2)
-    perimeter = np.bincount(label, terrain.perimeter_m)
-    perimeter -= np.bincount(one[inner], faces.links.border_m[inner], count)
+    area, perimeter = np.bincount(label, terrain.area_m2), terrain.perimeters_of(label)
     hull_area, length, width, radius_squared = measure_hulls(
         terrain.corners, label[terrain.corner_area], count
     )
 
+    unit_of_face = faces.labels(label)
     polygon = faces.links.pieces(unit_of_face)[faces.area != VOID]
     unit_of_polygon = unit_of_face[first_members(polygon)]
     holes = np.empty_like(unit_of_polygon)

@@ -40,7 +40,8 @@ class Planes:
         """The longitude and latitude of points on the planes of their boundaries."""
         degrees = np.empty_like(metres)
         for plane, chosen in self._each_plane(boundary):
-            degrees[chosen, 0], degrees[chosen, 1] = plane.transform(*metres[chosen].T, direction="INVERSE")
+            x, y = metres[chosen].T
+            degrees[chosen, 0], degrees[chosen, 1] = plane.transform(x, y, direction="INVERSE")
         return degrees
 
     def _each_plane(self, boundary: Integers) -> Iterator[tuple[Transformer, NDArray[np.intp]]]:

@@ -8,7 +8,6 @@ import shapely
 
 from psuwalk.formation import search
 from psuwalk.formation.arrays import Floats, Groups, Integers, Shapes, first_members, renumber
-from psuwalk.formation.faces import VOID
 from psuwalk.formation.terrain import Terrain
 from psuwalk.randomness import stream
 from psuwalk.schemas.settings.formation import FormationSettings
@@ -54,9 +53,7 @@ def _lay_board(
     terrain: Terrain, size: Floats, pin: Integers, min_size: float, settings: FormationSettings
 ) -> search.Board:
     count = pin.max() + 1
-    faces = terrain.faces._replace(area=np.where(terrain.faces.area == VOID, VOID, pin[terrain.faces.area]))
-    one, other = faces.area[faces.links.sources()], faces.area[faces.links.neighbours]
-    fused = (one == other) & (one != VOID)
+    faces = terrain.faces._replace(area=terrain.faces.labels(pin))
     corners = Groups.from_labels(pin[terrain.corner_area], count)
     x, y = terrain.corners[corners.members].T
     reach = [
@@ -64,10 +61,9 @@ def _lay_board(
         for angle in np.arange(2 * search.DIRECTIONS) * np.pi / search.DIRECTIONS
     ]
     return search.Board(
-        size=np.bincount(pin, size),
-        area_m2=np.bincount(pin, terrain.area_m2),
-        perimeter_m=np.bincount(pin, terrain.perimeter_m)
-        - np.bincount(one[fused], faces.links.border_m[fused], count),
+        size=np.bincount(pin, size).astype(np.float64),
+        area_m2=np.bincount(pin, terrain.area_m2).astype(np.float64),
+        perimeter_m=terrain.perimeters_of(pin),
         centroids=terrain.centroids_of(pin),
         reach=np.column_stack(reach),
         links=terrain.links.contract(pin, count),

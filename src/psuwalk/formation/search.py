@@ -11,16 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from psuwalk.formation.arrays import Floats, Groups, Integers, Links
-from psuwalk.formation.compiled import kernel, subroutine
+from psuwalk.formation.compiled import Whole, kernel, subroutine
 from psuwalk.formation.faces import Faces
 
 NONE = -1
 FREE = -2
 DIRECTIONS = 8
 
-# A compact unit is worth about 1, so gaining one outweighs most losses of shape.
-HOLE_COST = 1.0
-BREACH_COST = 5.0
+# Shape adds about 1 to a unit's worth. So a unit is seldom given up for shape, or gained by making a hole.
+UNIT_WORTH = 1.0
+HOLE_COST = 2.0
+BREACH_COST = 8.0
 LEAST_GAIN = 1e-9
 
 # How moves are proposed: the share of shifts, the most units redrawn at once, and how far a growing unit
@@ -90,14 +91,16 @@ def new_plan(count: int) -> Plan:
 
 def new_flood(faces: Faces) -> Flood:
     """Room to count holes among these faces."""
-    return Flood(*np.zeros((3, len(faces.area)), dtype=np.int64), np.zeros(1, dtype=np.int64))
+    wall, seen, stack = np.zeros((3, len(faces.area)), dtype=np.int64)
+    return Flood(wall, seen, stack, clock=np.zeros(1, dtype=np.int64))
 
 
 def new_scratch(board: Board) -> Scratch:
     """Room to search on this board."""
     count = len(board.size)
-    lists = np.zeros((4, count), dtype=np.int64)
-    return Scratch(*lists, np.zeros(count), np.zeros(2 * DIRECTIONS), new_flood(board.faces))
+    region, drawn, frontier, queued = np.zeros((4, count), dtype=np.int64)
+    handicap, reach = np.zeros(count), np.zeros(2 * DIRECTIONS)
+    return Scratch(region, drawn, frontier, queued, handicap, reach, new_flood(board.faces))
 
 
 @kernel
@@ -111,7 +114,7 @@ def count_holes(faces: Faces, polygons: Groups, unit: Integers, flood: Flood, ho
 
 
 @subroutine
-def _enclosures(faces: Faces, count: int, unit: Integers, flood: Flood) -> int:
+def _enclosures(faces: Faces, count: Whole, unit: Integers, flood: Flood) -> int:
     """Flood outwards from the first `count` faces of the wall. What stays in the wall's box is enclosed."""
     wall, seen, stack, _ = flood
     starts, neighbours, _ = faces.links
@@ -155,7 +158,7 @@ def _enclosures(faces: Faces, count: int, unit: Integers, flood: Flood) -> int:
 
 @subroutine
 def _shape_worth(board: Board, plan: Plan, unit: int, reach: Floats) -> float:
-    """Polsby-Popper, plus Reock with the diameter for the circle's, less the cost of breaching a limit."""
+    """A unit's worth before holes. Its Reock score is taken on a circle of the unit's own diameter."""
     starts, neighbours, border_m = board.borders
     area_m2 = perimeter_m = diameter_m = 0.0
     for direction in range(2 * DIRECTIONS):
@@ -171,7 +174,7 @@ def _shape_worth(board: Board, plan: Plan, unit: int, reach: Floats) -> float:
         area = plan.following[area]
     for direction in range(DIRECTIONS):
         diameter_m = max(diameter_m, reach[direction] + reach[direction + DIRECTIONS])
-    worth = 4 * math.pi * area_m2 / (perimeter_m * perimeter_m)
+    worth = UNIT_WORTH + 4 * math.pi * area_m2 / (perimeter_m * perimeter_m)
     worth += 4 * area_m2 / (math.pi * diameter_m * diameter_m)
     length_at_most = diameter_m / math.cos(math.pi / (2 * DIRECTIONS)) / board.max_length_m
     for ratio in (area_m2 / board.max_area_m2, length_at_most * length_at_most):
@@ -193,14 +196,14 @@ def _hole_cost(board: Board, plan: Plan, unit: int, flood: Flood) -> float:
 
 
 @subroutine
-def _add(plan: Plan, unit: int, area: int, size: float) -> None:
+def _add(plan: Plan, unit: Whole, area: Whole, size: float) -> None:
     plan.unit[area], plan.following[area], plan.first[unit] = unit, plan.first[unit], area
     plan.size[unit] += size
 
 
 @subroutine
 def _grow(
-    board: Board, draft: Plan, seed: int, goal: float, scratch: Scratch, random: np.random.Generator
+    board: Board, draft: Plan, seed: Whole, goal: float, scratch: Scratch, random: np.random.Generator
 ) -> bool:
     """Grow a unit over free areas, nearest to its centre first, until its size reaches the goal.
 
@@ -369,7 +372,7 @@ def improve(
         if receiver == donor and plan.size[donor] < 2 * board.min_size:
             continue
 
-        count, units, size, worth = np.int64(0), 0, 0.0, 0.0
+        count, units, size, worth = 0, 0, 0.0, 0.0
         wanted = 2 if shifting else 2 + int(random.random() * (MOST_UNITS - 1))
         for attempt in range(2 * wanted):
             area = moved if attempt == 0 else plan.first[receiver]

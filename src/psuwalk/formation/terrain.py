@@ -7,7 +7,7 @@ import shapely
 from pyproj import CRS
 
 from psuwalk.formation.arrays import Floats, Integers, Links, Shapes
-from psuwalk.formation.faces import Faces, build_faces, tile
+from psuwalk.formation.faces import VOID, Faces, build_faces, tile
 from psuwalk.formation.projection import Planes, to_longitude_latitude
 
 
@@ -30,6 +30,14 @@ class Terrain:
     corners: Floats
     corner_area: Integers
     faces: Faces
+
+    def perimeters_of(self, label: Integers) -> Floats:
+        """The perimeter of each group of areas: theirs, less both sides of the borders between them."""
+        group, links = self.faces.labels(label), self.faces.links
+        one, other = group[links.sources()], group[links.neighbours]
+        inner = (one == other) & (one != VOID)
+        perimeter = np.bincount(label, self.perimeter_m).astype(np.float64)
+        return perimeter - np.bincount(one[inner], links.border_m[inner], len(perimeter))
 
     def centroids_of(self, label: Integers) -> Floats:
         """The centroid of each group of areas, numbered from 0."""

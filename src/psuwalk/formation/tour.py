@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from psuwalk.formation.arrays import Floats, Groups, Integers, Links
-from psuwalk.formation.compiled import kernel, subroutine
+from psuwalk.formation.compiled import Whole, kernel, subroutine
 
 FAR = 1 << 40
 END = -1
 
 
 class Ball(NamedTuple):
-    """The outcome of a breadth-first search: `count[0]` areas in `found`, and their `hops` (others: FAR)."""
+    """The outcome of a breadth-first search: `filled[0]` areas in `found`, and their `hops` (others: FAR)."""
 
     hops: Integers
     found: Integers
-    count: Integers
+    filled: Integers
 
     @classmethod
     def empty(cls, areas: int) -> "Ball":
@@ -65,10 +65,10 @@ def _chain(paths: list[Integers], centroids: Floats) -> list[Integers]:
 
 
 @subroutine
-def _explore(links: Links, source: int, radius: int, ball: Ball) -> None:
+def _explore(links: Links, source: int, radius: Whole, ball: Ball) -> None:
     """Fill the ball with the areas within so many hops, nearest first."""
     hops, found = ball.hops, ball.found
-    for position in range(ball.count[0]):
+    for position in range(ball.filled[0]):
         hops[found[position]] = FAR
     hops[source], found[0] = 0, source
     done, count = 0, 1
@@ -80,7 +80,7 @@ def _explore(links: Links, source: int, radius: int, ball: Ball) -> None:
             if hops[neighbour] == FAR:
                 hops[neighbour], found[count] = hops[area] + 1, neighbour
                 count += 1
-    ball.count[0] = count
+    ball.filled[0] = count
 
 
 @kernel
@@ -135,7 +135,7 @@ def _insert_farthest(
             # A place beside the nearest area on the tour costs at most twice the gap: hence the radius.
             _explore(links, area, level + longest, ball)
             before, least = END, FAR
-            for position in range(ball.count[0]):
+            for position in range(ball.filled[0]):
                 other = ball.found[position]
                 if gap[other] == 0 and following[other] != END:
                     cost = hops[other] + hops[following[other]] - step[other]
@@ -197,7 +197,7 @@ def _exchange_links(
             _explore(links, path[cut + side], step[cut] - 1, near)
             _explore(links, path[cut + 1 - side], step[cut] + longest, other)
             best_gain, best_cut, near_step, other_step = 0, 0, 0, 0
-            for position in range(1, near.count[0]):
+            for position in range(1, near.filled[0]):
                 area = near.found[position]
                 second_cut = place[area] - side
                 old_step = new_step = 0
