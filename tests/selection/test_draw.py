@@ -84,6 +84,22 @@ def test_years_drawn_one_at_a_time_are_those_drawn_at_once(formed):
         pd.testing.assert_frame_equal(joined, getattr(formed, name), check_exact=True)
 
 
+def test_a_year_cannot_be_drawn_on_top_of_itself(formed):
+    with pytest.raises(InputError, match="must all come before 2024"):
+        draw(blocks_of(SIZES), psus_of(PSUS), {2024: "A"}, earlier=formed.rotation)
+
+
+def test_pins_and_links_outside_the_sampled_psus_are_set_aside():
+    settings = settings_of(
+        formation={"min_size": 20, "pins": [["A-000", "A-003"], ["B-000", "B-001"]]},
+        adjacency={"add": [["A-000", "A-003"], ["A-000", "B-003"]]},
+    )
+    blocks = blocks_of({"A": [10] * 4, "B": [10] * 4})
+    members = draw(blocks, psus_of({"A": 0.5, "B": 0.5}), {1: "A"}, settings).members
+    assert members["block_id"].tolist() == ["A-000", "A-003", "A-001", "A-002"]
+    assert members["segment_id"].tolist() == ["A-000", "A-000", "A-001", "A-001"]
+
+
 def test_the_users_own_segments_are_drawn_as_given():
     blocks = blocks_of({"A": [10, 20, 30, 40]})
     given = pd.DataFrame({"area_id": blocks["area_id"], "unit_id": ["west", "west", "east", "east"]})
@@ -194,7 +210,7 @@ def test_a_column_can_name_each_blocks_area_however_it_is_spelt():
         ({"path": {1: "AQ"}}, "not drawn from these PSUs"),
         ({"path": {1: "AA"}}, "twice in one year: A"),
         ({"path": {}}, "has no PSUs"),
-        ({"earlier": pd.DataFrame({"year": [2021]})}, "must all come before 2021"),
+        ({"earlier": pd.DataFrame({"year": [2020]})}, "must be the `rotation` tables"),
         ({"given": pd.DataFrame()}, "segments.formation.assignment"),
     ],
 )

@@ -113,8 +113,8 @@ class Field:
         moved = distance_km(longitude[before], latitude[before], longitude[after], latitude[after])
         matched = np.zeros(before.shape)
         for own in self._stratum_strands:
-            cases = (side[:, :, own].reshape(-1, len(own)) for side in (before, after))
-            matched[:, :, own[0]] = matched_km(*cases, longitude, latitude).reshape(replicates, -1)
+            origins, ends = (side[:, :, own].reshape(-1, len(own)) for side in (before, after))
+            matched[:, :, own[0]] = matched_km(origins, ends, longitude, latitude).reshape(replicates, -1)
         opened = sum(self._distinct(rows[:, year : year + 2]) - self.strands for year in range(years - 1))
         return {
             "distinct_psus": self._certain_psus + self._distinct(rows),

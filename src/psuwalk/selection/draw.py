@@ -114,7 +114,9 @@ def _check_inputs(
         )
     if (twice := sample.duplicated(["year", "unit_id"])).any():
         faults.append(f"The sample has PSUs twice in one year: {name_some(sample.loc[twice, 'unit_id'])}.")
-    if earlier is not None and (earlier["year"] >= sample["year"].min()).any():
+    if earlier is not None and not set(RotationTable.to_schema().columns) <= set(earlier):
+        faults.append("The earlier visits must be the `rotation` tables of earlier draws, with all columns.")
+    elif earlier is not None and (earlier["year"] >= sample["year"].min()).any():
         faults.append(
             f"The earlier visits must all come before {sample['year'].min()}, the first year to draw, but "
             f"run to {earlier['year'].max()}."

@@ -94,7 +94,7 @@ class Rotation:
         }
         self._records[unit_id].append(record)
         reused = np.bincount(layout.segment, layout.share * used, minlength=len(drawn))
-        return Visit(drawn, reused.round(12), record)
+        return Visit(drawn, reused.astype(np.float64).round(12), record)
 
 
 def _hand_out_numbers(past: dict[str, Record]) -> dict[str, float]:
