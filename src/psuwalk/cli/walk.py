@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import Parameter, validators
 
 from psuwalk.cli.reading import AS_FOUND, Reading
+from psuwalk.cli.stratify import check_files
 from psuwalk.cli.terminal import show_notes, split_names
 from psuwalk.errors import InputError
 from psuwalk.notes import Note
@@ -149,7 +150,7 @@ def walk(
         raise InputError("Give either --n, or --stratum-n for a column with each stratum's own.")
     draw = DrawSettings(scheme=scheme, method=method, years=years, first_year=first_year)
     settings = WalkSettings.model_validate({key: v for key, v in asdict(shaping).items() if v is not None})
-    _check_files([units, links], [out, transitions, diagnostics])
+    check_files([units, links], [out, transitions, diagnostics])
 
     walks = scheme == "walk"
     columns = Columns(id, size, stratum, stratum_n, longitude, latitude, split_names(variables))
@@ -181,17 +182,6 @@ def walk(
             show_notes(write_table(table, path))
     if not out:
         sample.to_csv(sys.stdout, index=False, lineterminator="\n")
-
-
-def _check_files(inputs: list[Path | None], outputs: list[Path | None]) -> None:
-    from psuwalk.export import check_destination
-
-    seen = [path.resolve() for path in inputs if path]
-    for path in filter(None, outputs):
-        check_destination(path)
-        if path.resolve() in seen:
-            raise InputError(f"{path.name} is already read or written by this command. Choose another name.")
-        seen.append(path.resolve())
 
 
 def _replicate(plan: "Plan", draw: DrawSettings, seed: int, replicates: int) -> "pd.DataFrame":

@@ -71,7 +71,7 @@ class Chain:
             first_step=np.searchsorted(source, np.arange(len(codes) + 1)),
             step_target=target,
             step_chance=chance,
-            leave_chance=np.bincount(source, chance * (source != target), len(codes)),
+            leave_chance=np.bincount(source, chance * (source != target), len(codes)).astype(np.float64),
         )
 
     def find(self, units: Integers, previous: Integers) -> Integers:

@@ -47,12 +47,14 @@ class Paths:
         moves, reverse = np.arange(len(tail)), np.lexsort((tail, head))
         if steps == 1:
             return cls(tail, head, moves, tail, head, reverse, units, units)
-        first, degree = np.searchsorted(tail, tail), np.bincount(tail)[tail]
+        degrees = np.bincount(tail)
+        first, degree = (degrees.cumsum() - degrees)[tail], degrees[tail]
         turns = np.minimum(degree, 2 * TURNS_EACH_WAY + 1)
         back = np.repeat(moves, turns)
         turn = np.arange(len(back)) - np.repeat(turns.cumsum() - turns, turns) - TURNS_EACH_WAY
         onward = first[back] + (back - first[back] + turn) % degree[back]
-        source, target = np.divmod(np.sort(reverse[back] * len(moves) + onward), len(moves))
+        order = np.lexsort((onward, reverse[back]))
+        source, target = reverse[back][order], onward[order]
         mirror = np.lexsort((reverse[source], reverse[target]))
         return cls(tail, head, target, source, target, mirror, head, tail)
 

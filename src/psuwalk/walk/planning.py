@@ -71,9 +71,15 @@ def _jobs(
     position = units.reindex(columns=POSITION).to_numpy(dtype=np.float64)
     counts = units[settings.variables if settings else []].to_numpy(dtype=np.float64)
     ids = pd.Index(units["unit_id"])
-    jobs = []
+    walkers = ids[np.concatenate([np.empty(0, dtype=np.int64), *members.values()])]
+    # In this order a stratum's links lie together, which spares a pass over all links for each stratum.
+    whole = graph.subgraph(walkers) if settings else Graph.from_positions(walkers, [], [])
+    jobs, start = [], 0
     for name, rows in members.items():
-        links = graph.subgraph(ids[rows]) if settings else Graph.from_positions(ids[rows], [], [])
+        span = slice(*np.searchsorted(whole.first, [start, start + len(rows)]))
+        first, second = whole.first[span] - start, whole.second[span] - start
+        links = Graph.from_positions(ids[rows], first[second < len(rows)], second[second < len(rows)])
+        start += len(rows)
         # A simple random draw can reach a PSU of no size, whose rates would be undefined.
         sizes = size[rows] if (size[rows] > 0).all() else probability[rows]
         jobs.append(Job(name, links, probability[rows], sizes, counts[rows], position[rows], settings))

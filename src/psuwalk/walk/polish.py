@@ -24,7 +24,7 @@ def polish(paths: Paths, flow: Floats, weight: Floats) -> Floats:
     for corrections in range(CORRECTIONS + 1):
         used = np.flatnonzero(flow > NOISE * capacity)
         used = used[on_cycles(paths.source[used], paths.target[used], len(paths.state_unit))]
-        flow = np.bincount(used, flow[used], len(flow))
+        flow = np.where(np.isin(np.arange(len(flow)), used), flow, 0.0)
         gap = right - balance @ flow
         if np.abs(gap).max() <= BALANCED:
             return flow
