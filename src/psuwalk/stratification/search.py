@@ -90,13 +90,14 @@ def _design(search: Search, n: int | None, budget: float | None) -> Design:
     """Take out certainty units and anneal the rest, again and again until every probability is in range.
 
     Where the strata leave a unit above the threshold, either it becomes certain or there are fewer strata.
+    Where they cost more than the budget that set the sample, the sample shrinks.
     """
     domain, settings = search.domain, search.settings
     generator = stream(search.seed, "strata", domain.name, search.chain, n or 0)
     free_n = n is None and settings.min_strands > 1 and settings.size_per_strand is None
-    certain, forgone = domain.take_all, 0
+    certain, forgone, dropped = domain.take_all, 0, 0
     while True:
-        sample = n or _affordable(domain, settings, budget or 0.0, certain)
+        sample = n or _affordable(domain, settings, budget or 0.0, certain) - dropped
         pooled = take_certainty(domain, settings, sample, certain)
         if not len(pooled.strands):
             return Design(pooled, pooled)
@@ -112,15 +113,18 @@ def _design(search: Search, n: int | None, budget: float | None) -> Design:
         probabilities = found.partition.probabilities(pool.measure)
         over = probabilities > min(problem.limits.max_probability * (1 + MARGIN / 2), 1.0)
         spare = strands - fewest_strands(domain, settings, inside)
-        can_merge = strata > cells and pool.start is None
+        can_merge = strata > max(cells, _strata_needed(pool, settings)) and pool.start is None
         # Strata that were only a means to an average number of strands give way before anything else.
         merge_first = settings.min_strands > 1 and (settings.strata is None or pool.equal_probability)
         if not over.any():
             flexible = settings.strata is None or search.seeks_least
-            breaches = _breached_bounds(pool, settings, found.partition)
-            if not (can_merge and flexible and set(breaches) - {"max_units", "max_size"}):
+            breaches = set(_breached_bounds(pool, settings, found.partition)) - {"max_units", "max_size"}
+            if breaches and can_merge and flexible:
+                forgone += 1
+            elif n is None and spare and expected_cost(pool, found.partition) > left * (1 + MARGIN):
+                dropped += 1 + dropped
+            else:
                 break
-            forgone += 1
         elif can_merge and (merge_first or not spare):
             forgone += max(len(np.unique(found.partition.labels[over])) // 2, 1)
         elif spare or probabilities.max() >= HIGHEST_PROBABILITY:
@@ -147,10 +151,14 @@ def _strata_wanted(pool: Domain, settings: StratificationSettings, strands: int)
     if settings.strata is not None:
         return settings.strata
     average = settings.strands_per_stratum or DEFAULT_STRANDS_PER_STRATUM
-    needed = max(
-        len(pool.size) / (settings.max_units or np.inf), pool.size.sum() / (settings.max_size or np.inf)
-    )
-    return min(max(round(strands / average), math.ceil(needed), 1), strands // settings.min_strands)
+    wanted = max(round(strands / average), _strata_needed(pool, settings))
+    return min(wanted, strands // settings.min_strands)
+
+
+def _strata_needed(pool: Domain, settings: StratificationSettings) -> int:
+    """The fewest strata that the upper bounds allow."""
+    by_units = len(pool.size) / (settings.max_units or np.inf)
+    return math.ceil(max(by_units, pool.size.sum() / (settings.max_size or np.inf), 1))
 
 
 def _affordable(domain: Domain, settings: StratificationSettings, budget: float, certain: Flags) -> int:
