@@ -112,6 +112,10 @@ class Contents:
         """Whether the scheme can give other PSUs from one year to the next."""
         return self.design.draw.scheme in ("walk", "fresh") and self.n_strands > 0
 
+    def source(self, name: str) -> str:
+        """The stored table that `sample` or `field` comes from."""
+        return f"issued_{name}" if self.issued else name
+
     def own_rows(self, name: str) -> pd.DataFrame:
         """A table's rows for this domain, or for the whole, without those of the domains within it."""
         table = self.tables[name]

@@ -28,16 +28,20 @@ def drift_section(contents: Contents) -> Section | None:
     lead = sentences(
         describe_drift(contents),
         "The figures below are for the probabilities that this year's redesign replaced."
-        if contents.period > 1 and len(contents.years) == 1
-        else "Probabilities stay as they were set until a redesign. Drift costs precision; it does not bias "
-        "estimates.",
+        if _is_redesigned(contents)
+        else "Probabilities stay as they are until a redesign. Drift costs precision, but causes no bias.",
     )
     return Section("drift", "Drift of the frame", lead, blocks)
 
 
 def describe_drift(contents: Contents) -> str:
     drift = contents.own_rows("drift")["drift"].iloc[0]
-    return f"Sizes have drifted by {percent(drift, 1)} from the frame of the design in force until this year."
+    over = "over the previous design period" if _is_redesigned(contents) else "since this design period began"
+    return f"Sizes have drifted by {percent(drift, 1)} {over}."
+
+
+def _is_redesigned(contents: Contents) -> bool:
+    return contents.period > 1 and len(contents.years) == 1
 
 
 def _expected_cvs(contents: Contents) -> Table:

@@ -125,7 +125,7 @@ def _by_year(contents: Contents) -> Table:
         Column("Total (km)", [significant(year.moves_km.sum(), 2) for year in years.values()]),
     ]
     note = "Certainty PSUs never move, and are not counted." if contents.n_certain else ""
-    return Table("Year by year", columns, "sample", note, most_rows=MOST_YEARS)
+    return Table("Year by year", columns, contents.source("sample"), note, most_rows=MOST_YEARS)
 
 
 def _by_domain(contents: Contents) -> Table:
@@ -145,20 +145,22 @@ def _by_domain(contents: Contents) -> Table:
         plot_column({"bar": means}),
         Column("Longest (km)", [significant(one.longest_km, 2) for one in domains.values()]),
     ]
-    return Table("Stays and travel by domain", columns, "sample", key=key)
+    return Table("Stays and travel by domain", columns, contents.source("sample"), key=key)
 
 
 def _segments(contents: Contents) -> list[Block]:
     field = contents.tables["field"]
     field = field.assign(reused=field["reused_share"] * field["expected_households"])
-    tables: list[Block] = [_segments_table("Segments and households", field, "year")]
+    tables: list[Block] = [_segments_table(contents, "Segments and households", field, "year")]
     if contents.has_domains:
         year = field["year"].max() if contents.issued else field["year"].min()
-        tables.append(_segments_table(f"Segments by domain, {year}", field[field["year"] == year], "domain"))
+        tables.append(
+            _segments_table(contents, f"Segments by domain, {year}", field[field["year"] == year], "domain")
+        )
     return tables
 
 
-def _segments_table(title: str, field: pd.DataFrame, by: str) -> Table:
+def _segments_table(contents: Contents, title: str, field: pd.DataFrame, by: str) -> Table:
     groups = field.groupby(by)
     households, weights = groups["expected_households"].sum(), groups["weight"].agg(["min", "max"])
     columns = [
@@ -169,4 +171,4 @@ def _segments_table(title: str, field: pd.DataFrame, by: str) -> Table:
         Column("In blocks drawn before", list(map(percent, groups["reused"].sum() / households))),
         Column("Base weight", [between(*map(significant, pair)) for pair in weights.to_numpy()]),
     ]
-    return Table(title, columns, "field")
+    return Table(title, columns, contents.source("field"))

@@ -65,7 +65,7 @@ def write_headline(contents: Contents) -> Headline:
 def _drawn(contents: Contents) -> Iterator[str]:
     psus, tables = contents.psus, contents.tables
     yield sentences(
-        f"The frame's {plural(int(psus['n_areas'].sum()), 'area')} make "
+        f"The frame has {plural(int(psus['n_areas'].sum()), 'area')}, in "
         f"{plural(len(psus), 'primary sampling unit')} (PSUs).",
         describe_allocation(contents),
     )
@@ -136,8 +136,9 @@ def _cv_targets(contents: Contents) -> Iterator[Target]:
         yield Target(
             None,
             sentences(
-                "Precision: one year's totals of the design variables have a relative standard error (CV) "
-                f"of {span}" + (" over all domains." if contents.has_domains else "."),
+                "Precision: the relative standard error (CV) of one year's total of "
+                f"{listed(cvs.index, 4, 'or')}",
+                f"is {span}{' over all domains' * contents.has_domains}.",
                 contents.has_domains
                 and f"The highest in a domain is {cv_percent(worst.cv)}, for {name(worst)}.",
             ),

@@ -22,6 +22,7 @@ class Maps:
     kind: ClassVar[str] = "maps"
     sheet: Sheet
     certain: list[tuple[int, int, str]]
+    has_draw: bool
     trails: Trails | None
     sample_title: str
     sample_note: str
@@ -33,7 +34,7 @@ def maps_section(contents: Contents) -> Section:
     positions = np.flatnonzero(psus["certainty"])
     points, names = np.round(sheet.anchors[positions]).astype(int).tolist(), psus["name"].iloc[positions]
     certain = [(x, y, name) for (x, y), name in zip(points, names, strict=True)]
-    trails = trace_strands(contents, sheet) if contents.years else None
+    trails = trace_strands(contents, sheet) if contents.years and contents.n_strands else None
     note = sentences(
         len(sheet.frames) > 1 and "Far-off parts are in insets, each at its own scale.",
         sheet.omits_islets and "Some far-off islets are not drawn, though they belong to their PSUs.",
@@ -43,7 +44,7 @@ def maps_section(contents: Contents) -> Section:
     )
     title, sample_note = _describe_sample(contents, trails) if trails else ("", "")
     marked = certain if len(certain) <= MOST_MARKERS * contents.room else []
-    blocks: list[Block] = [Maps(sheet, marked, trails, title, sample_note, note)]
+    blocks: list[Block] = [Maps(sheet, marked, contents.n_strands > 0, trails, title, sample_note, note)]
     if contents.has_domains:
         blocks.append(_domains_table(contents))
     elif contents.n_strands:
@@ -60,7 +61,7 @@ def maps_section(contents: Contents) -> Section:
 
 def describe_allocation(contents: Contents) -> str:
     if not contents.n_strands:
-        return "Every PSU that has any size is in the sample, so nothing is left to chance."
+        return "Every PSU that has any size is in the sample, so none is drawn at random."
     drawn = f"drawn at random in {plural(len(contents.drawn_strata), 'stratum', 'strata')}"
     sampled = f"Each year's sample has {plural(contents.n_sampled, 'PSU')}"
     if not contents.n_certain:
@@ -79,7 +80,8 @@ def _describe_sample(contents: Contents, trails: Trails) -> tuple[str, str]:
         moves and not walks and "Each year is drawn anew, so there are no paths.",
         moves and "Dots that touch are years in the same PSU.",
         not moves and len(shown) > 1 and "The PSUs are the same in every year.",
-        len(shown) < len(contents.years) and f"sample.parquet has all {len(contents.years):,} years.",
+        len(shown) < len(contents.years)
+        and f"The sample has {len(contents.years):,} years, too many to draw.",
         trails.thinning > 1 and f"To keep the map legible, one strand in every {trails.thinning} is drawn.",
         contents.period > 1 and "Earlier design periods had their own strata, and are not drawn.",
     )
@@ -135,7 +137,7 @@ def _strands_table(contents: Contents) -> Table:
     return Table(
         "The PSUs drawn",
         [Column("Strand", strands, "label"), *columns],
-        "sample",
+        contents.source("sample"),
         note="A PSU goes by the name of its largest area.",
         most_rows=round(MOST_ROWS * contents.room),
         row_attributes=[{"data-strand": strand} for strand in strands],

@@ -36,6 +36,10 @@ def write_methods(contents: Contents) -> list[str]:
     return [paragraph for paragraph in (_units(contents), _strata(contents), *later) if paragraph]
 
 
+def _column(name: str | None) -> str:
+    return f" ({name})" if name else ""
+
+
 def _units(contents: Contents) -> str:
     design, psus = contents.design, contents.psus
     settings, n_boundaries = design.formation, psus["boundary"].nunique()
@@ -65,7 +69,11 @@ def _units(contents: Contents) -> str:
         frame,
         f"They were grouped into {units}"
         + (f" with a minimum size of {exact(settings.min_size)}" if settings.min_size else "")
-        + (f", none crossing any of {n_boundaries:,} boundaries." if n_boundaries > 1 else "."),
+        + (
+            f", each within one of {n_boundaries:,} boundaries{_column(design.frame.boundary)}."
+            if n_boundaries > 1
+            else "."
+        ),
         settings.min_size and f"Areas were accumulated along {order}.",
         settings.min_size
         and settings.repair
@@ -85,12 +93,14 @@ def _strata(contents: Contents) -> str:
         return sentences(
             f"All {plural(contents.n_sampled, 'PSU')} with a size were taken with certainty.", never
         )
+    frame = contents.design.frame
+    column = _column(frame.domain or (None if frame.domain_prefix else frame.boundary))
     least = settings.cv is not None and not (settings.n or settings.n_per_domain or settings.budget)
     per_stratum = between(number(strata["stratum_n"].min()), number(strata["stratum_n"].max()))
     return sentences(
         f"The annual sample was {plural(contents.n_sampled, 'PSU')}"
         + (
-            f" in {len(contents.domains):,} domains, each stratified separately."
+            f" in {len(contents.domains):,} domains{column}, each stratified separately."
             if contents.has_domains
             else "."
         ),
@@ -121,7 +131,7 @@ def _certainty(contents: Contents) -> str:
         ]
         above = int(psus["probability"].between(settings.certainty_threshold, 1, inclusive="left").sum())
     reasons += ["the design required it"] * bool(settings.take_all or settings.take_all_from)
-    reasons += ["it had been so in the previous period"] * (contents.kept == "strata")
+    reasons += ["it had been so before and was still large"] * (contents.kept == "strata")
     return sentences(
         f"Of these, {plural(contents.n_certain, 'was', 'were')} taken with certainty.",
         f"A PSU was so taken if {listed(reasons, last='or')}.",

@@ -24,15 +24,21 @@ def simplify(polygons: Shapes, most_vertices: float) -> Shapes:
 
 
 def to_cells(polygons: Shapes, most_cells: float) -> tuple[Shapes, Integers]:
-    """A grid of squares in place of too many polygons, and the polygon at the middle of each square."""
-    left, top, right, bottom = shapely.total_bounds(polygons)
-    side = 2 * np.ceil(np.sqrt((right - left) * (bottom - top) / most_cells) / 2)
-    across, down = np.arange(round(left), right, side), np.arange(round(top), bottom, side)
-    x, y = (values.ravel() for values in np.meshgrid(across, down))
-    middles = shapely.STRtree(shapely.points(x + side / 2, y + side / 2))
-    polygon, cell = middles.query(polygons, predicate="intersects")
-    cell, first = np.unique(cell, return_index=True)
-    return shapely.box(x[cell], y[cell], x[cell] + side, y[cell] + side), polygon[first]
+    """A grid of squares in place of too many polygons, and the polygon that each square shows.
+
+    That is the one at its middle or, if there is none, one that lies in it.
+    """
+    left, top, right, bottom = np.floor(shapely.total_bounds(polygons))
+    covered = max(shapely.area(polygons).sum(), (right - left) * (bottom - top) / 4)
+    side = np.ceil(np.sqrt(covered / most_cells))
+    grid = np.meshgrid(np.arange(left, right + 1, side), np.arange(top, bottom + 1, side))
+    corners = np.column_stack([values.ravel() for values in grid])
+    polygon, cell = shapely.STRtree(shapely.points(corners + side / 2)).query(
+        polygons, predicate="intersects"
+    )
+    homes = (shapely.get_coordinates(shapely.centroid(polygons)) - (left, top)) // side * side + (left, top)
+    corners, first = np.unique(np.r_[corners[cell], homes], axis=0, return_index=True)
+    return shapely.box(*corners.T, *(corners + side).T), np.r_[polygon, : len(polygons)][first]
 
 
 def dissolve(shapes: Shapes, labels: Iterable[Hashable], *, is_coverage: bool) -> dict[Any, shapely.Geometry]:

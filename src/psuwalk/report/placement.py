@@ -49,7 +49,9 @@ class Placement:
 
     @property
     def height(self) -> int:
-        return round(max(panel.top + panel.height for panel in self.panels) + MARGIN)
+        """With room for a scale bar under the main panel."""
+        main, *insets = (panel.top + panel.height for panel in self.panels)
+        return round(max([main + MARGIN, *insets]) + MARGIN)
 
 
 def place(polygons: Shapes, principal: NDArray[np.bool_]) -> Placement:

@@ -83,8 +83,8 @@ def trace_strands(contents: Contents, sheet: Sheet) -> Trails:
     thinning = max(1, ceil(len(sample) / (MOST_VISITS * contents.room)))
     sample = sample[np.arange(len(sample)) // len(years) % thinning == 0]
     psu = pd.Index(contents.psus["unit_id"]).get_indexer(sample["unit_id"])
-    side = np.median(sheet.sides[psu] if len(psu) else sheet.sides)
-    radius = round(np.clip(max(side / 5, 110 / np.sqrt(len(psu) + 1)), SMALLEST_RADIUS, LARGEST_RADIUS))
+    side = np.median(sheet.sides[psu])
+    radius = round(np.clip(max(side / 5, 110 / np.sqrt(len(psu))), SMALLEST_RADIUS, LARGEST_RADIUS))
     points = np.round(sheet.anchors[psu] + radius * _offsets(psu, sample["year"].to_numpy())).astype(int)
     visits = [
         Visit(x, y, years[year], position, name)
