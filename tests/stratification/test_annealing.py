@@ -190,6 +190,15 @@ def test_outliers_get_a_take_all_stratum():
     np.testing.assert_allclose(design.precision["cv"], cvs(table, design, VARIABLES)[0], rtol=1e-6)
 
 
+def test_heavy_skew_does_not_trap_the_search_in_its_k_means_start(counties_path):
+    counties = pd.read_parquet(counties_path, columns=["GEOID", "region", "poverty_count", "unemployed"])
+    west = counties[counties["region"] == "West"].rename(columns={"GEOID": "unit_id"})
+    both = ["poverty_count", "unemployed"]
+    alone = run(west, variables=both[:1], n=28, strata=6, method="optimal_boundaries")
+    together = run(west, variables=both, n=28, strata=6, chains=None)
+    assert np.linalg.norm(together.precision["cv"]) < np.linalg.norm(cvs(west, alone, both))
+
+
 def test_allocation_only_keeps_the_strata_and_finds_the_best_allocation():
     table = skewed(90).assign(own=lambda t: pd.qcut(t["a"], 3, labels=["low", "middle", "high"]))
     design = run(table, n=18, start="own", keep_strata=True, norm="max")

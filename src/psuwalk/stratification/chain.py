@@ -11,14 +11,14 @@ from psuwalk.stratification.state import Ground, State
 
 # The first and last heat of the fractional phase, and then of the whole one. A temperature is the heat
 # times the norm over the number of units, the scale of one unit's move. Free strata melt above about 0.4.
-FREE_HEAT = (0.2, 0.01, 0.02, 0.002)
+FREE_HEAT = (0.3, 0.03, 0.03, 0.002)
 CONTIGUOUS_HEAT = (2.0, 0.5, 1.0, 0.2)
 STEPS = 16
 MOVES = 400_000
 MOST_SWEEPS = 2000
 SWEEPS_PER_CHOICE = 24
 CHAIN_UNITS = 50_000
-MOST_CHAINS = 6
+MOST_CHAINS = 8
 
 
 def default_chains(units: int) -> int:

@@ -16,6 +16,7 @@ from psuwalk.stratification.state import Aim, Ground, Limits
 
 # Beyond so many strata, exact cut points are slow to find and no better a start than k-means.
 MOST_STRATA_CUT = 12
+SHORTENING = 0.25  # Dividing by the squared length to this power leaves the root of the length.
 BLOCK = 1024  # units whose rows fit in the processor's cache
 
 
@@ -168,19 +169,30 @@ class Problem:
             return regions(links, self.pool.positions[members], measure, strata, generator)
         if self.pool.variables and self.settings.method == "root_frequency":
             return root_frequency_labels(self.pool.values[members, 0] / self.pool.measure[members], strata)
-        # Cut points are the same every time, so only the first chain starts from them.
-        cut = not self.movable or (self.chain == 0 and strata <= MOST_STRATA_CUT)
-        if cut and len(self.pool.variables) == 1:
-            labels = optimal_labels(
-                self.pool.values[members, 0],
-                self.pool.measure[members],
-                self.pool.model_variances[members, 0],
-                strata,
-                strands,
-                self.settings.min_strands,
-                equal_probability=self.pool.equal_probability,
-            )
-            return fill_empty(labels, strata) if self.movable else labels
         rates = values * self.aim.importance
         rates /= measure[:, None]
+        # Under heavy skew, k-means spends its strata on the few largest units, and annealing cannot undo
+        # that. So chains differ: one cuts the sum of the variables, and every other one shortens the tails.
+        cutting_chain = 0 if rates.shape[1] == 1 else 2
+        if not self.movable or (self.chain == cutting_chain and strata <= MOST_STRATA_CUT):
+            return self._cut(members, strata, strands)
+        if self.chain % 2 == 0:
+            rates /= np.maximum((rates**2).sum(axis=1, keepdims=True), 1e-200) ** SHORTENING
         return k_means(rates, measure, strata, generator)
+
+    def _cut(self, members: Integers | slice, strata: int, strands: int) -> Integers:
+        """The optimal intervals of the one variable, or of the weighted sum of several."""
+        pool, weights = self.pool, self.aim.importance
+        y, models = (self.centred[members] * weights).sum(axis=1), np.zeros(len(self.measure))[members]
+        if len(pool.variables) == 1:
+            y, models = pool.values[members, 0], pool.model_variances[members, 0]
+        labels = optimal_labels(
+            y,
+            pool.measure[members],
+            models,
+            strata,
+            strands,
+            self.settings.min_strands,
+            equal_probability=pool.equal_probability,
+        )
+        return fill_empty(labels, strata) if self.movable else labels
