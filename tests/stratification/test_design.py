@@ -79,6 +79,12 @@ def test_strata_are_connected_and_have_the_strands_asked_for(strands):
     np.testing.assert_allclose(design.precision["cv"], cvs(units, design, VARIABLES, size="size")[0])
 
 
+def test_one_strand_strata_are_even_in_size():
+    units, graph = grid_units(10, 10)
+    sizes = run(units, graph, walkable=False, n=8, strands_per_stratum=1).strata["size"]
+    assert sizes.max() < 1.2 * sizes.min()
+
+
 def test_an_odd_one_strand_stratum_makes_a_triple():
     strata = run(*grid_units(8, 8), n=5, strands_per_stratum=1).strata
     assert sorted(strata.groupby("variance_stratum").size()) == [2, 3]

@@ -304,7 +304,7 @@ def _read(
     raise_faults(
         [
             loaded.fault(column, data[column] < 0, "must not be negative", labels=data[id])
-            for column in dict.fromkeys(signed)
+            for column in dict.fromkeys(filter(None, signed))
             if column in data and (data[column] < 0).any()
         ]
     )

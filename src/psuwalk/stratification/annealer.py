@@ -8,6 +8,7 @@ Numba's cache does not see edits in other files, so all that the kernel calls is
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -28,10 +29,10 @@ WALL = 1e3  # At the end, the budget outweighs the other limits by so much.
 HOPELESS = 16.0  # A rise of so many temperatures is refused without drawing a number.
 
 # The parts allocate nothing. Counting references to their many arrays would take most of the time.
-_part = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-_inlined = njit(
-    _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
-)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_PART_OPTIONS: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+_part = njit(**_PART_OPTIONS)
+_inlined = njit(forceinline=True, **_PART_OPTIONS)
 
 
 @_inlined
@@ -349,7 +350,7 @@ def _sweep(
     return moved
 
 
-@njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+@njit(cache=True, nogil=True, **_OPTIONS)
 def anneal(
     aim: Aim,
     limits: Limits,

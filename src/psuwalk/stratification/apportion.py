@@ -42,7 +42,9 @@ def whole_shares(weights: ArrayLike, total: int, lower: ArrayLike, upper: ArrayL
     return round_shares(real_shares(weights, total, lower, upper), total)
 
 
-def least_variance_shares(spreads: Floats, total: int, lower: ArrayLike, upper: ArrayLike) -> Integers:
+def least_variance_shares(
+    spreads: Floats, total: int, lower: Floats | int, upper: Floats | Integers
+) -> Integers:
     """The whole shares n that minimise sum(spreads / n). The lower bounds are at least 1.
 
     The sum is convex and separable, so shares that no single exchange improves are the optimum.

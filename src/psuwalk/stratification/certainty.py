@@ -15,7 +15,7 @@ MARGIN = 1e-9
 def fewest_strands(domain: Domain, settings: StratificationSettings, pool: Flags) -> int:
     """The least sample of these units: two strands, and enough for each stratum that must exist."""
     groups = domain.cells if domain.start is None else domain.start
-    return max(2, settings.min_strands * np.count_nonzero(np.bincount(groups[pool])))
+    return max(2, settings.min_strands * int(np.count_nonzero(np.bincount(groups[pool]))))
 
 
 def take_certainty(domain: Domain, settings: StratificationSettings, n: int, certain: Flags) -> Partition:

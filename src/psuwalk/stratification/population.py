@@ -142,9 +142,10 @@ class Population:
             values[:, position] = x = self._numbers(name)
             if model := self.settings.models.get(name):
                 values[:, position] *= model.slope
-                variances[:, position] = (
-                    self._numbers(model.column) if model.column else (model.sigma * x**model.gamma) ** 2
-                )
+                if model.column is not None:
+                    variances[:, position] = self._numbers(model.column)
+                elif model.sigma is not None:
+                    variances[:, position] = (model.sigma * x**model.gamma) ** 2
         return values, variances
 
     def _take_all(self) -> Flags:
@@ -179,7 +180,7 @@ class Population:
 def _narrow(whole: Domain, name: str, rows: Integers) -> Domain:
     """One domain. A variable that is zero throughout it is estimated there without error, and left out."""
     domain = whole.part(rows)
-    present = domain.values.any(axis=0)
+    present = np.asarray(domain.values.any(axis=0))
     kept = slice(None) if present.all() else present
     return replace(
         domain,

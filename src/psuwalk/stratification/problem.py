@@ -16,6 +16,7 @@ from psuwalk.stratification.state import Aim, Ground, Limits
 
 # Beyond so many strata, exact cut points are slow to find and no better a start than k-means.
 MOST_STRATA_CUT = 12
+EVENNESS = 0.4  # The importance of even sizes in one-strand strata, as a share of that of the variables.
 SHORTENING = 0.25  # Dividing by the squared length to this power leaves the root of the length.
 BLOCK = 1024  # units whose rows fit in the processor's cache
 
@@ -36,7 +37,7 @@ def stratum_limits(pool: Domain, settings: StratificationSettings, strands: int)
     )
 
 
-def _unit_rows(pool: Domain) -> tuple[Floats, Floats]:
+def _unit_rows(pool: Domain, evened: bool) -> tuple[Floats, Floats]:
     """The annealer's row for each unit, and the totals of the model variances, both on the scale of CVs.
 
     Taking a multiple of the measure from a variable keeps its variance and spares the sums' digits.
@@ -47,6 +48,10 @@ def _unit_rows(pool: Domain) -> tuple[Floats, Floats]:
         # Strata that estimate the coordinates well are compact.
         values = pool.places * measure
         models, totals = np.zeros_like(values), np.ones(values.shape[1])
+    if evened:
+        # A variable that is all noise: a stratum of one strand adds the square of its share of the size.
+        values, models = np.c_[values, np.zeros_like(measure)], np.c_[models, measure**2]
+        totals = np.r_[totals, 1.0]
     every = max(len(values) // BLOCK, 1)
     centres = np.median(values[::every] / measure[::every], axis=0)
     rows = np.zeros((len(values) + 1, annealer.VARIABLES + 2 * len(totals)))
@@ -81,19 +86,26 @@ class Problem:
         if pool.neighbours is not None and pool.positions is not None:
             self.links = bridged_links(pool.neighbours, self.cells, pool.positions)
         self.limits = stratum_limits(pool, settings, strands)
-        self.rows, self.model_totals = _unit_rows(pool)
+        # Collapsed strata overstate the variance by their differences in size, so those count too.
+        self.evened = settings.min_strands == 1 and bool(pool.variables) and not pool.equal_probability
+        self.rows, self.model_totals = _unit_rows(pool, self.evened)
         count = len(self.model_totals)
         self.centred = self.rows[:-1, annealer.VARIABLES : annealer.VARIABLES + count]
         self.aim = self._aim(budget)
 
     def _aim(self, budget: float) -> Aim:
         pool, settings = self.pool, self.settings
-        # Without variables, the coordinates stand in their place.
-        names = pool.variables or [""] * len(self.model_totals)
-        targets = pool.targets * (1 - MARGIN) if pool.variables else np.full(len(names), np.inf)
+        # The coordinates, or the evenness, have a column but no name.
+        unnamed = len(self.model_totals) - len(pool.variables)
+        names = pool.variables + [""] * unnamed
+        targets = np.r_[pool.targets * (1 - MARGIN), np.full(unnamed, np.inf)]
+        importance = per_variable(settings.importance, names, 1.0)
+        offsets = np.zeros(len(names)) if pool.equal_probability else -self.model_totals
+        if self.evened:
+            importance[-1], offsets[-1] = EVENNESS * np.linalg.norm(importance[:-1]), -1 / self.strands
         return Aim(
-            offsets=np.zeros(len(names)) if pool.equal_probability else -self.model_totals,
-            importance=per_variable(settings.importance, names, 1.0),
+            offsets=offsets,
+            importance=importance,
             power=np.inf if settings.norm == "max" else float(settings.norm),
             targets=targets,
             penalties=per_variable(settings.penalty, names, np.inf),
@@ -173,7 +185,7 @@ class Problem:
         rates /= measure[:, None]
         # Under heavy skew, k-means spends its strata on the few largest units, and annealing cannot undo
         # that. So chains differ: one cuts the sum of the variables, and every other one shortens the tails.
-        cutting_chain = 0 if rates.shape[1] == 1 else 2
+        cutting_chain = 0 if len(self.pool.variables) == 1 else 2
         if not self.movable or (self.chain == cutting_chain and strata <= MOST_STRATA_CUT):
             return self._cut(members, strata, strands)
         if self.chain % 2 == 0:

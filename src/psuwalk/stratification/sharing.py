@@ -67,7 +67,7 @@ def _needed(domain: Domain, settings: StratificationSettings) -> tuple[int, str]
     """The least n that the strata asked for allow, and why."""
     pool, taken = ~domain.take_all & (domain.measure > 0), int(domain.take_all.sum())
     groups = np.bincount((domain.cells if domain.start is None else domain.start)[pool])
-    strata = max(settings.strata or 1, np.count_nonzero(groups))
+    strata = max(settings.strata or 1, int(np.count_nonzero(groups)))
     lone = int((groups == 1).sum()) * (settings.min_strands - 1)
     needed = max(fewest_strands(domain, settings, pool) - lone, settings.min_strands * (settings.strata or 1))
     reason = f"{settings.min_strands} for each of {plural(strata, 'stratum', 'strata')}"

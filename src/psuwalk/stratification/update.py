@@ -40,7 +40,7 @@ def update_design(search: Search, ids: pd.Index, previous: pd.DataFrame, n: int)
         labels[unit] = strata.nearest(np.array([unit]))
     if not domain.equal_probability:
         for unit in np.flatnonzero((labels == CERTAIN) & ~domain.take_all):
-            strata.release(unit)
+            strata.release(int(unit))
     strata.resize(n)
     while strata.mend():
         pass
