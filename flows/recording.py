@@ -103,7 +103,7 @@ class Run:
         return self.manifest.inputs[setting].copy_path
 
     def _call(self, stage: Stage, record: StageRecord, refresh: bool) -> tuple[Any, bool]:
-        task = stage.task.with_options(result_storage=self.workspace.cache, refresh_cache=refresh or None)
+        task = stage.task.with_options(result_storage=self.workspace.cache, refresh_cache=refresh)
         state = task(Job(self.workspace, record, self._mapper), return_state=True)
         self.last_task_run = state.state_details.task_run_id
         return state.result(), state.name == "Cached"

@@ -30,7 +30,7 @@ RETRIES: dict[str, Any] = {
     "retry_condition_fn": _has_passing_fault,
 }
 
-copy_input = task(keep_input, name="keep input", cache_policy=NO_CACHE, persist_result=False, **RETRIES)
+copy_input = task(name="keep input", cache_policy=NO_CACHE, persist_result=False, **RETRIES)(keep_input)
 
 
 @dataclass(frozen=True)
@@ -53,13 +53,12 @@ def stage(
 
     def define(function: Callable[[Job], Artifact]) -> Stage:
         as_task = task(
-            function,
             name=name,
             cache_key_fn=lambda _context, parameters: parameters["job"].record.key,
             persist_result=True,
             result_serializer="json",
             **RETRIES,
         )
-        return Stage(name, as_task, reads, may_read)
+        return Stage(name, as_task(function), reads, may_read)
 
     return define

@@ -1,5 +1,7 @@
 """`psuwalk history`."""
 
+from typing import Any
+
 from psuwalk.cli.options import AsJson, WorkspaceFolder
 from psuwalk.cli.terminal import results, show_json, show_notes, show_table
 from psuwalk.notes import Note
@@ -35,7 +37,7 @@ def history(*, workspace: WorkspaceFolder = DEFAULT_WORKSPACE, as_json: AsJson =
     except DamagedRecordError as error:
         damage.append(str(error))
     in_force = {entry.year: entry.number for entry in entries}
-    issued = [
+    issued: list[dict[str, Any]] = [
         entry.model_dump(include=ENTRY_FIELDS) | {"replaced": in_force[entry.year] != entry.number}
         for entry in entries
     ]
