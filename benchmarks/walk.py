@@ -1,5 +1,6 @@
 """The walk's speed against a cold run, its checks on the US example, its growth, and a redesign's overlap."""
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -29,8 +30,11 @@ def example_psus(seed: int) -> pd.DataFrame:
 
 def cold_run() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "psuwalk.cli.app", "run", "--workspace", folder]
-        subprocess.run(command, check=True, capture_output=True)
+        program = "import sys; from psuwalk.cli import main; sys.exit(main())"
+        arguments = ["run", "--workspace", folder, "--json"]
+        done = subprocess.run([sys.executable, "-c", program, *arguments], check=True, capture_output=True)
+    if set(json.loads(done.stdout)["stages"].values()) != {"computed"}:
+        raise RuntimeError("The run did not compute every stage.")
 
 
 def speed(psus: pd.DataFrame, settings: WalkSettings) -> None:
@@ -117,7 +121,7 @@ def main() -> None:
     speed(psus, design.walk)
     print_table(
         "Planning one large stratum: queen grids, and last a stratum in which all PSUs are linked.",
-        ["PSUs", "n", "links", "links kept", "variables", "flow residual", "CPU s"],
+        ["PSUs", "n", "links", "links walked", "variables", "flow residual", "CPU s"],
         [grid_row(10, 5, 1), grid_row(30, 40, 1), grid_row(55, 400, 1), grid_row(30, 40, 30)],
     )
 
