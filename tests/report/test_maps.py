@@ -47,6 +47,8 @@ def test_alaska_and_hawaii_are_insets_whatever_the_columns(counties_path):
     main, *insets = (set(counties["state"][panel.members]) for panel in placement.panels)
     assert len(main) == 49 and insets == [{"AK"}, {"HI"}]
     assert len(placement.panels[1].members) == (counties["state"] == "AK").sum()
+    hawaii = counties.iloc[placement.panels[2].members]
+    assert hawaii["GEOID"].nunique() == 5 and hawaii.total_bounds[0] > -163  # Not the atolls out to Kure.
     assert placement.panels[0].width > 0.9 * WIDTH
     assert_tidy(placement)
 

@@ -45,13 +45,15 @@ def estimates_section(contents: Contents) -> Section | None:
                 "100% less the proportion would not meet the standard."
             )
         )
+    coverage = describe_coverage(contents)
     lead = sentences(
         contents.design.estimation.rehearsal
         and "This is a rehearsal. There are no respondents: the frame's own counts are read in the sampled "
         "PSUs, so the true values are known.",
         "Each estimate pools the years of its window, and a total is that of an average year.",
         f"Intervals are at {confidence(contents)}.",
-        describe_coverage(contents),
+        coverage,
+        coverage and "They all come from one sample, so that share varies much from one seed to another.",
     )
     return Section("estimates", "Estimates", lead, blocks)
 

@@ -58,6 +58,8 @@ def place(polygons: Shapes, principal: NDArray[np.bool_]) -> Placement:
     """Place polygons given in degrees. The `principal` one of each PSU is always drawn."""
     projected = _project(polygons)
     groups = _group(projected, principal)
+    # An inset is grouped again on its own scale, which sheds the islets that are far off from it.
+    groups[1:] = [rows[np.concatenate(_group(projected[rows], principal[rows]))] for rows in groups[1:]]
     flat = [projected] if len(groups[0]) == len(polygons) else [_project(polygons[rows]) for rows in groups]
     sizes = [np.ptp(shapely.total_bounds(shapes).reshape(2, 2), axis=0) for shapes in flat]
     scale = min((WIDTH - 2 * MARGIN) / sizes[0][0], HEIGHT / sizes[0][1])
