@@ -1,7 +1,8 @@
 """The errors that psuwalk raises on purpose, and the pieces their messages are built from."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
+from itertools import islice
 
 OFFENDERS_SHOWN = 10
 
@@ -24,6 +25,12 @@ def list_offenders(offenders: Sequence[str], total: int | None = None) -> str:
     if hidden > 0:
         lines.append(f"  ... and {hidden:,} more")
     return "\n".join(lines)
+
+
+def name_some(names: Collection[object], shown: int = 5) -> str:
+    """The first few of some names, within a sentence."""
+    listed = ", ".join(map(str, islice(names, shown)))
+    return listed + (f" and {len(names) - shown:,} more" if len(names) > shown else "")
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from psuwalk.cli.reading import AS_FOUND, Reading
-from psuwalk.cli.stratify import check_files, deliver, for_each, show_figures
+from psuwalk.cli.stratify import for_each, show_figures
 from psuwalk.cli.terminal import results, show_notes, split_names
+from psuwalk.cli.writing import check_files, deliver
 from psuwalk.errors import InputError, plural
 from psuwalk.schemas.settings.stratification import AllocationMethod, AllocationSettings
 

@@ -8,6 +8,7 @@ from cyclopts import Parameter
 
 from psuwalk.cli.reading import AS_FOUND, Reading
 from psuwalk.cli.terminal import show_notes, show_table, split_names
+from psuwalk.cli.writing import check_files
 from psuwalk.errors import InputError
 
 if TYPE_CHECKING:
@@ -244,13 +245,12 @@ def estimate(
     from psuwalk.estimation import estimate_table
     from psuwalk.estimation.inputs import read_controls, with_places
     from psuwalk.estimation.statistics import class_columns, numeric_columns
-    from psuwalk.export import check_destination, write_table
+    from psuwalk.export import write_table
     from psuwalk.files import read_table
     from psuwalk.files.cells import find_columns
 
     settings = _validate(wanted.settings() | method.settings())
-    for path in filter(None, [out, weights_out]):
-        check_destination(path)
+    check_files([data, *map(Path, method.controls)], [out, weights_out])
     patterns = split_names(method.replicate_weights)
     numbers = [weight, columns.year, columns.population, columns.probability, columns.segment_population]
     file = read_table(

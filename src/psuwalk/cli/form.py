@@ -1,6 +1,5 @@
 """The command that groups the areas of one file into units."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,12 +7,11 @@ from cyclopts import Parameter
 
 from psuwalk.cli.reading import AS_FOUND, Reading
 from psuwalk.cli.terminal import show_notes, show_table, split_names
-from psuwalk.errors import InputError
+from psuwalk.cli.writing import SHAPE_FORMATS, check_files, deliver
 
 if TYPE_CHECKING:
     import pandas as pd
 
-SHAPE_FORMATS = (".gpkg", ".geojson")
 SUMMARY = {
     "n_units": ("units", ",d"),
     "split_share": ("split", ".1%"),
@@ -98,7 +96,6 @@ def form(
         Write the comparison of methods, overall and in each boundary.
     """
     from psuwalk.adjacency import build_graph
-    from psuwalk.export import write_table
     from psuwalk.formation import FormationSettings, form_units
     from psuwalk.formation.assignment_file import read_assignment
     from psuwalk.frame import load_frame
@@ -121,7 +118,7 @@ def form(
     }
     settings = FormationSettings.model_validate({key: v for key, v in options.items() if v is not None})
     neighbours = AdjacencySettings.model_validate({"contiguity": contiguity})
-    _check_files([frame, assignment], out, units, comparison)
+    check_files([frame, assignment], [comparison], with_shapes=[out, units])
 
     columns = {"id": id, "size": size, "name": name, "boundary": boundary, "counts": settings.variables}
     loaded = load_frame(FrameSettings.model_validate(dict(reading.source(frame)) | columns))
@@ -139,13 +136,9 @@ def form(
     members = formation.assignment
     if out and out.suffix.lower() in SHAPE_FORMATS:
         members = loaded.areas[["area_id", "geometry"]].merge(members)
-    for path, table in (out, members), (units, formation.units), (comparison, formation.comparison):
-        if path:
-            show_notes(write_table(table, path))
-    if out or units or comparison:
+    deliver(members, out, [(units, formation.units), (comparison, formation.comparison)])
+    if out:
         _show_methods(formation.comparison)
-    else:
-        members.to_csv(sys.stdout, index=False, lineterminator="\n")
 
 
 def _parse_weights(weights: str) -> str | dict[str, str]:
@@ -153,21 +146,6 @@ def _parse_weights(weights: str) -> str | dict[str, str]:
         return weights
     pairs = (pair.partition("=") for pair in split_names(weights))
     return {metric.strip().replace("-", "_"): weight.strip() for metric, _, weight in pairs}
-
-
-def _check_files(
-    inputs: list[Path | None], out: Path | None, units: Path | None, comparison: Path | None
-) -> None:
-    from psuwalk.export import check_destination
-
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, (out, units, comparison)):
-        check_destination(path)
-        if path.resolve() in taken:
-            raise InputError(f"{path.name} is already read or written by this command. Choose another name.")
-        taken.add(path.resolve())
-    if comparison and comparison.suffix.lower() in SHAPE_FORMATS:
-        raise InputError(f"{comparison.name}: the comparison has no shapes. Write CSV, xlsx or Parquet.")
 
 
 def _show_methods(comparison: "pd.DataFrame") -> None:

@@ -1,7 +1,6 @@
 """The command that stratifies the units of one file and allocates a sample to them."""
 
 import os
-import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +9,7 @@ from cyclopts import Parameter, validators
 
 from psuwalk.cli.reading import AS_FOUND, Reading
 from psuwalk.cli.terminal import show_notes, show_table, split_names
+from psuwalk.cli.writing import check_files, deliver
 from psuwalk.errors import InputError, raise_faults
 from psuwalk.schemas.settings.stratification import StratificationMethod, StratificationSettings
 
@@ -238,30 +238,6 @@ def for_each(option: str, text: str | None, names: list[str]) -> dict[str, str] 
         counts = f"one value, or one for each of {', '.join(names)}, or " if names else ""
         raise InputError(f'{option} takes {counts}pairs of the form name=value, but is "{text}".')
     return dict(zip(names, values * len(names), strict=False))
-
-
-def check_files(inputs: list[Path | None], outputs: list[Path | None]) -> None:
-    """Refuse, before any work, outputs that cannot be written or that would replace another file given."""
-    from psuwalk.export import check_destination
-
-    given = [path.resolve() for path in (*inputs, *outputs) if path]
-    for path in filter(None, outputs):
-        check_destination(path)
-        if given.count(path.resolve()) > 1:
-            raise InputError(f"{path.name} is already read or written by this command. Choose another name.")
-
-
-def deliver(
-    result: "pd.DataFrame", out: Path | None, others: "list[tuple[Path | None, pd.DataFrame]]"
-) -> None:
-    """Write each table that has a path. The result is printed if it has none."""
-    from psuwalk.export import write_table
-
-    for path, table in [(out, result), *others]:
-        if path:
-            show_notes(write_table(table, path))
-    if not out:
-        result.to_csv(sys.stdout, index=False, lineterminator="\n")
 
 
 def show_figures(table: "pd.DataFrame", labels: list[str], figures: dict[str, tuple[str, str]]) -> None:

@@ -1,6 +1,5 @@
 """The command that draws units from one file and walks them from year to year."""
 
-import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -8,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import Parameter, validators
 
 from psuwalk.cli.reading import AS_FOUND, Reading
-from psuwalk.cli.stratify import check_files
 from psuwalk.cli.terminal import show_notes, split_names
+from psuwalk.cli.writing import check_files, deliver
 from psuwalk.errors import InputError
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.walk import DrawSettings, Method, Objective, Scheme, WalkSettings
@@ -140,7 +139,6 @@ def walk(
         Write each stratum's checks and share of stays here.
     """
     from psuwalk.adjacency import Graph
-    from psuwalk.export import write_table
     from psuwalk.schemas.settings.adjacency import AdjacencySettings
     from psuwalk.walk import draw_sample, plan_walk, sample_notes
     from psuwalk.walk.sizes import with_probabilities
@@ -177,11 +175,7 @@ def walk(
         show_notes(sample_notes(draw_sample(plan, draw, seed=seed)))
 
     sample = _replicate(plan, draw, seed, replicates)
-    for path, table in (out, sample), (transitions, plan.transitions), (diagnostics, plan.diagnostics):
-        if path:
-            show_notes(write_table(table, path))
-    if not out:
-        sample.to_csv(sys.stdout, index=False, lineterminator="\n")
+    deliver(sample, out, [(transitions, plan.transitions), (diagnostics, plan.diagnostics)])
 
 
 def _replicate(plan: "Plan", draw: DrawSettings, seed: int, replicates: int) -> "pd.DataFrame":

@@ -29,12 +29,6 @@ def setting(name: str) -> str:
     return f"{name} (--{name.replace('_', '-')})"
 
 
-def name_some(names: Sequence[object] | pd.Index | pd.Series, shown: int = 5) -> str:
-    """The first few of some names, within a sentence."""
-    listed = ", ".join(str(name) for _, name in zip(range(shown), names, strict=False))
-    return listed + (f" and {len(names) - shown:,} more" if len(names) > shown else "")
-
-
 def find_columns(name: str, header: Sequence[str]) -> dict[str, list[str]]:
     """The columns that a name or pattern means, under the names they take: spelt as they were asked for."""
     for same in (str, fold):

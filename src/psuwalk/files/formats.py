@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
-from psuwalk.errors import InputError, suggest
+from psuwalk.errors import InputError, name_some, suggest
 from psuwalk.files import limits
-from psuwalk.files.cells import Cells, Request, fold, name_some, setting
+from psuwalk.files.cells import Cells, Request, fold, setting
 from psuwalk.files.delimited import read_delimited
 from psuwalk.files.typed import STATISTICAL_READERS, read_parquet, read_statistical
 from psuwalk.schemas.settings.files import FileSource

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from psuwalk.errors import OFFENDERS_SHOWN, list_offenders, plural
-from psuwalk.files.cells import Loaded, name_some
+from psuwalk.errors import OFFENDERS_SHOWN, list_offenders, name_some, plural
+from psuwalk.files.cells import Loaded
 
 CENSUS_PREFIX = r"^[0-9]{3}[0-9A-Z]{4}US([0-9])"
 

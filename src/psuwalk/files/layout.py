@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from psuwalk.errors import InputError
-from psuwalk.files.cells import Request, name_some, setting, show
+from psuwalk.errors import InputError, name_some
+from psuwalk.files.cells import Request, setting, show
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from psuwalk.errors import InputError, raise_faults
+from psuwalk.errors import InputError, name_some, raise_faults
 from psuwalk.files import limits
-from psuwalk.files.cells import Cells, Loaded, Request, name_some
+from psuwalk.files.cells import Cells, Loaded, Request
 from psuwalk.files.decoding import to_utf8
 from psuwalk.files.formats import read_cells, unpacked
 from psuwalk.files.ids import id_faults

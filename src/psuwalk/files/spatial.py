@@ -16,9 +16,9 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from psuwalk.errors import InputError, suggest
+from psuwalk.errors import InputError, name_some, suggest
 from psuwalk.files import limits
-from psuwalk.files.cells import Cells, Request, fold, name_some, setting
+from psuwalk.files.cells import Cells, Request, fold, setting
 from psuwalk.files.decoding import to_utf8
 from psuwalk.files.formats import companion_files, first_bytes
 from psuwalk.files.typed import number_rows

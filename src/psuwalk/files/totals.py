@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from psuwalk.errors import plural
-from psuwalk.files.cells import name_some
+from psuwalk.errors import name_some, plural
 from psuwalk.files.ids import bare_ids
 from psuwalk.files.layout import TOTAL
 from psuwalk.notes import Note

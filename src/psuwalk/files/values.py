@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from psuwalk.errors import InputError
-from psuwalk.files.cells import Cells, name_some, setting, show
+from psuwalk.errors import InputError, name_some
+from psuwalk.files.cells import Cells, setting, show
 from psuwalk.files.ids import id_keys
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource

@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from psuwalk.errors import InputError, suggest
+from psuwalk.errors import InputError, name_some, suggest
 from psuwalk.files import limits
-from psuwalk.files.cells import Cells, Request, fold, name_some, setting
+from psuwalk.files.cells import Cells, Request, fold, setting
 from psuwalk.files.layout import HEAD_ROWS, TAIL_ROWS, Rows, count_filled, find_footer, find_layout
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource

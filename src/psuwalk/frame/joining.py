@@ -10,8 +10,8 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, plural
-from psuwalk.files.cells import name_some, show
+from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, name_some, plural
+from psuwalk.files.cells import show
 from psuwalk.files.ids import match_ids, positions_in
 from psuwalk.files.totals import find_unmatched_totals, totals_note
 from psuwalk.frame.hints import find_hints

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, plural, raise_faults
-from psuwalk.files.cells import Cells, Request, name_some
+from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, name_some, plural, raise_faults
+from psuwalk.files.cells import Cells, Request
 from psuwalk.files.formats import read_cells
 from psuwalk.files.ids import positions_in
 from psuwalk.files.reader import collecting

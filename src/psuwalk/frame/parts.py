@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import InputError, raise_faults, suggest
-from psuwalk.files.cells import Cells, name_some, wildcard
+from psuwalk.errors import InputError, name_some, raise_faults, suggest
+from psuwalk.files.cells import Cells, wildcard
 from psuwalk.files.ids import CENSUS_PREFIX, bare_ids, id_faults, id_keys, match_ids
 from psuwalk.files.reader import collecting
 from psuwalk.files.values import as_text, is_stored_as_numbers

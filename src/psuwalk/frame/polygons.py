@@ -6,8 +6,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely import GeometryType
 
-from psuwalk.errors import OFFENDERS_SHOWN, list_offenders, plural
-from psuwalk.files.cells import name_some
+from psuwalk.errors import OFFENDERS_SHOWN, list_offenders, name_some, plural
 from psuwalk.frame.parts import Part
 from psuwalk.notes import Note
 

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import InputError, plural, suggest
-from psuwalk.files.cells import Cells, find_columns, fold, name_some, show
+from psuwalk.errors import InputError, name_some, plural, suggest
+from psuwalk.files.cells import Cells, find_columns, fold, show
 from psuwalk.files.reader import collecting
 from psuwalk.files.values import Columns, as_text
 from psuwalk.frame.parts import Part

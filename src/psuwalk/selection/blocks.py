@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import InputError, list_offenders, plural
+from psuwalk.errors import InputError, list_offenders, name_some, plural
 from psuwalk.files import match_ids
-from psuwalk.files.cells import name_some
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.selection import SegmentSettings
 

@@ -6,8 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import InputError, list_offenders, raise_faults
-from psuwalk.files.cells import name_some
+from psuwalk.errors import InputError, list_offenders, name_some, raise_faults
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
 from psuwalk.schemas.settings.selection import SegmentSettings

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import plural
-from psuwalk.files.cells import name_some
+from psuwalk.errors import name_some, plural
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.selection import SegmentSettings
 

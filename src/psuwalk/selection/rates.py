@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
-from psuwalk.files.cells import name_some
+from psuwalk.errors import InputError, list_offenders, name_some, plural, raise_faults, suggest
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.selection import SegmentSettings
 
