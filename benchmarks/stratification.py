@@ -23,7 +23,8 @@ from psuwalk.stratification import Strata, StratificationSettings, design_strata
 from psuwalk.walk import plan_walk
 from psuwalk.workspace.design_file import load_design
 
-SEEDS = range(3)
+SEEDS = range(5)
+SEARCHES = [(1, 1 / 16), (1, 1 / 8), (1, 1 / 4), (1, 1 / 2), (2, 1 / 2), (2, 1), (4, 1), (8, 1)]
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ class Case:
     settings: StratificationSettings
     domain: str | None = None
 
-    def solve(self, seed: int = 0, effort: float = 1.0) -> Strata:
-        settings = self.settings.model_copy(update={"effort": effort})
+    def solve(self, seed: int = 0, effort: float = 1.0, chains: int | None = None) -> Strata:
+        settings = self.settings.model_copy(update={"effort": effort, "chains": chains})
         return stratify(self.table, settings, domain=self.domain, seed=seed)
 
     def cvs(self, design: Strata) -> np.ndarray:
@@ -90,13 +91,13 @@ def univariate(reference: Path) -> Iterator[tuple[Case, float]]:
         yield Case(table, StratificationSettings(n=case["n"], strata=case["H"], variables=["x"])), case["cv"]
 
 
-def _time_to_reach(case: Case, norm: float) -> tuple[float, float]:
-    """The least effort of a doubling series at which every seed reaches the norm, and its mean time."""
-    for effort in 2.0 ** np.arange(-4, 3):
-        runs = [timed(partial(case.solve, seed, effort)) for seed in SEEDS]
+def _time_to_reach(case: Case, norm: float) -> tuple[str, float]:
+    """The shortest search of a doubling series in which every seed reaches the norm, and its mean time."""
+    for chains, effort in SEARCHES:
+        runs = [timed(partial(case.solve, seed, effort, chains)) for seed in SEEDS]
         if max(case.norm(run.result) for run in runs) <= norm:
-            return effort, float(np.mean([run.cpu_seconds for run in runs]))
-    return np.nan, np.nan
+            return f"chains {chains}, effort {effort:g}", float(np.mean([run.cpu_seconds for run in runs]))
+    return "not reached", np.inf
 
 
 def _against_peers(reference: Path | None) -> Iterator[list[str]]:
@@ -107,13 +108,13 @@ def _against_peers(reference: Path | None) -> Iterator[list[str]]:
     ):
         runs = [timed(partial(case.solve, seed)) for seed in SEEDS]
         worst, mean = max(case.norm(run.result) for run in runs), np.mean([run.cpu_seconds for run in runs])
-        effort, seconds = _time_to_reach(case, peer)
+        search, seconds = _time_to_reach(case, peer)
         yield [
             name,
             f"saAlloc {peer} in {peer_seconds:g} s",
             f"{worst:.6f} in {mean:.2f} s",
             f"at most {target}",
-            f"{peer_seconds / seconds:.0f} (effort {effort:g})",
+            f"{peer_seconds / seconds:.0f} ({search})",
             str(speed),
         ]
     if reference is None:

@@ -7,7 +7,8 @@ from psuwalk.stratification.arrays import Flags
 from psuwalk.stratification.domain import CERTAIN, UNREACHABLE, Domain, Partition
 
 # A unit may stay above the threshold, up to this, if its strand is needed to estimate the variance.
-HIGHEST_PROBABILITY = 0.99
+# Nearer to 1, its strand would hardly vary, and the estimate would be far too small.
+HIGHEST_PROBABILITY = 0.9
 # Limits are tightened by this share inside the search, so that no rounding error can breach them.
 MARGIN = 1e-9
 

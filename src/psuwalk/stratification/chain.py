@@ -5,7 +5,7 @@ import numpy as np
 from psuwalk.stratification.annealer import ACCEPTANCE, VARIABLES, anneal
 from psuwalk.stratification.apportion import round_shares
 from psuwalk.stratification.arrays import Floats, Integers
-from psuwalk.stratification.domain import Design, Partition
+from psuwalk.stratification.domain import Design, Domain, Partition
 from psuwalk.stratification.problem import Problem
 from psuwalk.stratification.state import Ground, State
 
@@ -18,12 +18,14 @@ MOVES = 400_000
 MOST_SWEEPS = 2000
 SWEEPS_PER_CHOICE = 24
 CHAIN_UNITS = 50_000
-MOST_CHAINS = 8
+MOST_FREE_CHAINS = 8
+MOST_CONTIGUOUS_CHAINS = 5
 
 
-def default_chains(units: int) -> int:
-    """Small problems are rugged and cheap, so they get more chains."""
-    return min(max(CHAIN_UNITS // units, 1), MOST_CHAINS)
+def default_chains(domain: Domain) -> int:
+    """Small problems are rugged and cheap, so they get more chains. Free strata have more kinds of start."""
+    most = MOST_FREE_CHAINS if domain.neighbours is None else MOST_CONTIGUOUS_CHAINS
+    return min(max(CHAIN_UNITS // len(domain.size), 1), most)
 
 
 def run_chain(problem: Problem, strata: int, generator: np.random.Generator) -> Design:

@@ -125,7 +125,7 @@ def _solve(
     chains = [
         replace(search, chain=chain)
         for search in fresh
-        for chain in range(settings.chains or default_chains(len(search.domain.size)))
+        for chain in range(settings.chains or default_chains(search.domain))
     ]
     results = zip(chains, mapper(run_search, chains), strict=True)
     for search, outcome in sorted(results, key=lambda result: result[1].rank):
