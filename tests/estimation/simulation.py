@@ -126,7 +126,9 @@ def _side_by_side(tables):
     prefix = pd.Series(
         np.repeat([f"{copy}:" for copy in range(len(tables))], list(map(len, tables))), dtype=str
     )
-    names = stacked.columns.intersection(["unit_id", "domain", "stratum", "variance_stratum"])
+    names = stacked.columns.intersection(
+        ["unit_id", "predecessor_id", "domain", "stratum", "variance_stratum"]
+    )
     return stacked.assign(**{name: prefix + stacked[name] for name in names})
 
 

@@ -72,10 +72,8 @@ def test_new_ids_are_placed_by_the_map_and_new_land_is_a_warning():
 def test_periods_and_predecessors():
     psus = design([1, 1, 1])[2]
     sample = {year: pd.DataFrame({"year": [year], "unit_id": ["0001"]}) for year in (5, 6, 7)}
-    shared = pd.DataFrame({"old_id": ["0000", "0002"], "new_id": "0001", "size": [1.0, 2.0]})
+    sample[7]["predecessor_id"] = "0002"
     strata = pd.DataFrame({"stratum": ["S"]})
-    joined = join_periods(
-        sample=sample, field={}, psus={5: psus, 7: psus}, strata={5: strata, 7: strata}, shared={7: shared}
-    )
+    joined = join_periods(sample=sample, field={}, psus={5: psus, 7: psus}, strata={5: strata, 7: strata})
     assert joined["sample"]["period"].tolist() == [1, 1, 2]
     assert joined["sample"]["predecessor_id"].fillna("").tolist() == ["", "", "0002"]

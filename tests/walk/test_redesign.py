@@ -122,6 +122,20 @@ def test_what_each_scheme_keeps_of_an_unchanged_design(settings, kept):
         assert overlap.kept == (800 if kept == "all" else pytest.approx(overlap.independent, rel=0.2))
 
 
+@pytest.mark.parametrize(
+    ("scheme", "expected"),
+    [("overlap", ["0001", "0002", ""]), ("fixed", ["", "", ""]), ("fresh", ["", "", ""])],
+)
+def test_a_psu_names_the_one_whose_random_number_it_took(scheme, expected):
+    old, new = plan_of("AAA", 1 / 3), plan_of("ABC", 1.0)
+    ids = old.weights["unit_id"].to_numpy()
+    # The first new PSU merges two old ones. The second and third are the parts of one.
+    shared = pd.DataFrame({"old_id": ids[[0, 1, 2, 2]], "new_id": ids[[0, 0, 1, 2]], "size": [1, 2, 4, 3]})
+    settings = DrawSettings(scheme=scheme, years=1)
+    sample = carry_over(old, draw_sample(old, settings, seed=1), new, shared, settings, seed=2)
+    assert sample["predecessor_id"].fillna("").tolist() == expected
+
+
 def test_a_redesign_does_not_depend_on_row_order():
     old, new = planned([2, 3, 2, 3, 2, 3], 2, line(6)), planned([3, 1, 2, 2, 4, 3], 3, line(6))
     shared = pd.concat([unchanged(old), unchanged(old).assign(new_id="0002")])

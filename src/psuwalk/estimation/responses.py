@@ -53,7 +53,8 @@ def estimate_survey(
         A row for each respondent (and nonrespondent, if those are adjusted for), with the columns that
         `settings.responses` names.
     sample, strata
-        The drawn PSUs and their strata. Across a redesign, both have a column `period`.
+        The drawn PSUs and their strata. Across a redesign, both have a column `period`, and the sample
+        keeps the `predecessor_id` that `carry_over` gave it.
     seed
         For bootstrap replicates.
     segments

@@ -52,7 +52,9 @@ def redesign_notes(visits: pd.DataFrame, windows: list[Window]) -> list[Note]:
         return []
     message = (
         f"A redesign falls within {first_few(spanning)}. Each period's variance is estimated in its own "
-        "strata, and their covariance from the strands that carry on from one to the next."
+        "strata, and their covariance from the strands that carry on from one to the next. If the strata "
+        "changed, the with-replacement variance, as other programs and replicates give it, can be several "
+        "times too high for totals."
     )
     return [Note("note", message)]
 
@@ -60,8 +62,10 @@ def redesign_notes(visits: pd.DataFrame, windows: list[Window]) -> list[Note]:
 def _link_strands(visits: pd.DataFrame) -> dict[int, int]:
     """Each strand's chain, named after the chain's first strand.
 
-    A new period's strand carries on from the one that last held its first PSU. The strands left over in a
-    domain are paired in order: if their errors are unrelated, that adds nothing to the variance on average.
+    A new period's strand carries on from the one that last held its first PSU's predecessor, which without
+    that column is the PSU itself. A PSU that an independent draw takes again has none: to link it would make
+    up a covariance. The strands left over in a domain are paired in order: if their errors are unrelated,
+    that adds nothing to the variance on average.
     """
     chains = {strand: strand for strand in visits["strand"].unique()}
     periods = [rows for _, rows in visits[visits["probability"] < CERTAIN].groupby("period")]
@@ -69,7 +73,7 @@ def _link_strands(visits: pd.DataFrame) -> dict[int, int]:
         last = earlier[earlier["year"] == earlier["year"].max()]
         first = later[later["year"] == later["year"].min()]
         holders = dict(zip(last["unit_id"], last["strand"], strict=True))
-        sources = first.get("predecessor_id", first["unit_id"]).fillna(first["unit_id"])
+        sources = first.get("predecessor_id", first["unit_id"])
         links = {
             strand: holders.pop(source)
             for strand, source in zip(first["strand"], sources, strict=True)

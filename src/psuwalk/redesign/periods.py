@@ -7,12 +7,11 @@ ByYear = dict[int, pd.DataFrame]
 
 
 def join_periods(
-    *, sample: ByYear, field: ByYear, psus: ByYear, strata: ByYear, shared: ByYear
+    *, sample: ByYear, field: ByYear, psus: ByYear, strata: ByYear, shared: ByYear | None = None
 ) -> dict[str, pd.DataFrame]:
     """Stack each kind of table, with a column `period`.
 
-    `sample` and `field` are by year. The others are by the year in which their period starts. A sampled
-    PSU's `predecessor_id` is the PSU of the period before with which it has most size in common.
+    `sample` and `field` are by year. The others are by the year in which their period starts.
     """
     starts = sorted(strata)
 
@@ -23,15 +22,12 @@ def join_periods(
         return pd.concat(with_period, ignore_index=True)
 
     joined = {
-        "sample": stack(sample).assign(predecessor_id=pd.Series(dtype="str")),
+        "sample": stack(sample),
         "strata": stack(strata),
         "psus": stack({year: pd.DataFrame(table.drop(columns="geometry")) for year, table in psus.items()}),
     }
-    if shared:
-        largest_first = stack(shared).sort_values(["size", "old_id"], ascending=[False, True])
-        predecessors = largest_first.drop_duplicates(["period", "new_id"]).set_index(["period", "new_id"])
-        sampled = pd.MultiIndex.from_frame(joined["sample"][["period", "unit_id"]])
-        joined["sample"]["predecessor_id"] = predecessors["old_id"].reindex(sampled).array
+    if "predecessor_id" not in joined["sample"]:
+        joined["sample"]["predecessor_id"] = pd.Series(dtype="str")
     if field:
         joined["field"] = stack(field)
     return joined

@@ -45,7 +45,8 @@ def carry_over(
     `shared` has `old_id`, `new_id` and the `size` that the two PSUs have in common. Neither it nor the new
     plan may depend on the current sample. The schemes `walk` and `overlap` keep as many PSUs as they can;
     `fixed` and `fresh` draw independently. The result is wave 0 of the new period, whose seed must differ
-    from that of every earlier period.
+    from that of every earlier period. Its `predecessor_id`, which estimates across the two periods need, is
+    the old PSU whose random number a PSU took: missing if it took none.
     """
     old, new = Layout(old_plan), Layout(new_plan)
     check_method(new.drawn_strata, settings.method)
@@ -81,7 +82,8 @@ def carry_over(
             if settings.move_at_redesign:
                 strands = advance(new, stratum, strands, settings, generator)
         sample.fill(0, stratum, strands)
-    return to_table(new, sample, int(rows["year"].iloc[0]) + 1, settings.method)
+    table = to_table(new, sample, int(rows["year"].iloc[0]) + 1, settings.method)
+    return table.assign(predecessor_id=old.ids.array.take(source[sample.units[0]], allow_fill=True))
 
 
 def measure_overlap(
