@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.estimation.designs import estimate, weighted_table
+from tests.estimation.designs import estimate, slow_variance, weighted_table
 
 DATA = weighted_table(psus=2, rows=20)
 DESIGN = ["--weight", "w", "--stratum", "stratum", "--psu", "psu"]
@@ -97,3 +97,56 @@ def test_a_weight_of_zero_is_named_by_its_line(command, tmp_path):
     (tmp_path / "data.csv").write_text("w,y\n2,1\n0,3\n2,5\n")
     status, _, errors = command("estimate", tmp_path / "data.csv", "--weight", "w", "--mean", "y")
     assert status == 2 and "data.csv, line 3: 0" in errors
+
+
+@pytest.fixture
+def walked(command, tmp_path):
+    """The output of `walk` with an outcome joined on. Unit 0 is certain, and shares the others' stratum."""
+    units = pd.DataFrame(
+        {"id": range(7), "size": [900, 100, 120, 90, 80, 60, 70], "y": [30, 5, 9, 2, 7, 1, 4]}
+    )
+    units.to_csv(tmp_path / "units.csv", index=False)
+    options = ["--id", "id", "--size", "size", "--n", 4, "--years", 3, "--scheme", "fresh"]
+    assert command("walk", tmp_path / "units.csv", *options, "--out", tmp_path / "walk.csv")[0] == 0
+    rows = pd.read_csv(tmp_path / "walk.csv").merge(units, left_on="unit_id", right_on="id")
+    rows.assign(within=5 * rows["weight"]).to_csv(tmp_path / "walk.csv", index=False)
+    return rows, [tmp_path / "walk.csv", "--stratum", "stratum", "--year", "year", "--total", "y"]
+
+
+def test_a_walk_is_estimated_by_its_strands(written, walked):
+    rows, options = walked
+    options += ["--weight", "weight", "--psu", "strand"]
+    totals = (rows["y"] * rows["weight"] / 3).groupby(rows["strand"]).sum()
+    expected = [totals.sum(), np.sqrt(4 * totals.var()), 3]
+    assert written(*options).loc[0, FIGURES[:3]].tolist() == pytest.approx(expected)
+    corrections = 1 - rows.groupby("strand")["probability"].mean()
+    expected = [totals.sum(), np.sqrt(slow_variance(totals[1:], corrections[1:])), 2]
+    corrected = written(*options, "--probability", "probability")
+    assert corrected.loc[0, FIGURES[:3]].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("columns", "doubt"),
+    [
+        ("--weight weight --psu strand --probability probability", None),
+        ("--weight weight --psu strand", "1 variance unit has a weight of 1"),
+        ("--weight weight --psu unit_id --probability probability", "in only some years"),
+        ("--weight within --psu strand --probability probability", "seem to have been subsampled"),
+    ],
+)
+def test_a_walk_that_is_misdescribed_draws_a_warning(command, walked, columns, doubt):
+    status, _, errors = command("estimate", *walked[1], *columns.split())
+    assert (status, errors.count("warning")) == (0, doubt is not None)
+    assert doubt is None or doubt in " ".join(errors.split())
+
+
+def test_an_interval_of_no_width_says_so(written, walked):
+    options = ["--weight", "weight", "--psu", "strand", "--mean", "y", "--by", "unit_id"]
+    means = written(*walked[1], *options).query("statistic == 'mean' and df > 0")
+    assert len(means) and means["remark"].str.contains("no width").all()
+
+
+def test_the_analysis_table_is_mentioned_only_if_it_is_written(command, path, tmp_path):
+    options = [path, *DESIGN, "--mean", "y", "--by", "year"]
+    assert "answer_year" not in command("estimate", *options)[2]
+    assert "answer_year" in command("estimate", *options, "--weights-out", tmp_path / "weights.csv")[2]

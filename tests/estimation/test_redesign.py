@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from psuwalk.estimation import EstimationSettings, rehearse
-from tests.estimation.designs import pick, small_design, validated
+from psuwalk.estimation import EstimationSettings, estimate_survey, rehearse
+from psuwalk.estimation.gaps import YEARS_LACKING
+from tests.estimation.designs import pick, small_design, small_responses, validated
 
 SETTINGS = EstimationSettings(
     rehearsal={"outcomes": {"births": "births_{year}"}}, windows=["2015-2016", 2015, 2016]
@@ -56,3 +57,38 @@ def test_each_period_keeps_its_own_strata_and_kept_psus_add_a_covariance():
     assert total(result)["df"] == 4
     exported = result.analysis.query("window == '2015-2016' and not wholly_observed")
     assert (exported["variance_stratum"].nunique(), exported["variance_unit"].nunique()) == (1, 6)
+
+
+def test_psus_that_an_independent_draw_takes_again_add_no_covariance():
+    """Averaged over the ways to deal the same PSUs to the new strands, the years' variances just add."""
+    ratios = []
+    for strands in [1, 2, 3], [2, 3, 1], [3, 1, 2]:
+        result = run(BEFORE.assign(strand=[*strands, *strands, 1], predecessor_id=None))
+        years = total(result, "2015")["se"] ** 2 + total(result, "2016")["se"] ** 2
+        ratios.append(total(result)["se"] ** 2 / (years / 4))
+    assert np.mean(ratios) == pytest.approx(1, abs=0.01)
+
+
+def survey(before, after, **settings):
+    """Two periods of one year, each with its own strata."""
+    sample = pd.concat([BEFORE.assign(period=1), BEFORE.assign(year=2016, period=2)], ignore_index=True)
+    responses = small_responses(sample).assign(within=40.0)
+    strata = pd.concat([before.assign(period=1), after.assign(period=2)])
+    settings = EstimationSettings(totals="y", responses={"weight": "within"}, **settings)
+    return validated(estimate_survey(responses, sample, strata, settings))
+
+
+def test_domains_that_a_redesign_brings_in_are_marked_and_leave_the_whole_alone():
+    result = survey(STRATA.assign(domain="all"), STRATA.assign(domain=["A", "B", "B"]), by="sex")
+    undivided = survey(STRATA, STRATA, by="sex").estimates.query("domain == 'all'")
+    whole, parts = (result.estimates.query(f"domain {test} 'all'") for test in ("==", "!="))
+    assert whole["estimate"].tolist() == pytest.approx(undivided["estimate"].tolist())
+    assert set(whole["remark"]) == {""} and set(parts["remark"]) == {YEARS_LACKING}
+    assert parts["n"].tolist() == [12, 16, 6, 6, 8, 8]
+    assert any("y in A lacks 2015, y in B lacks 2015" in note.message for note in result.notes)
+
+
+def test_a_group_inside_one_psu_stays_so_when_its_stratum_is_renamed():
+    renamed = STRATA.assign(variance_stratum="new " + STRATA["variance_stratum"])
+    row = pick(survey(STRATA, renamed, by="unit_id").estimates, unit_id=BEFORE["unit_id"].iloc[0])
+    assert np.isnan(row["se"]) and "inside one sampled PSU" in row["remark"]

@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 from psuwalk.errors import InputError
-from psuwalk.estimation import EstimationSettings, estimate_survey, rehearse
+from psuwalk.estimation import EstimationSettings, estimate_survey, pool, rehearse
+from psuwalk.estimation.gaps import YEARS_LACKING
 from psuwalk.estimation.inputs import read_inputs
 from tests.estimation.designs import (
     estimate,
@@ -280,3 +282,24 @@ def test_settings_survive_json_and_refuse_contradictions():
     ]:
         with pytest.raises(ValueError, match=message):
             EstimationSettings(**wrong)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_strata_without_any_answers_give_no_degrees_of_freedom(form, monkeypatch):
+    """As when only one domain has blocks. A-1 has three strands, and B's four are not fielded."""
+    totals = pool.cross_totals
+    monkeypatch.setattr(pool, "cross_totals", lambda *arguments: form(totals(*arguments)))
+    estimates = run(IN_PSUS[IN_PSUS["unit_id"].str.startswith("01")]).estimates
+    assert pick(estimates)["df"] == pick(estimates, domain="A")["df"] == 2
+
+
+def test_a_year_without_answers_is_marked_where_it_is_pooled():
+    domain = IN_PSUS["unit_id"].map(PSUS.set_index("unit_id")["domain"])
+    rows = IN_PSUS.assign(z=IN_PSUS["y"].mask(IN_PSUS["year"] == 2018))
+    result = run(rows[(domain != "B") | (rows["year"] != 2015)], totals=["y", "z"], window=3)
+    marked = result.estimates[result.estimates["remark"].str.contains(YEARS_LACKING)]
+    assert set(marked[["window", "domain", "variable"]].itertuples(index=False, name=None)) == {
+        *(("2015-2017", "B", name) for name in "yz"),
+        *(("2016-2018", name, "z") for name in ["all", *"ABC"]),
+    }
+    assert any(note.level == "warning" and "z lacks 2018" in note.message for note in result.notes)

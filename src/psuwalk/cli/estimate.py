@@ -245,6 +245,7 @@ def estimate(
     from psuwalk.estimation import estimate_table
     from psuwalk.estimation.inputs import read_controls, with_places
     from psuwalk.estimation.statistics import class_columns, numeric_columns
+    from psuwalk.estimation.tabulation import RENAMED
     from psuwalk.export import write_table
     from psuwalk.files import read_table
     from psuwalk.files.cells import find_columns
@@ -275,7 +276,7 @@ def estimate(
         controls=controls,
         seed=seed,
     )
-    show_notes(result.notes)
+    show_notes([note for note in result.notes if weights_out or not note.message.startswith(RENAMED)])
     table = _by_domain(result.estimates, settings)
     if weights_out is not None:
         show_notes(write_table(result.analysis, weights_out))

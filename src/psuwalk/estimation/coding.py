@@ -43,6 +43,11 @@ def one_of_each(codes: np.ndarray) -> np.ndarray:
     return positions[:-1]
 
 
+def count_within(parent: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """For each item, the number of different units that its parent has."""
+    return np.bincount(parent[one_of_each(number(parent, unit))], minlength=count_codes(parent))[parent]
+
+
 def spell_all(values: pd.Series) -> pd.Series:
     """A column as text, as `spell` gives it."""
     if values.dtype == "str" or pd.api.types.is_integer_dtype(values):

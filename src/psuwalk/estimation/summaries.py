@@ -15,6 +15,7 @@ NO_FREEDOM = "no interval: no degrees of freedom"
 WHOLLY_OBSERVED = "no sampling variance: wholly observed certainty PSUs"
 OPEN_INTERVAL = "the interval runs past the values observed"
 LOST_REPLICATES = "replicates without a denominator add nothing to the variance"
+NO_SPREAD = "an interval of no width: the sampled units show no variance"
 ROUNDING = 1e-10
 
 
@@ -31,6 +32,7 @@ def summarise(measure: Measure, kind: str, confidence: float, design_df: int) ->
         df = np.where(measure.support.confined, 0, df)
         limits = korn_graubard(proportion, variance, measure.n, df, confidence)
         figures["ci_low"], figures["ci_high"] = (np.where(sampled, limit, proportion) for limit in limits)
+        figures["remark"] = np.where(figures["remark"] == NO_SPREAD, "", figures["remark"])
         figures["effective_n"] = np.where(
             sampled, proportion_effective_n(proportion, variance, measure.n), np.nan
         )
@@ -73,6 +75,7 @@ def _summarise(measures: list[Measure], confidence: float, design_df: int) -> Fi
         NO_FREEDOM: df == 0,
         OPEN_INTERVAL: np.isnan(se),
         LOST_REPLICATES: np.any([measure.lost_replicates for measure in measures], axis=0),
+        NO_SPREAD: se <= ROUNDING * np.abs(measures[0].estimate),
     }
     design_effect = divide(se**2, measures[0].simple_variance)
     unflagged = np.zeros(len(se), dtype=bool)

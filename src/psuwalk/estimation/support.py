@@ -40,7 +40,7 @@ class SupportCounter:
         self._stage = stage = layout.first
         self._certain = layout.certain.astype(float)
         self._sampled = (stage.correction > 0).astype(float)
-        psu = number(cells["stratum"], cells["psu"])
+        psu = number(cells["psu"])
         self._psus = summing_matrix(psu, count_codes(psu))
         period = number(cells["period"])
         kind = np.where(stage.correction > 0, (2 * period + layout.certain)[one_of_each(stage.unit)], -1)
@@ -49,15 +49,17 @@ class SupportCounter:
 
     def count(self, answered: Matrix, silent: Matrix | None = None) -> Support:
         """`answered` [cell, group] is positive where a group has answers; `silent`, where a cell of the
-        group was sampled but has no respondent."""
+        group was sampled but has no respondent. Such a unit counts only in a stratum that has answers."""
         units = _reached(self._stage.collect @ answered)
         sampled = self._sampled @ units > 0
         in_one_psu = (_reached(self._psus @ answered).sum(axis=0) == 1) & (self._certain @ answered == 0)
         confined = sampled & (units.sum(axis=0) == 1) | in_one_psu
         if silent is not None:
-            units = _reached(units + self._stage.collect @ silent)
+            members, empty = self._stage.members, self._stage.collect @ silent
+            sampled |= self._sampled @ empty > 0
+            units = _reached(units + empty * (members.T @ (members @ units)))
         strand_df, cluster_df = self._degrees_of_freedom(units)
-        return Support(strand_df + cluster_df, cluster_df, self._sampled @ units > 0, confined)
+        return Support(strand_df + cluster_df, cluster_df, sampled, confined)
 
     def _degrees_of_freedom(self, units: Matrix) -> tuple[np.ndarray, np.ndarray]:
         """Units less strata, of strands and of clusters. Periods do not add up, as their samples overlap."""

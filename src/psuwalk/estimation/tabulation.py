@@ -19,6 +19,7 @@ from psuwalk.estimation.analysis import (
 )
 from psuwalk.estimation.coding import Classes, describe
 from psuwalk.estimation.faults import first_few, refuse
+from psuwalk.estimation.gaps import mark_gaps
 from psuwalk.estimation.pool import Groups, Pool
 from psuwalk.estimation.statistics import Statistic
 from psuwalk.estimation.survey import Survey
@@ -36,6 +37,7 @@ ESTIMATE_COLUMNS: dict[str, Any] = (
     | {"remark": str}
 )
 CELL_TOTALS_AT_ONCE = 10_000_000
+RENAMED = "The analysis table has columns of its own by these names, so it holds"
 LONE_POLICIES = {
     "adjust": "adds its square about zero, which overstates the variance",
     "average": "adds the average of the other strata",
@@ -104,23 +106,26 @@ def tabulate(
         *_answer_notes(survey, adjustments.responded, statistics, settings),
         *_estimate_notes(table),
     ]
+    table, gap_notes = mark_gaps(table, survey, adjustments.responded, statistics, windows)
     analysis, replication = _stack(analyses, ANALYSIS_COLUMNS), _stack(replications, REPLICATION_COLUMNS)
-    return Estimates(table, analysis, replication, [*notes, *told])
+    return Estimates(table, analysis, replication, [*notes, *told, *gap_notes])
 
 
 def _breakdowns(pool: Pool) -> Iterator[tuple[Groups, pd.DataFrame]]:
     """The whole and then each domain, first undivided and then by each grouping, with the groups' labels."""
     survey, names = pool.survey, group_names(pool.settings)
     scopes = [Classes.of(survey.cells[[]])]
-    if (survey.cells["domain"] != "all").any():
-        scopes.append(Classes.of(survey.cells[["domain"]]))
+    # The years before a redesign brought domains in lie in the whole, and in none of them.
+    if (divided := survey.cells["domain"] != "all").any():
+        scopes.append(Classes.of(survey.cells["domain"].where(divided).to_frame()))
     for by in dict.fromkeys([(), *(tuple(dict.fromkeys(group)) for group in pool.settings.by)]):
         for scope in scopes:
             domains = scope.labels.get("domain", pd.Series(["all"])).to_numpy()
             codes, values = scope.codes[survey.cell], scope.labels[[]]
             if by:
                 keys = survey.columns[list(by)]
-                keys.insert(0, -1, pd.Series(codes, keys.index).where(pool.adjustments.responded).array)
+                inside = pool.adjustments.responded & (codes >= 0)
+                keys.insert(0, -1, pd.Series(codes, keys.index).where(inside).array)
                 classes = Classes.of(keys)
                 codes, values = classes.codes, classes.labels[list(by)]
                 domains = domains[classes.labels[-1].astype(int)]
@@ -207,7 +212,7 @@ def _answer_notes(
         )
     if renamed := answer_names(survey.answers):
         pairs = first_few(f'"{old}" as "{new}"' for old, new in renamed.items())
-        yield Note("note", f"The analysis table has columns of its own by these names, so it holds {pairs}.")
+        yield Note("note", f"{RENAMED} {pairs}.")
 
 
 def _estimate_notes(estimates: pd.DataFrame) -> Iterator[Note]:

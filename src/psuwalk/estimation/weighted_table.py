@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, raise_faults
-from psuwalk.estimation.coding import Classes, count_codes, number, one_of_each
+from psuwalk.estimation.coding import Classes, count_within, number, one_of_each
+from psuwalk.estimation.doubts import doubt_design
 from psuwalk.estimation.faults import as_numbers, require_columns, row_faults, weight_faults, year_faults
 from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
 from psuwalk.estimation.survey import Replicates, Survey
@@ -102,6 +103,8 @@ def estimate_table(
         windows, notes = [Window((1,), dated=False)], []
     else:
         notes += year_group_notes(settings, windows, year)
+    if psu is not None:
+        notes += doubt_design(survey, windows, names)
     statistics = list_statistics(survey.columns, settings)
     return tabulate(survey, statistics, windows, settings, controls=controls or {}, seed=seed, notes=notes)
 
@@ -174,18 +177,13 @@ def _list_cells(design: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
         }
     )
     if "population" in rows:
-        cells["probability"] = _count_within(number(strata.codes, year), strand) / as_numbers(
+        cells["probability"] = count_within(number(strata.codes, year), strand) / as_numbers(
             rows["population"]
         )
     if "segment_population" in rows:
-        sampled = _count_within(number(strand, year), cells["cluster"].to_numpy())
+        sampled = count_within(number(strand, year), cells["cluster"].to_numpy())
         cells["cluster_correction"] = 1 - sampled / as_numbers(rows["segment_population"])
     return cells, cell
-
-
-def _count_within(parent: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    """For each item, the number of different units that its parent has."""
-    return np.bincount(parent[one_of_each(number(parent, unit))], minlength=count_codes(parent))[parent]
 
 
 def _population_faults(

@@ -105,6 +105,8 @@ def _check_cover(
         for area, unit, drawn in zip(bare["area_id"], bare["unit_id"], in_sample[bare.index], strict=True)
     ]
     remedy = 'Add their blocks, or take such areas whole with segments.missing_blocks = "whole_area".'
+    if settings.area is None:
+        remedy += " If their ids have changed since, name a column of the design's ids under segments.area."
     if not in_sample[bare.index].all():
         remedy += (
             " If the file covers the sampled PSUs only, set segments.sampling_rate instead of households."
