@@ -46,7 +46,7 @@ class FileSource(Section):
     """The character between fields, or "tab" or "space". By default it is detected."""
 
     decimal: Literal[".", ","] | None = None
-    """The decimal mark of numbers stored as text. It is needed only if nothing in the file settles 1.234."""
+    """The decimal mark of numbers stored as text. It is needed only if nothing in the file settles 1,234."""
 
     thousands: Literal[",", ".", " ", "'"] | None = None
     """The mark between thousands. Naming a comma or a point makes the other the decimal mark."""

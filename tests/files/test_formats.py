@@ -270,3 +270,28 @@ def test_a_feature_of_a_misspelt_type_is_not_passed_over(tmp_path):
     (path := tmp_path / "areas.geojson").write_text(json.dumps(collection))
     with pytest.raises(InputError, match='must be "Feature", but is not in row 2'):
         read_shapes(path)
+
+
+def test_error_cells_in_the_columns_read_are_named(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        book.add_worksheet("Notes").write_formula("B2", "=1/0", None, "#NUM!")
+        sheet = book.add_worksheet("Data & more")
+        for number, row in enumerate([["id", "income", "unused"], ["a", 5, 1], ["b", 6, 1]]):
+            sheet.write_row(number, 0, row)
+        sheet.write_formula("B3", "=1/0", None, "#DIV/0!")
+        sheet.write_formula("C2", "=1/0", None, "#REF!")
+    loaded = read_table(tmp_path / "a.xlsx", key="id", optional_numbers=["income"])
+    assert loaded.data["income"].isna().tolist() == [False, True]
+    warnings = [note.message for note in loaded.notes if note.level == "warning"]
+    assert warnings == ["a.xlsx: took 1 cell with an error as empty: B3 (#DIV/0!)."]
+
+
+def test_a_missing_file_or_a_folder_is_named_in_full(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for given, words in (
+        ("a.csv", f"a.csv: there is no such file in {tmp_path}."),
+        (".", f"{tmp_path} is a folder"),
+    ):
+        with pytest.raises(InputError) as refusal:
+            read_table(given)
+        assert words in str(refusal.value)

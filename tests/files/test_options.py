@@ -37,3 +37,9 @@ def test_a_bad_option_is_named(option):
 def test_one_mark_cannot_serve_twice():
     with pytest.raises(ValidationError, match="different marks"):
         FileSource(path="a.csv", decimal=",", thousands=",")
+
+
+def test_no_command_writes_over_its_input(command, tmp_path):
+    (data := tmp_path / "data.csv").write_text("w,y\n1,2\n3,4\n")
+    status, _, err = command("estimate", data, "--weight", "w", "--total", "y", "--out", data)
+    assert status == 2 and "already read" in err and data.read_text() == "w,y\n1,2\n3,4\n"

@@ -156,7 +156,7 @@ def test_all_faults_come_at_once(read):
     ("content", "setting", "value"),
     [
         ("id;pop\na;1.234\nb;987\n", {"decimal": ","}, 1234),
-        ("id,pop\na,1.234\nb,987\n", {"decimal": "."}, 1.234),
+        ("pop\n1.234\n987\n", {"decimal": "."}, 1.234),
         ('id,pop\na,"1,234"\nb,987\n', {"thousands": ","}, 1234),
         ("id\tpop\na\t1,234\nb\t987\n", {"thousands": "."}, 1.234),
         ("id;pop;x;y\na;1.234;0.5;0,5\n", {"decimal": "."}, 1.234),
@@ -166,6 +166,21 @@ def test_a_mark_that_nothing_settles_is_refused_until_it_is_set(read, content, s
     with pytest.raises(InputError, match=r"(?s)is ambiguous.*line 2: 1.234.*--decimal"):
         read(content, numbers=["pop"])
     assert read(content, setting, numbers=["pop"]).data["pop"].iloc[0] == value
+
+
+@pytest.mark.parametrize("other", ["a", '"1,2"'])
+def test_three_decimals_between_commas_are_decimals(read, other):
+    content = f"other,weight\n{other},1.234\n{other},12.345\n{other},7\n"
+    for columns in ({"numbers": ["weight"]}, {"keep_others": True}):
+        loaded = read(content, **columns)
+        assert loaded.data["weight"].tolist() == [1.234, 12.345, 7]
+        assert any(note.level == "guess" and "commas separate" in note.message for note in loaded.notes)
+        assert any(note.level == "warning" for note in loaded.notes) == (other != "a")
+    assert read(content, {"thousands": "."}, numbers=["weight"]).data["weight"].tolist() == [1234, 12345, 7]
+
+
+def test_three_decimals_between_commas_settle_quoted_thousands(read):
+    assert read('weight,income\n1.234,"12,000"\n', numbers=["income"]).data["income"].tolist() == [12000]
 
 
 def test_a_column_that_was_not_asked_for_can_settle_the_mark(read):

@@ -95,12 +95,14 @@ class Cells(Loaded):
     """Columns as the file stores and names them.
 
     `header` names all of the file's columns, read or not. `sample` is text from its first rows, which may
-    show how it writes numbers. `typed` says that the format gives each column a type.
+    show how it writes numbers. `typed` says that the format gives each column a type, and `comma_delimited`
+    that commas stand between its fields.
     """
 
     header: Sequence[str] = ()
     sample: Sequence[str] = field(default=(), repr=False)
     typed: bool = False
+    comma_delimited: bool = False
 
     def find(self, name: str) -> dict[str, str]:
         """The columns that a name or pattern means, which may be none, by the names they take."""

@@ -63,7 +63,8 @@ def read_delimited(path: Path, file: str, source: FileSource, request: Request) 
     footer, footer_notes = find_footer(dict(list(tail.items())[-TAIL_ROWS:]), header, file, "line")
     data = body.to_table(leave_out={*footer, *skipped})
     sample = [cell for row in below for cell in row]
-    return Cells(data, notes + layout.notes + footer_notes, file, "line", header, sample)
+    notes += layout.notes + footer_notes
+    return Cells(data, notes, file, "line", header, sample, comma_delimited=delimiter == "," and width > 1)
 
 
 def _tidy(content: bytes, file: str) -> bytes:

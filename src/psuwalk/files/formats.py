@@ -48,11 +48,9 @@ def unpacked(source: FileSource, shapes: bool = False) -> Iterator[tuple[Path, F
     path, file = source.path, source.path.name
     if not path.is_file():
         if path.is_dir():
-            raise InputError(f"{file}: is a folder. Name the file in it.")
+            raise InputError(f"{path.absolute()} is a folder. Name the file in it.")
         beside = [other.name for other in path.parent.glob(f"*{path.suffix}") if other.is_file()]
-        raise InputError(
-            f"{file}: there is no such file in {path.parent}.{suggest(file, beside) if beside else ''}"
-        )
+        raise InputError(f"{file}: there is no such file in {path.absolute().parent}.{suggest(file, beside)}")
     try:
         limits.FILE_BYTES.check(file, path.stat().st_size)
         start = first_bytes(path)

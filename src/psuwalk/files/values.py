@@ -254,6 +254,14 @@ class Columns:
             return "."
         example = text[int(unsure.argmax())].as_py()
         elsewhere = self._marks_elsewhere()
+        if self.cells.comma_delimited and "." in example:
+            self._guess('took "." as the decimal mark, as commas separate the fields', column)
+            if "," in elsewhere:  # That settles nothing, as "1,2" may be a list of answers.
+                self._warnings.append(
+                    f'took {example} in column "{column}" to have three decimals, though others seem to '
+                    f'have decimal commas. If it means thousands, set {setting("decimal")} to ",".'
+                )
+            return "."
         if len(elsewhere) != 1:
             raise InputError(_ambiguous(self.cells, column, unsure, example))
         (decimal,) = elsewhere
@@ -266,7 +274,10 @@ class Columns:
             self._separate(stored)[1]
             for _, stored in self.cells.data.select_dtypes(["str", "object"]).items()
         ]
-        return {mark for text in texts for mark in _decimal_marks_shown(text)}
+        marks = {mark for text in texts for mark in _decimal_marks_shown(text)}
+        if self.cells.comma_delimited and any(_matches(text, r"[-+]?[0-9]+\.[0-9]+").any() for text in texts):
+            marks.add(".")
+        return marks
 
 
 def _ambiguous(cells: Cells, column: str, unsure: NDArray[np.bool_], example: str) -> str:

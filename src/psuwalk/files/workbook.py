@@ -2,18 +2,22 @@
 
 import re
 import zipfile
+from collections.abc import Iterator
 from datetime import date, time, timedelta
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from psuwalk.errors import InputError, name_some, suggest
+from psuwalk.errors import InputError, name_some, plural, suggest
 from psuwalk.files import limits
 from psuwalk.files.cells import Cells, Request, fold, setting
 from psuwalk.files.layout import HEAD_ROWS, TAIL_ROWS, Rows, count_filled, find_footer, find_layout
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
+
+SHEET_LIST, SHEET_FILES = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
 
 
 def read_workbook(path: Path, file: str, source: FileSource, request: Request) -> Cells:
@@ -44,7 +48,39 @@ def read_workbook(path: Path, file: str, source: FileSource, request: Request) -
         columns[column] = [_plain(row[position]) for row in rows.values()]
     data = pd.DataFrame(columns, index=list(rows), dtype=object)
     sample = [cell for row in list(rows.values())[:HEAD_ROWS] for cell in row if isinstance(cell, str)]
-    return Cells(data, notes + layout.notes + footer_notes, file, "row", layout.header, sample)
+    notes += layout.notes + footer_notes
+    read = {layout.header.index(column) + 1 for column in columns}
+    if errors := [
+        f"{letters}{row} ({error})"
+        for letters, row, error in _error_cells(path, name)
+        if row > layout.last_heading
+        and row not in source.skip_rows
+        and _column_number(letters.encode()) in read
+    ]:
+        message = f"took {plural(len(errors), 'cell')} with an error as empty: {name_some(errors)}."
+        notes.append(Note("warning", f"{file}: {message}"))
+    return Cells(data, notes, file, "row", layout.header, sample)
+
+
+def _error_cells(path: Path, sheet: str) -> Iterator[tuple[str, int, str]]:
+    """The column letters, row and text of each error in an xlsx sheet. Calamine gives them as empty cells."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        members = {member.lower(): member for member in archive.namelist()}
+        if not {SHEET_LIST, SHEET_FILES} <= set(members):
+            return
+        sheets, files = (
+            ElementTree.fromstring(archive.read(members[part])) for part in (SHEET_LIST, SHEET_FILES)
+        )
+        entry = next(entry for entry in sheets.iterfind(".//{*}sheet") if entry.get("name") == sheet)
+        link = next(value for key, value in entry.items() if key.endswith("}id"))
+        target = next(entry.attrib["Target"] for entry in files if entry.get("Id") == link)
+        content = archive.read(members["xl/" + target.lower().removeprefix("/").removeprefix("xl/")])
+    if b't="e"' in content:
+        for cell in ElementTree.fromstring(content).iterfind(".//{*}c[@t='e']"):
+            if place := re.fullmatch(r"([A-Z]+)(\d+)", cell.get("r", "")):
+                yield place[1], int(place[2]), cell.findtext("{*}v", "")
 
 
 def _check_size(path: Path, file: str) -> None:
