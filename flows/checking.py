@@ -1,14 +1,14 @@
 """Checking a design against its input files, short of running it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 
 import pandas as pd
 
 from psuwalk.adjacency import build_graph
 from psuwalk.adjacency.links_file import read_links
-from psuwalk.errors import InputError, plural, raise_faults, suggest
+from psuwalk.errors import InputError, name_some, plural, raise_faults, suggest
 from psuwalk.estimation.inputs import read_inputs
+from psuwalk.files.reader import collecting
 from psuwalk.formation.assignment_file import read_assignment
 from psuwalk.formation.checks import check_inputs
 from psuwalk.frame import load_frame
@@ -22,39 +22,38 @@ def check_design(design: Design) -> tuple[str, list[Note]]:
     """A sentence on the frame, and the notes on reading. Every fault found is raised in one error."""
     faults: list[str] = []
     notes: list[Note] = []
-
-    @contextmanager
-    def collecting() -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            faults.append(str(error))
-
-    map_paths(design, collecting()(digest_input))
+    map_paths(design, collecting(faults)(digest_input))
     raise_faults(faults)
     areas = None
-    with collecting():
+    with collecting(faults):
         frame = load_frame(design.frame)
         areas = frame.areas
         notes += frame.notes
     if design.segments:
-        with collecting():
+        with collecting(faults):
             notes += load_frame(design.segments.frame).notes
     if design.estimation.responses:
-        with collecting():
+        with collecting(faults):
             notes += read_inputs(design.estimation, segmented=design.segments is not None).notes
     if areas is None:
         raise InputError("\n\n".join(faults))
-    with collecting():
+    with collecting(faults):
         links = read_links(design.adjacency.file, areas["area_id"]) if design.adjacency.file else None
         adjacency = build_graph(areas, design.adjacency, supplied=links.data if links else None)
         notes += [*(links.notes if links else []), *adjacency.notes]
-    with collecting():
+    with collecting(faults):
         source = design.formation.assignment
         check_inputs(
             areas, design.formation, read_assignment(source, areas["area_id"]).data if source else None
         )
-    raise_faults([*faults, *_unknown_columns(design, areas), *_sample_faults(design, areas)])
+    raise_faults(
+        [
+            *faults,
+            *_unknown_columns(design, areas),
+            *_unknown_names(design, areas),
+            *_sample_faults(design, areas),
+        ]
+    )
     domains = plural(areas["domain"].nunique(), "domain")
     return (
         f"{plural(len(areas), 'area')} in {domains}, with a total size of {areas['size'].sum():,.0f}.",
@@ -64,6 +63,7 @@ def check_design(design: Design) -> tuple[str, list[Note]]:
 
 def _unknown_columns(design: Design, areas: pd.DataFrame) -> Iterator[str]:
     known = [*areas.columns.drop(["area_id", "geometry"]), *Units.to_schema().columns]
+    text = set(areas.select_dtypes("str")) | {"unit_id"}
     rehearsal = design.estimation.rehearsal
     counts = "frame.counts or frame.rates"
     wanted = [
@@ -82,6 +82,21 @@ def _unknown_columns(design: Design, areas: pd.DataFrame) -> Iterator[str]:
                     f'{setting} names "{spellings[0]}", which is not declared. List it under {place}.'
                     + suggest(spellings[0], known)
                 )
+            elif place == counts and name in text:
+                yield f'{setting} names "{name}", which holds text. It takes columns listed under {place}.'
+
+
+def _unknown_names(design: Design, areas: pd.DataFrame) -> Iterator[str]:
+    """A PSU has the id of one of its areas, unless the user has named the PSUs."""
+    settings, domains = design.stratification, areas["domain"].unique()
+    for name in settings.n_per_domain if isinstance(settings.n_per_domain, dict) else ():
+        if name not in domains:
+            yield f'stratification.n_per_domain names "{name}", which is not a domain.' + suggest(
+                name, domains
+            )
+    unknown = sorted(set(settings.take_all) - set(areas["area_id"]))
+    if unknown and not design.formation.assignment:
+        yield f"stratification.take_all names ids that no area has: {name_some(unknown)}."
 
 
 def _sample_faults(design: Design, areas: pd.DataFrame) -> Iterator[str]:
@@ -95,4 +110,10 @@ def _sample_faults(design: Design, areas: pd.DataFrame) -> Iterator[str]:
         yield (
             f"stratification.n is {design.stratification.n:,}, but the frame can form at most "
             f"{plural(int(most.sum()), 'PSU')}. Lower it, or lower formation.min_size."
+        )
+    domains = areas.loc[areas["size"] > 0, "domain"].nunique()
+    if design.stratification.n and design.stratification.n < domains:
+        yield (
+            f"stratification.n is {design.stratification.n:,}, too few to sample each of {domains:,} "
+            "domains. Raise it, or name fewer domains with frame.domain."
         )

@@ -19,9 +19,14 @@ def describe_faults(
 ) -> str:
     """One indented line a fault. With the file's `text` it gives the line, with `model` the nearest key."""
     lines = []
-    for fault in error.errors():
-        # Pydantic adds the name of each alternative of a union to the location.
-        parts = [part for part in fault["loc"] if isinstance(part, int) or not _is_type_name(part, fault)]
+    faults = [(fault, _place(fault)) for fault in error.errors()]
+    for fault, parts in faults:
+        # Of a union's alternatives, one that has the value's type says what is wrong with it.
+        if _is_wrong_type(fault) and any(
+            other[: len(parts)] == parts and (other != parts or not _is_wrong_type(rival))
+            for rival, other in faults
+        ):
+            continue
         key = ".".join(str(part + 1) if isinstance(part, int) else part for part in parts)
         if any(f"{given}.".startswith(f"{key}.") or key.startswith(f"{given}.") for given in overridden):
             place = "--set "
@@ -30,6 +35,15 @@ def describe_faults(
             place = f"line {line}, " if line else ""
         lines.append(f"  {place}{key}{': ' if key else ''}{_explain(fault, model, parts)}")
     return "\n".join(dict.fromkeys(lines))
+
+
+def _place(fault: ErrorDetails) -> list[str | int]:
+    """Pydantic adds the name of each alternative of a union to the location."""
+    return [part for part in fault["loc"] if isinstance(part, int) or not _is_type_name(part, fault)]
+
+
+def _is_wrong_type(fault: ErrorDetails) -> bool:
+    return fault["type"].endswith("_type")
 
 
 def _is_type_name(part: str, fault: ErrorDetails) -> bool:
@@ -44,6 +58,8 @@ def _explain(fault: ErrorDetails, model: type[BaseModel] | None, parts: list[str
         return f"unknown key.{_suggest_key(model, parts) if model else ''}"
     if kind == "missing":
         return "is required."
+    if kind == "list_type" and isinstance(given, dict):
+        return "should be a list of tables: head each with [[double brackets]]."
     message = fault["msg"].removeprefix("Value error, ").rstrip(".").replace("Input should", "should")
     if kind == "value_error" or isinstance(given, dict):
         return f"{message}."

@@ -42,3 +42,52 @@ def test_check_reports_every_fault_and_writes_nothing(tmp_path):
     for name in ("counts.csv", "districts.geojson"):
         (tmp_path / name).unlink()
     assert invoke("check", survey.design)[2].count("does not exist") == 2
+
+
+@pytest.mark.parametrize(
+    ("override", "words"),
+    [
+        ("stratification.n_per_domain={East=3}", 'Did you mean "east"?'),
+        ('stratification.take_all=["D00", "X99"]', "no area has: X99."),
+        ('walk.variables=["name"]', "holds text"),
+        ("stratification.n=1", "each of 2 domains"),
+    ],
+)
+def test_check_refuses_what_a_run_would(tmp_path, override, words):
+    status, _, err = invoke("check", Survey.write(tmp_path).design, "--set", override)
+    assert status == 2 and words in err
+
+
+def test_check_warns_when_it_passes_over_the_design_in_this_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "not design.toml" not in invoke("check", "--set", "seed=x")[2]
+    Survey.write(tmp_path)
+    assert "not design.toml" in invoke("check", "--set", "seed=x")[2]
+
+
+def test_init_takes_the_columns_that_it_cannot_guess(tmp_path):
+    districts().merge(counts()).to_file(frame := tmp_path / "map.gpkg")
+    assert "people, poor" in invoke("init", tmp_path / "bare", "--frame", frame)[2]
+    assert invoke("init", tmp_path / "no", "--frame", frame, "--size", "peple")[0] == 2
+    assert invoke("init", tmp_path / "mine.toml")[0] == invoke("init", tmp_path, "--size", "people")[0] == 2
+    design = tmp_path / "my folder" / "design.toml"
+    status, out, _ = invoke("init", design.parent, "--frame", frame, "--id", "CODE", "--size", "People")
+    assert status == 0 and f'psuwalk check "{design}"' in out
+    drafted = load_design(design)
+    assert (
+        drafted.frame.size == "people" and "poor" in drafted.frame.counts and drafted.formation.min_size > 0
+    )
+
+
+@pytest.mark.parametrize("n_areas", [1, 2, 3])
+def test_the_draft_for_a_tiny_frame_is_valid(tmp_path, n_areas):
+    districts().merge(counts()).head(n_areas).to_file(tmp_path / "map.gpkg")
+    invoke("init", tmp_path, "--frame", tmp_path / "map.gpkg", "--size", "people")
+    assert invoke("check", tmp_path / "design.toml")[0] == 0
+
+
+def test_a_size_named_size_may_be_a_count_and_a_variable(tmp_path):
+    districts().merge(counts()).rename(columns={"people": "size"}).to_file(tmp_path / "map.gpkg")
+    invoke("init", tmp_path, "--frame", tmp_path / "map.gpkg")
+    overrides = ["--set", 'frame.counts=["size", "poor", "cases"]', "--set", 'formation.variables=["size"]']
+    assert invoke("check", tmp_path / "design.toml", *overrides)[0] == 0

@@ -79,3 +79,19 @@ def test_a_bad_request_is_refused_before_anything_is_written(form, tmp_path, opt
     assert (status, out) == (2, "")
     assert words in err
     assert [path.name for path in tmp_path.iterdir()] == ["map.parquet"]
+
+
+def test_variables_may_be_named_like_columns_of_the_units(command, tmp_path):
+    frame = gpd.GeoDataFrame(
+        {"name": list("abcd"), "Size": [1, 2, 3, 4], "weight": [5, 6, 7, 8]},
+        geometry=gpd.points_from_xy(range(4), [0] * 4).buffer(0.5, cap_style="square"),
+        crs=4326,
+    )
+    frame.to_parquet(tmp_path / "own.parquet")
+    status, out, _ = command(
+        *("form", tmp_path / "own.parquet", "--id", "name", "--size", "size", "--min-size", 3),
+        *("--variables", "SIZE,weight", "--units", tmp_path / "units.parquet"),
+    )
+    assert status == 0 and out.startswith("area_id,unit_id")
+    totals = gpd.read_parquet(tmp_path / "units.parquet")[["size", "size_total", "weight_total"]].sum()
+    assert totals.tolist() == [10, 10, 26]

@@ -89,3 +89,33 @@ def test_true_is_not_a_number(file, override):
 def test_a_design_survives_being_stored():
     design = load_design()
     assert Design.model_validate(design.model_dump(mode="json")) == design
+
+
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        ("name = \u201cMine\u201d", "curly quotes"),
+        ("seed =\u00a01", "no-break"),
+        ("repair = True", "small letters"),
+        ("min_size = 15,000", "without commas"),
+        ("counts = [poor]", '"quotes"'),
+    ],
+)
+def test_a_slip_in_the_toml_is_quoted_with_its_remedy(file, line, remedy):
+    file.write_text(f"# Mine\n{line}\n[frame]\n", "utf-8")
+    _, quoted, advice = refusal(file).splitlines()
+    assert quoted == f"  {line}" and remedy in advice
+
+
+@pytest.mark.parametrize(
+    ("override", "words"),
+    [
+        ("stratification.cv=5%", "valid number"),
+        ('stratification.cv={poor="x"}', "cv.poor: should be a valid number"),
+        ("stratification.n_per_domain=0", "greater than 0"),
+        ('frame.tables={path="a.csv"}', "[[double brackets]]"),
+    ],
+)
+def test_one_mistake_is_one_fault(file, override, words):
+    _, fault = refusal(file, override).splitlines()
+    assert words in fault

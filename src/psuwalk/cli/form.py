@@ -73,7 +73,8 @@ def form(
     weights
         The hybrid's weights: psu, segment, or your own, as in splits=3,holes=1,reock=1.
     variables
-        Columns of counts whose between-unit variance the hybrid weighs, separated by commas.
+        Columns of counts whose between-unit variance the hybrid weighs, separated by commas. One that is
+        named like a column of the units, such as weight, is written as weight_total.
     repair
         Mend split units, then regain units and compactness. Off, the method is as published.
     effort
@@ -96,19 +97,25 @@ def form(
         Write the comparison of methods, overall and in each boundary.
     """
     from psuwalk.adjacency import build_graph
+    from psuwalk.files.cells import fold
     from psuwalk.formation import FormationSettings, form_units
     from psuwalk.formation.assignment_file import read_assignment
     from psuwalk.frame import load_frame
+    from psuwalk.frame.variables import RESERVED
     from psuwalk.schemas.settings.adjacency import AdjacencySettings
     from psuwalk.schemas.settings.frame import FrameSettings
 
+    # A variable may be named like a column of the units, and then goes by another name there.
+    renamed = {
+        fold(column): f"{fold(column)}_total" for column in split_names(variables) if fold(column) in RESERVED
+    }
     options = {
         "min_size": min_size,
         "method": method,
         "sorts": split_names(sorts) or None,
         "rotate": rotate,
         "weights": _parse_weights(weights),
-        "variables": split_names(variables),
+        "variables": [renamed.get(fold(column), column) for column in split_names(variables)],
         "repair": repair,
         "effort": effort,
         "max_area_km2": max_area_km2,
@@ -120,8 +127,12 @@ def form(
     neighbours = AdjacencySettings.model_validate({"contiguity": contiguity})
     check_files([frame, assignment], [comparison], with_shapes=[out, units])
 
-    columns = {"id": id, "size": size, "name": name, "boundary": boundary, "counts": settings.variables}
-    loaded = load_frame(FrameSettings.model_validate(dict(reading.source(frame)) | columns))
+    roles = {"size": size, "name": name, "boundary": boundary}
+    columns = {role: renamed.get(fold(column), column) for role, column in roles.items() if column}
+    counts = {"counts": settings.variables, "columns": {new: old for old, new in renamed.items()}}
+    loaded = load_frame(
+        FrameSettings.model_validate({**dict(reading.source(frame)), "id": id, **columns, **counts})
+    )
     show_notes(loaded.notes)
     given = None
     if assignment:

@@ -1,5 +1,6 @@
 """`psuwalk init`."""
 
+import re
 from pathlib import Path
 
 from psuwalk.cli.reading import AS_FOUND, Reading
@@ -7,7 +8,15 @@ from psuwalk.cli.terminal import results, show_notes
 from psuwalk.errors import InputError
 
 
-def init(folder: Path = Path(), /, *, frame: Path | None = None, reading: Reading = AS_FOUND) -> None:
+def init(
+    folder: Path = Path(),
+    /,
+    *,
+    frame: Path | None = None,
+    id: str | None = None,
+    size: str | None = None,
+    reading: Reading = AS_FOUND,
+) -> None:
     """Write a commented design.toml to start from. Nothing is overwritten.
 
     Parameters
@@ -16,6 +25,10 @@ def init(folder: Path = Path(), /, *, frame: Path | None = None, reading: Readin
         Where to write it.
     frame
         Your polygon file, whose columns the design then names. With none, the US example and its counties.
+    id
+        The frame's column of area ids. By default it is guessed.
+    size
+        The frame's column with the measure of size. By default it is guessed.
     """
     from psuwalk.workspace.atomic import write_atomically
     from psuwalk.workspace.design_file import EXAMPLE
@@ -25,13 +38,17 @@ def init(folder: Path = Path(), /, *, frame: Path | None = None, reading: Readin
         raise InputError(
             f"{folder} is a file, and `init` takes the folder to write in. A frame goes after --frame."
         )
+    if folder.suffix.lower() == ".toml" and not folder.is_dir():
+        raise InputError(f"`init` takes the folder to write design.toml in, not a file such as {folder}.")
     if frame is None:
+        if id or size:
+            raise InputError("--id and --size name columns of your own frame. Give it with --frame.")
         counties = EXAMPLE.with_name("us_counties.parquet")
         files = {folder / counties.name: counties.read_bytes(), design: EXAMPLE.read_bytes()}
     else:
         from psuwalk.example.drafting import draft_design
 
-        text, notes = draft_design(reading.source(frame), folder)
+        text, notes = draft_design(reading.source(frame), folder, id=id, size=size)
         files = {design: text.encode()}
         show_notes(notes)
     for path, content in files.items():
@@ -41,4 +58,5 @@ def init(folder: Path = Path(), /, *, frame: Path | None = None, reading: Readin
             )
     for path, content in files.items():
         write_atomically(path, content)
-    results.print(f"Wrote {design}. Read it through, then:\n  psuwalk check {design}\n  psuwalk run {design}")
+    typed = f'"{design}"' if re.search(r"[^\w./\\:-]", str(design)) else design
+    results.print(f"Wrote {design}. Read it through, then:\n  psuwalk check {typed}\n  psuwalk run {typed}")

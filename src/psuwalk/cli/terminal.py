@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -18,6 +19,15 @@ def show_notes(notes: Iterable[Note]) -> None:
     """Print what a stage had to say."""
     for note in notes:
         messages.print(f"{note.level}: {note.message}", style="yellow" if note.level == "warning" else "dim")
+
+
+def warn_of_example(design: Path | None) -> None:
+    """Someone who names no design, with one in the current folder, probably means that one."""
+    if design is None and Path("design.toml").is_file():
+        message = (
+            "No design was named, so this is the built-in US example, and not design.toml in this folder."
+        )
+        show_notes([Note("warning", message)])
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:

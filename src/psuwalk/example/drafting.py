@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from psuwalk.errors import InputError
+from psuwalk.errors import InputError, name_some
 from psuwalk.frame import load_frame, suggest_settings
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
@@ -30,14 +30,21 @@ AREAS_PER_SAMPLED_PSU = 8
 MOST_COUNTS, MOST_VARIABLES, MOST_OUTCOMES = 12, 3, 4
 
 
-def draft_design(source: FileSource, folder: Path) -> tuple[str, list[Note]]:
+def draft_design(
+    source: FileSource, folder: Path, *, id: str | None = None, size: str | None = None
+) -> tuple[str, list[Note]]:
     """The text of a commented design to be kept in `folder`, and what the user must still settle."""
-    found = suggest_settings(source)
+    found = suggest_settings(source, id=id, size=size)
     guessed = {key: getattr(found, key) for key in (*ROLES, "id_width", "boundary_prefix")}
     columns = {key: value for key, value in guessed.items() if value is not None}
+    numeric = f" Its columns of numbers are {name_some(found.numbers, 20)}." if found.numbers else ""
     notes = [
-        Note("warning", f"No column of {source.path.name} looks like the {key}. Set frame.{key}.")
-        for key in ("id", "size")
+        Note(
+            "warning",
+            f"No column of {source.path.name} looks like the {key}. Set frame.{key}, or for a fuller draft "
+            f"start again with --{key}.{choices}",
+        )
+        for key, choices in (("id", ""), ("size", numeric))
         if key not in columns
     ]
     numbers = [name for name in found.numbers if name != found.size]
@@ -51,7 +58,8 @@ def draft_design(source: FileSource, folder: Path) -> tuple[str, list[Note]]:
         else:
             counts = [name for name in candidates if _looks_like_count(areas, name)][:MOST_COUNTS]
             min_size = float(f"{areas.loc[areas['size'] > 0, 'size'].quantile(0.25):.2g}")
-            n = max(n, int(areas.groupby("domain").size().clip(upper=2).sum()))
+            large_enough = (areas["size"] >= min_size).groupby(areas["domain"]).sum()
+            n = max(found.n_rows // AREAS_PER_SAMPLED_PSU, int(large_enough.clip(1, 2).sum()))
     template = jinja2.Environment(
         trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
     )

@@ -77,7 +77,7 @@ def _variable_faults(areas: gpd.GeoDataFrame, settings: FormationSettings) -> li
         "Rename them.",
     )
     for name in settings.variables:
-        if name not in counts:
+        if name not in ("size", *counts):
             faults.append(
                 f'The formation variable "{name}" is no count of the frame.{suggest(name, counts)} '
                 "List it under frame.counts or frame.rates."

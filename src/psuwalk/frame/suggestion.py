@@ -21,6 +21,7 @@ from psuwalk.schemas.settings.files import FileSource
 IDS = (
     r"geo_?id\d*",
     r"(area|unit)_?id",
+    r"fips",
     r".*fips.*",
     r"id",
     r".*(_id|code|_cd)\d*",
@@ -63,16 +64,20 @@ class Suggestion:
     has_crs: bool
 
 
-def suggest_settings(source: Source) -> Suggestion:
-    """Guess a boundary file's id, size, name and boundary from the names and values of its columns."""
+def suggest_settings(source: Source, *, id: str | None = None, size: str | None = None) -> Suggestion:
+    """Guess a boundary file's id, size, name and boundary from the names and values of its columns.
+
+    An `id` or `size` that is given is taken as it is, and the rest is guessed around it.
+    """
     source = FileSource.model_validate(source)
     cells = read_cells(source, Request(everything=True, shapes=True))
     check_has_shapes(cells)
     if not len(cells.data):
         raise InputError(f"{cells.name}: has column names but no rows of data.")
+    id, size = (name and next(iter(cells.require(name).values())) for name in (id, size))
     reader = Columns(cells, source, source.missing_values)
     columns = {name: reader.infer(name) for name in cells.header}
-    for name in (name for name in cells.header if _likeliest(SIZES, [name])):
+    for name in (name for name in cells.header if name == size or _likeliest(SIZES, [name])):
         with suppress(InputError):  # A size may be stored as text.
             attempt = Columns(cells, source, source.missing_values)
             numbers = attempt.numbers(name)
@@ -82,13 +87,15 @@ def suggest_settings(source: Source) -> Suggestion:
     numeric = [name for name, values in complete.items() if values.dtype.kind in "if"]
 
     unique = [name for name in labels if complete[name].is_unique]
-    id_column = _likeliest(IDS, unique) or next((name for name in unique if name not in numeric), None)
+    id_column = id or _likeliest(IDS, unique) or next((name for name in unique if name not in numeric), None)
     grouping = [name for name in labels if name not in unique and name != id_column]
     boundary = _likeliest(BOUNDARIES, grouping)
     measures = [
         name for name in numeric if name not in (id_column, boundary) and not re.fullmatch(CODES, fold(name))
     ]
-    size = _likeliest(SIZES, [name for name in measures if complete[name].min() >= 0 < complete[name].max()])
+    size = size or _likeliest(
+        SIZES, [name for name in measures if complete[name].min() >= 0 < complete[name].max()]
+    )
     names = [
         name
         for name, values in columns.items()
@@ -111,7 +118,7 @@ def suggest_settings(source: Source) -> Suggestion:
         boundary_prefix=prefix,
         numbers=[name for name in measures if name.lower() not in RESERVED],
         n_rows=len(cells.data),
-        total_size=float(complete[size].sum()) if size else None,
+        total_size=float(complete[size].sum()) if size in numeric else None,
         has_crs=is_on_earth(cells.data.crs),
     )
 

@@ -79,6 +79,8 @@ def locate(
                 raise InputError(f'"{request}" must name one column, but fits {name_some(list(found))}.')
             for name, (file, column) in found.items():
                 same = [other for other in variables if (other.file, other.column) == (file, column)]
+                if (name, role) == ("size", "count") and any(other.role == "size" for other in same):
+                    continue  # The areas have it under this name already.
                 # A pattern does not take what is named in another role.
                 if name != request and any(
                     other.role not in ("size", "base") or role != "count" for other in same
@@ -91,7 +93,8 @@ def locate(
                     variables.append(Variable(name, role, file, column, rate))
     faults += [
         f'{files[variable.file][1].name}: the variable "{variable.name}" has the name of a column that '
-        f'psuwalk writes.\nRename it with columns = {{ my_{variable.name} = "{variable.column}" }}.'
+        f'psuwalk writes.\nRename it with columns = {{ my_{variable.name} = "{variable.column}" }}, '
+        "and use that name throughout the design."
         for variable in variables
         if variable.role in OWN_COLUMN and variable.name.lower() in RESERVED
     ]

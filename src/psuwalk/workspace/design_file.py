@@ -1,6 +1,7 @@
 """Reading a design from its TOML file, with overrides, into validated settings."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +15,14 @@ from psuwalk.schemas.settings.faults import describe_faults
 from psuwalk.workspace.inputs import map_paths
 
 EXAMPLE = Path(__file__).parents[1] / "example" / "design.toml"
+SLIPS = {
+    r"\\": "Write a Windows path with / or in 'single quotes'.",
+    "[\u2018-\u201e]": 'It has curly quotes: type "straight" ones.',
+    "[\u00a0\u202f\u200b]": "It has a no-break or invisible space: type the line again.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in small letters.",
+    r"=\s*\d+,\d": "Write numbers without commas, as in 15000 or 0.05.",
+    r"=[\s\[]*(?!true|false)[^\W\d]": 'Put text in "quotes".',
+}
 
 
 def load_design(path: Path | str | None = None, overrides: Sequence[str] = ()) -> Design:
@@ -26,8 +35,7 @@ def load_design(path: Path | str | None = None, overrides: Sequence[str] = ()) -
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        hint = " Write a Windows path with / or in 'single quotes'." if "\\" in text else ""
-        raise InputError(f"{file.name} is not valid TOML: {error}.{hint}") from None
+        raise InputError(f"{file.name} is not valid TOML: {error}.{_quote_line(text, error)}") from None
     overridden = [_override(content, override) for override in overrides]
     try:
         design = Design.model_validate(content)
@@ -36,6 +44,14 @@ def load_design(path: Path | str | None = None, overrides: Sequence[str] = ()) -
         raise InputError(f"{file.name} is not a valid design:\n{faults}") from None
     folder = file.resolve().parent
     return Design.model_validate(map_paths(design, lambda _, given: _locate(folder, given)))
+
+
+def _quote_line(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """The line at fault, and the usual slip that it shows, if any."""
+    number = re.search(r"at line (\d+)", str(error))
+    line = (text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]).strip()
+    remedy = next((f"\n{remedy}" for slip, remedy in SLIPS.items() if re.search(slip, line)), "")
+    return f"\n  {line[:200]}{remedy}"
 
 
 def _locate(folder: Path, given: Path) -> Path:
