@@ -7,7 +7,7 @@ from typing import Any
 from prefect import flow
 
 from psuwalk.errors import InputError
-from psuwalk.flows.issued import adopt_issued, design_in_force, read_ledger
+from psuwalk.flows.issued import adopt_issued, departs_from_ledger, design_in_force, read_ledger
 from psuwalk.flows.period import design_period
 from psuwalk.flows.publishing import publish
 from psuwalk.flows.recording import recorded_run
@@ -41,17 +41,25 @@ def run_design(
             ledger = read_ledger(run.workspace)
             if not ledger.entries:
                 raise InputError("No sample has been issued in this workspace. `psuwalk advance` issues one.")
-            adopt_issued(run, ledger, ledger.entries[-1])
-            in_force = design_in_force(ledger, ledger.entries[-1])
+            entry = ledger.entries[-1]
+            adopt_issued(run, ledger, entry)
+            seed = ledger.current()[entry.period_start].design["seed"]
+            run.stage(estimate_issued, estimation=settings.estimation, seed=seed)
+            in_force = design_in_force(run, ledger, entry, settings)
             settings = in_force.model_copy(update={"estimation": settings.estimation})
-            run.stage(estimate_issued, estimation=settings.estimation, seed=settings.seed)
         else:
             run.stage(ingest_frame, frame=settings.frame)
             design_period(run, settings)
             run.stage(draw_years, draw=settings.draw, seed=settings.seed)
             if settings.segments:
                 run.stage(select_segments, segments=settings.segments, seed=settings.seed)
-            run.stage(estimate_drawn, estimation=settings.estimation, seed=settings.seed)
+            if settings.estimation.responses and departs_from_ledger(run):
+                run.warn(
+                    "Nothing is estimated: the responses come from the samples in the ledger, and this run "
+                    "drew others. `psuwalk run --issued` estimates on the issued samples."
+                )
+            else:
+                run.stage(estimate_drawn, estimation=settings.estimation, seed=settings.seed)
         publish(run, settings)
     return run.summary()
 

@@ -23,8 +23,10 @@ from psuwalk.tasks.segments import select_segments
 from psuwalk.workspace import DEFAULT_WORKSPACE
 from psuwalk.workspace.design_file import load_design
 from psuwalk.workspace.issuing import (
+    DRAWN_FROM,
+    FROZEN,
     Request,
-    changed_in_period,
+    changed_since,
     period_seed,
     redesign_cause,
     settle_year,
@@ -72,16 +74,13 @@ def issue(design: Design, workspace: Path, request: Request, refresh: StageName 
             ledger.mend()
             entry = ledger.current().get(year)
             if entry and not request.replace:
-                run.note(
-                    Note(
-                        "note",
-                        f"{year} was issued on {entry.issued[:10]} by run {entry.run_id}, and is unchanged.",
-                    )
-                )
+                _leave_unchanged(run, entry)
+                if year == max(ledger.current()) and (changed := changed_since(entry, design, DRAWN_FROM)):
+                    run.warn(f"{year} stays as it was issued, though these differ now: {', '.join(changed)}.")
             else:
                 entry = _issue_anew(run, ledger, design, year, request)
         adopt_issued(run, ledger, entry)
-        publish(run, design_in_force(ledger, entry))
+        publish(run, design_in_force(run, ledger, entry, design))
     return run.summary()
 
 
@@ -115,8 +114,8 @@ def _issue_anew(run: Run, ledger: Ledger, design: Design, year: int, request: Re
         drawn = _start(run, design, year)
     else:
         adopt(run, ledger, previous, ("assignment", "psus", "sample", *PLAN), "previous_{name}")
-        in_force = design_in_force(ledger, previous)
-        run.stage(measure_drift, variables=in_force.stratification.variables)
+        frozen = issued[previous.period_start]
+        run.stage(measure_drift, variables=frozen.design["stratification"]["variables"])
         drift = run.workspace.artifacts.read_rows(run.manifest.tables["drift"])[0]["drift"]
         if cause := redesign_cause(design.operations, request, previous, replaced, drift):
             run.note(Note("note", f"{year} starts design period {previous.period + 1}: {cause}."))
@@ -133,17 +132,27 @@ def _issue_anew(run: Run, ledger: Ledger, design: Design, year: int, request: Re
         name: run.manifest.tables[name] for name in PERIOD_TABLES + YEAR_TABLES if name in run.manifest.tables
     }
     if replaced:
-        run.note(_replacement_note(replaced, tables["sample"]))
-    return ledger.append(run.manifest, tables=tables, **vars(drawn))
+        if replaced.version > 1 and (replaced.tables, replaced.reason) == (tables, request.reason):
+            _leave_unchanged(run, replaced)  # The same replacement asked for again, as after a crash.
+            return replaced
+        run.warn(_describe_replacement(replaced, tables["sample"]))
+    entry = ledger.append(run.manifest, tables=tables, **vars(drawn))
+    run.manifest.ledger_entry = entry.checksum
+    run.note(Note("note", f"The sample for {year} is issued."))
+    return entry
+
+
+def _leave_unchanged(run: Run, entry: Entry) -> None:
+    run.note(
+        Note(
+            "note", f"{entry.year} was issued on {entry.issued[:10]} by run {entry.run_id}, and is unchanged."
+        )
+    )
 
 
 def _start(run: Run, design: Design, year: int) -> _Drawn:
     if design.draw.first_year not in (1, year):
-        run.note(
-            Note(
-                "warning", f"The ledger starts at {year}, though draw.first_year is {design.draw.first_year}."
-            )
-        )
+        run.warn(f"The ledger starts at {year}, though draw.first_year is {design.draw.first_year}.")
     design_period(run, design)
     run.stage(
         draw_years, draw=design.draw.model_copy(update={"first_year": year, "years": 1}), seed=design.seed
@@ -153,12 +162,13 @@ def _start(run: Run, design: Design, year: int) -> _Drawn:
 
 def _step(run: Run, ledger: Ledger, design: Design, previous: Entry, replacing: bool) -> _Drawn:
     """The step is made from the ledger alone. Only a replacement takes its seed from the design file."""
-    in_force = design_in_force(ledger, previous)
-    if changed := changed_in_period(in_force, design, with_seed=not replacing):
-        run.note(Note("warning", f"These changes to the design wait for a redesign: {', '.join(changed)}."))
+    frozen = ledger.current()[previous.period_start]
+    if changed := changed_since(frozen, design, FROZEN if replacing else ("seed", *FROZEN)):
+        run.warn(f"These changes to the design wait for a redesign: {', '.join(changed)}.")
     adopt(run, ledger, previous, PERIOD_TABLES)
     seed = period_seed(design.seed, previous.period) if replacing else previous.period_seed
-    run.stage(step_year, draw=in_force.draw, seed=seed, wave=previous.year + 1 - previous.period_start)
+    draw = frozen.design["draw"] | {"first_year": previous.period_start}
+    run.stage(step_year, draw=draw, seed=seed, wave=previous.year + 1 - previous.period_start)
     return _Drawn("step", previous.period, previous.period_start, previous.period_seed)
 
 
@@ -170,11 +180,10 @@ def _redesign(run: Run, design: Design, previous: Entry) -> _Drawn:
     return _Drawn("redesign", period, year, seed)
 
 
-def _replacement_note(replaced: Entry, sample: str) -> Note:
+def _describe_replacement(replaced: Entry, sample: str) -> str:
     if replaced.tables["sample"] == sample:
-        return Note("warning", "The replacement has the same PSUs as before. Another seed draws them anew.")
-    return Note(
-        "warning",
-        f"This replaces version {replaced.version} of {replaced.year}. Its probabilities hold only if the "
-        "reason for replacing has nothing to do with which PSUs were drawn.",
+        return "The replacement has the same PSUs as before. Another seed draws them anew."
+    return (
+        f"This replaces version {replaced.version} of {replaced.year} with another draw. Its probabilities "
+        "hold only if the reason for replacing has nothing to do with which PSUs were drawn."
     )

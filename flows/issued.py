@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from pydantic import ValidationError
+
 from psuwalk.errors import PsuwalkError, list_offenders
 from psuwalk.flows.recording import Run
 from psuwalk.schemas.settings.design import Design
@@ -17,6 +19,11 @@ PERIOD_TABLES = (
     *("weights", "transitions", "diagnostics"),
 )
 YEAR_TABLES = ("sample", "segments", "members", "field", "rotation", "drift", "expected_cvs", "shared")
+# What makes two samples the same, for an estimate.
+DRAWN_COLUMNS = {
+    "sample": ["year", "stratum", "strand", "unit_id", "probability"],
+    "field": ["year", "unit_id", "segment_id", "probability"],
+}
 
 
 def read_ledger(workspace: Workspace) -> Ledger:
@@ -50,8 +57,30 @@ def adopt_issued(run: Run, ledger: Ledger, entry: Entry) -> None:
     run.stage(gather_issued)
 
 
-def design_in_force(ledger: Ledger, entry: Entry) -> Design:
-    """The design with which the entry's period began, with the segments of the entry's own year."""
+def design_in_force(run: Run, ledger: Ledger, entry: Entry, design: Design) -> Design:
+    """For the report: the design that began the entry's period, with the segments of the entry's own year."""
     first = ledger.current()[entry.period_start].design
     draw = first["draw"] | {"first_year": entry.period_start}
-    return Design.model_validate(first | {"draw": draw, "segments": entry.design["segments"]})
+    try:
+        return Design.model_validate(first | {"draw": draw, "segments": entry.design["segments"]})
+    except ValidationError:
+        run.warn(
+            f"This psuwalk no longer accepts the design stored for {entry.period_start}, so the report's "
+            "text describes the design file. The sample and the tables are those of the ledger."
+        )
+        return design
+
+
+def departs_from_ledger(run: Run) -> bool:
+    """Whether samples have been issued, and those that the run has drawn are not the same."""
+    ledger = read_ledger(run.workspace)
+    store, tables = run.workspace.artifacts, run.manifest.tables
+    years = {row["year"] for row in store.read_rows(tables["sample"], ["year"])}
+    entries = [entry for year, entry in ledger.current().items() if year in years]
+    for name, columns in DRAWN_COLUMNS.items():
+        drawn = store.read_rows(tables[name], columns) if name in tables else []
+        for entry in entries:
+            issued = store.read_rows(ledger.fetch(entry, name), columns) if name in entry.tables else []
+            if issued != [row for row in drawn if row["year"] == entry.year]:
+                return True
+    return bool(ledger.entries) and not entries

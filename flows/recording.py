@@ -1,5 +1,6 @@
 """A run under way: it calls the stages through the cache, and keeps the manifest and the run folder."""
 
+import json
 import logging
 import os
 import secrets
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
+from prefect.exceptions import TerminationSignal
 from prefect.runtime import flow_run
 from pydantic_core import to_jsonable_python
 
@@ -31,6 +33,7 @@ from psuwalk.workspace.digests import digest_file, digest_json
 from psuwalk.workspace.inputs import map_paths
 from psuwalk.workspace.layout import Workspace
 from psuwalk.workspace.manifest import Command, Manifest, Process, StageRecord, current_user, now
+from psuwalk.workspace.presence import under_way
 from psuwalk.workspace.runs import run_folder, write_manifest
 from psuwalk.workspace.store import Artifact
 
@@ -72,6 +75,9 @@ class Run:
     def note(self, note: Note) -> None:
         self.manifest.notes.append(note)
 
+    def warn(self, message: str) -> None:
+        self.note(Note("warning", message))
+
     def save(self) -> None:
         write_manifest(self.workspace, self.manifest)
 
@@ -94,7 +100,9 @@ class Run:
             "settings": to_jsonable_python(map_paths(settings, self._keep)),
             "code": digest_code(function.__module__),
         }
-        return StageRecord(key=digest_json([parts, dependency_versions()]), **parts)
+        # Digests sort keys, but the order of a table in the design can decide that of rows and columns.
+        key = digest_json([parts, json.dumps(parts["settings"]), dependency_versions()])
+        return StageRecord(key=key, **parts)
 
     def _keep(self, setting: str, source: Path) -> str:
         state = copy_input(self.workspace, setting, source, return_state=True)
@@ -128,16 +136,20 @@ def recorded_run(
         with workspace.lock("prune"):
             manifest = _new_manifest(command, design, reason)
             run = Run(workspace, manifest, refresh, _choose_mapper(design.compute, stack))
+            stack.enter_context(under_way(run.folder))
             run.save()
         try:
             yield run
             if refresh and refresh not in manifest.stages:
-                run.note(Note("warning", f'Nothing was refreshed: this run has no stage "{refresh}".'))
+                run.warn(_describe_idle_refresh(manifest, refresh))
             manifest.status, manifest.finished = "completed", now()
             publish_artifacts(workspace, manifest)
             run.save()
         except BaseException as error:
-            _record_failure(run, error)
+            interruption = _interruption_behind(error)
+            _record_failure(run, interruption or error)
+            if interruption:
+                raise interruption from None
             raise
         finally:
             if (
@@ -146,6 +158,13 @@ def recorded_run(
                 and not wait_for_history(run.last_task_run)
             ):
                 log.warning("Prefect's history of this run may lack tasks. The manifest is whole.")
+
+
+def _describe_idle_refresh(manifest: Manifest, stage: str) -> str:
+    text = f'Nothing was refreshed: this run has no stage "{stage}".'
+    if manifest.ledger_entry is None:
+        return text
+    return f"{text} What the ledger holds changes only with --replace, and a period's design with a redesign."
 
 
 def _new_manifest(command: Command, design: Design, reason: str | None) -> Manifest:
@@ -167,6 +186,13 @@ def _new_manifest(command: Command, design: Design, reason: str | None) -> Manif
 def _choose_mapper(compute: ComputeSettings, stack: ExitStack) -> Mapper:
     threads = compute.threads or min(os.cpu_count() or 1, MOST_THREADS)
     return ClusterMapper(compute.dask, threads, stack) if compute.dask else on_threads(threads)
+
+
+def _interruption_behind(error: BaseException | None) -> BaseException | None:
+    """Compiled code, such as pydantic's, wraps a Ctrl-C that lands in it in an error of its own."""
+    while error is not None and not isinstance(error, KeyboardInterrupt | TerminationSignal):
+        error = error.__cause__
+    return error
 
 
 def _record_failure(run: Run, error: BaseException) -> None:

@@ -35,6 +35,8 @@ def replay_runs(workspace: Workspace, manifests: list[Manifest]) -> tuple[int, l
                     found = list(_replay(workspace, manifest, record))
                 except (PsuwalkError, OSError) as error:
                     found = [f"cannot be replayed: {error}"]
+                except Exception as error:  # An audit goes on to the other stages, whatever stops this one.
+                    found = [f"cannot be replayed: {type(error).__name__}: {error}"]
                 differences += [f"run {manifest.run_id}, stage {name}: {difference}" for difference in found]
     return len(replayed), differences
 
@@ -71,14 +73,21 @@ def _find_stage(task: str) -> Stage:
 
 
 def _agree(stored: pd.DataFrame, again: pd.DataFrame) -> bool:
-    """Bytes differ between versions of pyarrow, and a later release may add columns: compare the values."""
+    """Bytes differ between versions of pyarrow, and a later release may add columns or widen types."""
     if not set(stored.columns) <= set(again.columns):
         return False
     stored, again = (
         table.to_wkb() if hasattr(table, "to_wkb") else table for table in (stored, again[stored.columns])
     )
     try:
-        pd.testing.assert_frame_equal(stored, again, rtol=RELATIVE_TOLERANCE, atol=RELATIVE_TOLERANCE / 100)
+        pd.testing.assert_frame_equal(
+            stored,
+            again,
+            check_dtype=False,
+            check_exact=False,
+            rtol=RELATIVE_TOLERANCE,
+            atol=RELATIVE_TOLERANCE / 100,
+        )
     except AssertionError:
         return False
     return True

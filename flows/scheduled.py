@@ -1,5 +1,6 @@
 """The flows that are deployed: the annual one, and the operator's rerun."""
 
+import time
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -9,9 +10,15 @@ from prefect.runtime import flow_run
 
 from psuwalk.errors import InputError
 from psuwalk.flows.issue import issue
+from psuwalk.flows.recording import log
+from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.stages import StageName
+from psuwalk.tasks.stage import is_passing
 from psuwalk.workspace.design_file import load_design
 from psuwalk.workspace.issuing import Request
+from psuwalk.workspace.layout import Workspace
+
+SECOND_TRY_SECONDS = 60
 
 
 @flow(name="psuwalk-annual", persist_result=False)
@@ -23,7 +30,7 @@ def annual(design: Path, workspace: Path) -> dict[str, Any]:
     request = Request(
         year, redesign=False, replace=False, reason=f"scheduled for {scheduled:%Y-%m-%d %H:%M %Z}"
     )
-    return issue(settings, _absolute(workspace), request, refresh=None)
+    return _issue_unattended(settings, workspace, request, refresh=None)
 
 
 @flow(name="psuwalk-rerun", persist_result=False)
@@ -37,7 +44,31 @@ def rerun(
 ) -> dict[str, Any]:
     """Issue a year that was missed or failed. An issued year stays as it is unless `replace` is set."""
     request = Request(year, redesign=False, replace=replace, reason=reason)
-    return issue(load_design(_absolute(design)), _absolute(workspace), request, refresh)
+    return _issue_unattended(load_design(_absolute(design)), workspace, request, refresh)
+
+
+def _issue_unattended(
+    design: Design, workspace: Path, request: Request, refresh: StageName | None
+) -> dict[str, Any]:
+    """Tasks retry by themselves. This covers the writing between them; issuing twice issues once."""
+    try:
+        return issue(design, _standing(workspace), request, refresh)
+    except OSError as error:
+        if not is_passing(error):
+            raise
+        log.warning("%s. Trying once more in %d seconds.", error, SECOND_TRY_SECONDS)
+    time.sleep(SECOND_TRY_SECONDS)
+    return issue(design, _standing(workspace), request, refresh)
+
+
+def _standing(workspace: Path) -> Path:
+    """Making a workspace where one was moved from, or on an unmounted share, would start a second ledger."""
+    if not Workspace.exists(_absolute(workspace)):
+        raise InputError(
+            f"There is no workspace at {workspace}, so nothing was issued. Mount or restore it; "
+            "if it has moved or is yet to be made, run `psuwalk deploy` with its place."
+        )
+    return workspace
 
 
 def _absolute(path: Path) -> Path:

@@ -30,17 +30,35 @@ _is_temporary = ContextVar("is_temporary", default=False)
 
 
 @contextmanager
-def prefect_server() -> Iterator[None]:
-    """Within this, flows have a server. A temporary one is stopped at the end, however that comes."""
-    if url := get_current_settings().api.url:
-        with get_client(sync_client=True) as client:
-            if error := client.api_healthcheck():
-                raise PsuwalkError(
-                    f"The Prefect server at {url} does not answer: {error}\n"
-                    "Start it, or unset PREFECT_API_URL (in Prefect's profile too) to run without one."
-                )
-        yield
-        return
+def prefect_server() -> Iterator[str | None]:
+    """Within this, flows have a server: the user's, whose URL it gives, or one that is stopped at the end."""
+    # An office's proxy cannot reach this machine's loopback.
+    bypassed = (os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "").split(",")
+    os.environ["no_proxy"] = ",".join(filter(None, dict.fromkeys([*bypassed, "127.0.0.1", "localhost"])))
+    url = get_current_settings().api.url
+    try:
+        with _standing_server(url) if url else _own_server():
+            yield url
+    except httpx.HTTPError as error:
+        raise PsuwalkError(
+            f"The Prefect server{f' at {url}' if url else ''} failed: {error or type(error).__name__}\n"
+            "Nothing that was finished is lost. Run the command again once the server works."
+        ) from error
+
+
+@contextmanager
+def _standing_server(url: str) -> Iterator[None]:
+    with get_client(sync_client=True) as client:
+        if error := client.api_healthcheck():
+            raise PsuwalkError(
+                f"The Prefect server at {url} does not answer: {error}\n"
+                "Start it, or unset PREFECT_API_URL (in Prefect's profile too) to run without one."
+            )
+    yield
+
+
+@contextmanager
+def _own_server() -> Iterator[None]:
     with _temporary_server() as url, temporary_settings({PREFECT_API_URL: url}):
         token = _is_temporary.set(True)
         try:
@@ -54,9 +72,6 @@ def prefect_server() -> Iterator[None]:
 @contextmanager
 def _temporary_server() -> Iterator[str]:
     settings = get_current_settings()
-    # An office's proxy cannot reach this machine's loopback.
-    bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    os.environ["no_proxy"] = ",".join(filter(None, [bypassed, "127.0.0.1"]))
     Path(settings.home).mkdir(parents=True, exist_ok=True)
     # Two servers must not both create or migrate the one SQLite database.
     starting = FileLock(Path(settings.home) / "psuwalk-start.lock")
@@ -67,7 +82,9 @@ def _temporary_server() -> Iterator[str]:
             stdout=subprocess.PIPE,
             stderr=log,
             env={**os.environ, **settings.to_environment_variables(exclude_unset=True)},
-            start_new_session=True,  # Ctrl-C must leave it up until the run is recorded as interrupted.
+            # Ctrl-C must leave it up until the run is recorded as interrupted. Windows needs the flag.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         try:
             url = _wait_for_start(process, log, settings.server.ephemeral.startup_timeout_seconds)
@@ -75,7 +92,8 @@ def _temporary_server() -> Iterator[str]:
             yield url
         finally:
             try:
-                process.communicate(timeout=SHUTDOWN_SECONDS)
+                with suppress(subprocess.TimeoutExpired):
+                    process.communicate(timeout=SHUTDOWN_SECONDS)
             finally:
                 process.kill()
                 process.wait()
@@ -102,12 +120,12 @@ def _wait_for_start(process: "subprocess.Popen[bytes]", log: IO[bytes], seconds:
 def wait_for_history(last_task_run: UUID) -> bool:
     """Wait until a temporary server has recorded the tasks up to this one, or it would lose them as it stops.
 
-    A standing server catches up by itself. False if the time runs out.
+    A standing server catches up by itself. False if the time runs out or the server is gone.
     """
     if get_current_settings().api.url and not _is_temporary.get():
         return True
     deadline = time.monotonic() + HISTORY_SECONDS
-    with get_client(sync_client=True) as client:
+    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
         while time.monotonic() < deadline:
             with suppress(ObjectNotFound):
                 state = client.read_task_run(last_task_run).state

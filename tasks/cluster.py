@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,8 @@ LOCAL_CLUSTER = {
     "worker_dashboard_address": "127.0.0.1:0",
     "threads_per_worker": 1,
     "silence_logs": logging.ERROR,
+    # Ctrl-C reaches the workers too. It is for the run to stop them, or each prints a traceback.
+    "preload": ["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"],
 }
 
 
@@ -88,12 +91,21 @@ class ClusterMapper:
 
     def __call__(self, function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
         threads = max(1, sum(self._runner.client.nthreads().values()))
+        from distributed import KilledWorker
+
         count = min(len(jobs), BATCHES_PER_THREAD * threads)
         futures = [
             self._runner.submit(run_batch, {"batch": Batch(function, list(jobs[start::count]))})
             for start in range(count)
         ]
         results: list[Any] = [None] * len(jobs)
-        for start, future in enumerate(futures):
-            results[start::count] = future.result().items
+        try:
+            for start, future in enumerate(futures):
+                results[start::count] = future.result().items
+        except KilledWorker as error:
+            raise PsuwalkError(
+                "compute.dask: one batch killed every worker that tried it. Workers may lack memory."
+            ) from error
+        except CancelledError as error:
+            raise PsuwalkError(f"compute.dask: the cluster at {self._address} was lost: {error}") from error
         return results

@@ -16,9 +16,8 @@ RETRY_DELAYS_SECONDS: list[float] = [1, 5, 30]
 PASSING_FAULTS = {errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.EIO, errno.ESTALE, errno.ETIMEDOUT}
 
 
-def _has_passing_fault(_task: Any, _task_run: Any, state: Any) -> bool:
+def is_passing(error: object) -> bool:
     """A dropped share or a busy disk may be back in a moment. Bad input and a full disk will not."""
-    error = state.data
     return isinstance(error, ConnectionError | TimeoutError) or (
         isinstance(error, OSError) and error.errno in PASSING_FAULTS
     )
@@ -27,7 +26,7 @@ def _has_passing_fault(_task: Any, _task_run: Any, state: Any) -> bool:
 RETRIES: dict[str, Any] = {
     "retries": len(RETRY_DELAYS_SECONDS),
     "retry_delay_seconds": RETRY_DELAYS_SECONDS,
-    "retry_condition_fn": _has_passing_fault,
+    "retry_condition_fn": lambda _task, _task_run, state: is_passing(state.data),
 }
 
 copy_input = task(name="keep input", cache_policy=NO_CACHE, persist_result=False, **RETRIES)(keep_input)

@@ -55,6 +55,25 @@ def test_replay_finds_code_that_now_gives_another_sample(survey, monkeypatch):
     assert status == 1 and "stage sample: table sample comes out otherwise" in out
 
 
+def test_replay_reports_a_stage_that_now_fails_and_goes_on(survey, monkeypatch):
+    monkeypatch.setattr("psuwalk.adjacency.build_graph", lambda *_, **__: {}["gone"])
+    status, out, _ = survey.attempt("verify", "--replay", "--json")
+    [problem] = json.loads(out)["problems"]
+    assert status == 1 and "stage graph: cannot be replayed: KeyError" in problem
+
+
+def test_a_run_folder_under_another_name_is_not_intact(survey, first):
+    shutil.copytree(survey.workspace / "runs" / first["run_id"], survey.workspace / "runs" / "final")
+    status, out, _ = survey.attempt("verify")
+    assert status == 1 and f"belongs in the folder of run {first['run_id']}" in out
+
+
+def test_export_says_when_the_masked_codes_change(survey):
+    (survey.workspace / "mask.json").unlink()
+    status, _, err = survey.attempt("export", "--out", survey.folder / "out")
+    assert status == 0 and "masked codes differ" in err and survey.do("verify")["ok"]
+
+
 @pytest.mark.parametrize(
     "pattern",
     [
@@ -65,7 +84,9 @@ def test_replay_finds_code_that_now_gives_another_sample(survey, monkeypatch):
         "inputs/*/counts.csv",
         "ledger/000001.json",
         "ledger/000002.json",
+        "ledger/head.json",
         "ledger/tables/*",
+        "mask.json",
     ],
 )
 @pytest.mark.parametrize("harm", ["deleted", "truncated", "edited"])
@@ -75,7 +96,7 @@ def test_verify_names_any_damaged_file(issuing, pattern, harm):
     path.unlink()
     if harm != "deleted":
         path.write_bytes(
-            content[: len(content) // 2] if harm == "truncated" else content.replace(b"1", b"2", 1)
+            content[: len(content) // 2] if harm == "truncated" else content.replace(b"e", b"f", 1)
         )
     status, out, _ = issuing.attempt("verify", "--json")
     assert status == 1 and any(path.name in problem for problem in json.loads(out)["problems"])

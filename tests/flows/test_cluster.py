@@ -66,6 +66,17 @@ def test_results_come_back_in_order_and_bad_input_stays_bad_input(server, cluste
         map_on(cluster, raise_faults, [[], [], ["the third"]])
 
 
+def test_local_workers_leave_ctrl_c_to_the_run(cluster):
+    with Client(cluster, set_as_default=False) as client:
+        assert set(client.run(signal.getsignal, signal.SIGINT).values()) == {signal.SIG_IGN}
+
+
+def test_a_batch_that_kills_its_workers_is_named(server, cluster, monkeypatch):
+    monkeypatch.setattr(cluster.scheduler, "allowed_failures", 0)
+    with pytest.raises(PsuwalkError, match="killed every worker"):
+        map_on(cluster, signal.raise_signal, [signal.SIGKILL])
+
+
 def test_a_worker_with_other_software_is_refused(server, cluster, monkeypatch):
     from psuwalk.workspace.code import dependency_versions
 

@@ -1,3 +1,4 @@
+import errno
 import os
 import subprocess
 from datetime import UTC, datetime
@@ -96,6 +97,40 @@ def test_a_deployed_flow_refuses_a_relative_workspace(survey):
 
     with pytest.raises(InputError, match="absolute"):
         rerun(survey.design, Path("workspace"), 2030, "why")
+
+
+def test_a_deployed_flow_starts_no_second_ledger_where_the_workspace_was(survey):
+    from psuwalk.errors import InputError
+    from psuwalk.flows.scheduled import annual
+
+    survey.workspace.rename(survey.folder / "moved")
+    with pytest.raises(InputError, match="no workspace at"):
+        annual(survey.design, survey.workspace)
+    assert not survey.workspace.exists()
+
+
+def test_a_deployed_flow_outlasts_a_passing_fault_in_the_ledger_and_issues_once(issuing, monkeypatch):
+    from psuwalk.flows import scheduled
+
+    replace, faults = Path.replace, [OSError(errno.EIO, "Input/output error")]
+
+    def replace_but_once(partial, target):
+        if target.name == "head.json" and faults:
+            raise faults.pop()
+        return replace(partial, target)
+
+    monkeypatch.setattr(Path, "replace", replace_but_once)
+    monkeypatch.setattr(scheduled, "SECOND_TRY_SECONDS", 0)
+    scheduled.rerun(issuing.design, issuing.workspace, 2031, "a corrected list", replace=True)
+    assert not faults and issuing.ledger()[1:] == [(2031, 1, "step"), (2031, 2, "step")]
+    assert issuing.do("verify")["ok"]
+
+
+def test_deploy_warns_when_it_takes_over_the_deployments_of_another_workspace(survey, server, tmp_path):
+    survey.design.write_text(survey.design.read_text().replace("Two regions", "Twin"))
+    status, out, err = survey.attempt("deploy")
+    assert (status, err) == (0, "") and f"DO_NOT_TRACK=1 and PREFECT_API_URL={server}" in out
+    assert f"issued into {survey.workspace} until now" in survey.copy(tmp_path / "twin").attempt("deploy")[2]
 
 
 def test_a_schedule_that_is_not_cron_is_bad_input(survey):

@@ -8,7 +8,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import httpx
 import pandas as pd
+import pydantic
 import pytest
 
 from tests.servers import PSUWALK, background
@@ -102,7 +104,9 @@ def test_the_walk_goes_on_from_either_copy_of_the_issued_tables(issuing, first, 
     for name in lost:
         shutil.rmtree(issuing.workspace / name)
     assert issuing.table(issuing.do("advance", "--year", 2032), "sample")["unit_id"].tolist() == expected
-    assert issuing.do("verify")["ok"]
+    problems = json.loads(issuing.attempt("verify", "--json")[1])["problems"]
+    assert len(problems) == (2 if "runs" in lost else 0)
+    assert all("the record of how" in problem for problem in problems)
 
 
 def test_an_issued_table_damaged_in_both_copies_stops_the_walk(issuing, issued):
@@ -122,6 +126,7 @@ def test_a_ledger_cut_short_does_not_issue_a_year_twice(issuing, lost):
             path.unlink()
     status, _, err = issuing.attempt("advance", "--year", 2031)
     assert status == 1 and "The ledger is damaged" in err
+    assert issuing.do("history")["damage"]
 
 
 def at_once(survey, *arguments):
@@ -159,7 +164,7 @@ def test_a_read_only_workspace_can_be_audited_and_refuses_a_run(issuing):
             [*prefix, *PSUWALK, *issuing.arguments(*arguments)], capture_output=True, text=True
         )
 
-    assert attempt("verify", "--replay").returncode == 0
+    assert attempt("verify", "--replay").returncode == attempt("prune", "--dry-run").returncode == 0
     refused = attempt("advance", "--year", 2032)
     assert refused.returncode == 1 and "cannot be written to" in refused.stderr
     assert "Traceback" not in refused.stderr and snapshot(issuing.workspace) == before
@@ -206,6 +211,45 @@ def test_a_passing_fault_is_retried_and_bad_input_is_not(survey, monkeypatch, fa
 
     monkeypatch.setattr(frame, "load_frame", flaky)
     assert (survey.attempt("run", "--refresh", "frame")[0], len(seen)) == (status, calls)
+
+
+def test_a_server_lost_in_mid_run_is_named_without_a_traceback(survey, monkeypatch):
+    def refuse(*_):
+        raise httpx.ConnectError("All connection attempts failed")
+
+    monkeypatch.setattr("psuwalk.flows.recording.publish_artifacts", refuse)
+    status, _, err = survey.attempt("run")
+    assert status == 1 and "The Prefect server at" in err and "Traceback" not in err
+
+
+def test_ctrl_c_that_a_library_wraps_in_its_own_error_is_an_interruption(survey, monkeypatch):
+    class Interrupted(pydantic.BaseModel):
+        @pydantic.model_serializer
+        def dump(self):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("psuwalk.frame.load_frame", lambda _: Interrupted().model_dump())
+    assert survey.attempt("run", "--refresh", "frame") == (1, "", "Interrupted.\n")
+    assert survey.do("show")["status"] == "interrupted"
+
+
+@pytest.mark.parametrize("sign", ["SIGINT", "SIGTERM"])
+def test_a_signal_that_lands_in_a_callback_still_ends_the_command(sign):
+    script = f"""
+import ctypes, signal, sys, time
+from psuwalk.cli import history, main
+
+def compiling():
+    ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.{sign}))()
+    for _ in range(3000):
+        time.sleep(0.01)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+history.history, sys.argv[1:] = compiling, ["history"]
+sys.exit(main())
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (1, "Interrupted.\n")
 
 
 def test_a_table_that_breaks_its_contract_is_not_stored(survey, monkeypatch):

@@ -4,6 +4,7 @@ import pytest
 import shapely
 
 from psuwalk.flows import advance_year
+from psuwalk.workspace.ledger import Ledger
 from tests.surveys import Survey, computed, counts, districts
 
 DRAWN = ["year", "stratum", "strand", "unit_id", "probability", "weight"]
@@ -22,9 +23,26 @@ def test_issued_years_are_those_that_run_shows(issuing, issued, first):
 
 def test_an_issued_year_is_returned_unchanged_though_the_design_and_frame_are_not(issuing, issued):
     (issuing.folder / "counts.csv").unlink()
-    again = issuing.do("advance", "--year", 2030, "--set", "seed=99")
+    again = issuing.do("advance", "--year", 2030, "--set", "seed=99", "--refresh", "sample")
     assert_same_sample(issuing.table(again, "sample"), issuing.table(issued[2030], "sample"))
     assert len(issuing.ledger()) == 2 and "is unchanged" in issuing.notes(again)
+    assert "changes only with --replace" in issuing.notes(again)
+    status, out, err = issuing.attempt("advance", "--year", 2031, "--set", "seed=99")
+    assert status == 0 and "is unchanged" in out and "differ now: seed, frame.tables.1.path." in err
+
+
+def test_the_walk_goes_on_from_a_design_that_this_release_would_refuse(issuing, first, monkeypatch):
+    read = Ledger._read
+
+    def with_a_withdrawn_setting(ledger):
+        entries, head = read(ledger)
+        entries[0].design["compare"]["withdrawn"] = 1
+        return entries, head
+
+    monkeypatch.setattr(Ledger, "_read", with_a_withdrawn_setting)
+    run = issuing.do("advance", "--year", 2032)
+    assert_same_sample(issuing.table(run, "sample"), issuing.table(first, "sample").query("year == 2032"))
+    assert "no longer accepts the design stored for 2030" in issuing.notes(run)
 
 
 def test_a_step_is_made_from_the_ledger_alone(issuing, first, monkeypatch):
@@ -64,7 +82,9 @@ def test_an_empty_ledger_points_to_advance(survey, arguments):
 
 
 def test_a_replacement_keeps_both_versions_and_the_walk_goes_on_from_it(issuing, issued):
-    run = issuing.do("advance", "--year", 2031, "--replace", "--reason", "the list leaked", "--set", "seed=8")
+    replace = ["advance", "--year", 2031, "--replace", "--reason", "the list leaked", "--set", "seed=8"]
+    run = issuing.do(*replace)
+    assert "is unchanged" in issuing.notes(issuing.do(*replace))
     following = issuing.do("advance", "--year", 2032)
     assert issuing.ledger()[1:] == [(2031, 1, "step"), (2031, 2, "step"), (2032, 1, "step")]
     entries = issuing.do("history")["ledger"]
@@ -95,7 +115,7 @@ def test_a_redesign_takes_merged_and_renamed_areas_and_is_not_doubled(issuing):
     assert issuing.table(run, "whereabouts").query("area_id == 'City'")["share"].tolist() == [1]
     assert issuing.table(run, "shared")["size"].sum() == pytest.approx(counts()["people"].sum())
     assert "City" in set(issuing.table(run, "sample")["unit_id"])
-    issuing.do("redesign")
+    issuing.do("redesign", "--set", "name=Renamed", "--set", "draw.years=9")
     issuing.do("advance", "--year", 2033)
     assert issuing.ledger()[2:] == [(2032, 1, "redesign"), (2033, 1, "step")]
 
@@ -165,6 +185,10 @@ def test_segments_and_responses_from_the_field_to_the_analysis_file(server, tmp_
             'proportions = ["smokes"]\nresponses = { path = "answers.csv" }',
         )
     )
+    assert not {"estimates"} & (other := survey.do("run", "--set", "seed=8"))["stages"].keys()
+    assert "psuwalk run --issued" in survey.notes(other)
+    # As it draws just what was issued, a plain run may estimate.
+    assert "estimates" in survey.do("run", "--set", "draw.years=3")["stages"]
     run = survey.do("run", "--issued")
     assert computed(run) == ["estimates", "report"]
     [estimate] = survey.table(run, "estimates").query("domain == 'all'").itertuples()

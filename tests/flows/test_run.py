@@ -60,6 +60,14 @@ def test_more_years_recompute_the_draw_and_keep_the_earlier_years(survey, first)
     )
 
 
+def test_settings_in_another_order_are_not_served_the_first_order(survey):
+    one, other = 'cases = "cases"', 'poor = "poor"'
+    for outcomes in (f"{one}, {other}", f"{other}, {one}"):
+        assert "estimates" in computed(
+            survey.do("run", "--set", f"estimation.rehearsal.outcomes={{{outcomes}}}")
+        )
+
+
 def test_refresh_recomputes_one_stage(survey):
     assert computed(survey.do("run", "--refresh", "strata")) == ["strata"]
 
@@ -129,6 +137,8 @@ def test_bad_input_gives_status_2_and_a_failed_run_on_record(survey):
     manifest = survey.do("show", "latest")
     assert (manifest["status"], manifest["stages"]["frame"]["outcome"]) == ("failed", "failed")
     assert "line 16" in manifest["error"]
+    survey.do("prune", "--keep", 0)
+    assert not any((survey.workspace / "cache").iterdir())
 
 
 def test_compare_shares_the_cache_and_has_its_own_tables(survey):

@@ -51,7 +51,7 @@ def test_the_us_example_runs_from_nothing(tmp_path):
 def test_a_signal_leaves_no_server_and_a_run_that_shows_as_interrupted(tmp_path, sign):
     from psuwalk.workspace.layout import Workspace
 
-    survey = Survey.write(tmp_path)
+    survey = Survey.write(tmp_path / "survey")
     command = [*PSUWALK, *survey.arguments("advance", "--year", 2030)]
 
     def restore_interrupts():
@@ -64,6 +64,7 @@ def test_a_signal_leaves_no_server_and_a_run_that_shows_as_interrupted(tmp_path,
     ):
         assert "Waiting for another run" in process.stderr.readline()
         assert survey.do("history")["runs"][0]["status"] == "running"
+        assert survey.copy(tmp_path / "copy").do("history")["runs"][0]["status"] == "interrupted"
         assert "runs are under way" in survey.attempt("prune")[2]
         [server] = psutil.Process(process.pid).children()
         process.send_signal(sign)

@@ -1,4 +1,5 @@
 import json
+import shutil
 from itertools import pairwise
 
 import pytest
@@ -6,11 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from psuwalk.errors import InputError
-from psuwalk.workspace.issuing import Request, settle_year
+from psuwalk.workspace.design_file import load_design
+from psuwalk.workspace.inputs import keep_input, map_paths
+from psuwalk.workspace.issuing import DRAWN_FROM, Request, changed_since, settle_year
 from psuwalk.workspace.layout import Workspace
 from psuwalk.workspace.ledger import Entry, Ledger
 from psuwalk.workspace.manifest import Manifest, Process
 from psuwalk.workspace.sealed import DamagedRecordError, read_sealed, write_sealed
+from tests.surveys import Survey
 
 
 def append(ledger, year):
@@ -66,6 +70,27 @@ def test_no_sequence_of_requests_leaves_a_gap_or_changes_a_year_that_was_walked_
     entries = Ledger(workspace).entries
     for earlier, later in pairwise(entries):
         assert (later.year, later.version) in [(earlier.year, earlier.version + 1), (earlier.year + 1, 1)]
+
+
+def test_a_stray_copy_of_an_entry_is_not_taken_for_the_next_one(workspace):
+    shutil.copy(workspace.ledger / "000003.json", workspace.ledger / "000003 - Copy.json")
+    assert len(Ledger(workspace).entries) == 3
+
+
+def test_changes_since_an_entry_go_by_content_and_skip_settings_of_later_releases(tmp_path):
+    survey = Survey.write(tmp_path / "survey")
+    design, workspace = load_design(survey.design), Workspace.create(survey.workspace)
+    stored = design.model_dump(mode="json")
+    del stored["walk"]["objective"]
+    inputs = {}
+    map_paths(design, lambda key, path: inputs.update({key: keep_input(workspace, key, path)}))
+    entry = Entry.model_construct(design=stored, inputs=inputs)
+
+    moved = survey.copy(tmp_path / "moved")
+    assert changed_since(entry, load_design(moved.design), DRAWN_FROM) == []
+    moved.drift(0.1)
+    changed = changed_since(entry, load_design(moved.design, ["walk.objective=least_travel"]), DRAWN_FROM)
+    assert changed == ["frame.tables.1.path", "walk.objective"]
 
 
 def test_a_folder_with_someone_elses_files_is_not_taken_for_a_workspace(tmp_path):

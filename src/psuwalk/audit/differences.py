@@ -5,16 +5,19 @@ from collections.abc import Mapping
 from math import isclose
 from typing import Any
 
+from psuwalk.workspace.inputs import flatten
 from psuwalk.workspace.manifest import Manifest, StageRecord
 from psuwalk.workspace.store import Store
 
 Changes = dict[str, dict[str, Any]]
+# A manifest lists these versions, but they are no reason to compute a stage again.
+NOT_IN_KEYS = ("psuwalk", "prefect")
 
 
 def diff_runs(store: Store, before: Manifest, after: Manifest) -> dict[str, Any]:
     """The differences as plain JSON values. Each change is `{"before": ..., "after": ...}`."""
     input_settings = {*before.inputs, *after.inputs}
-    settings = _changes(_flatten(before.design), _flatten(after.design))
+    settings = _changes(flatten(before.design), flatten(after.design))
     versions = _changes(before.versions, after.versions)
     old_code, new_code = _code(before), _code(after)
     return {
@@ -29,24 +32,13 @@ def diff_runs(store: Store, before: Manifest, after: Manifest) -> dict[str, Any]
         ),
         "versions": versions,
         "stages": {
-            name: _diff_stage(before.stages.get(name), stage, list(versions))
+            name: _diff_stage(
+                before.stages.get(name), stage, [key for key in versions if key not in NOT_IN_KEYS]
+            )
             for name, stage in after.stages.items()
         },
         "psus": _diff_psus(store, before, after),
         "sample": _diff_samples(store, before, after),
-    }
-
-
-def _flatten(value: Any, key: str = "") -> dict[str, Any]:
-    """Nested settings by their dotted keys. Lists of plain values stay whole."""
-    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
-        value = dict(enumerate(value, 1))
-    if not isinstance(value, dict):
-        return {key: value}
-    return {
-        leaf: item
-        for name, nested in value.items()
-        for leaf, item in _flatten(nested, f"{key}.{name}".lstrip(".")).items()
     }
 
 
@@ -70,10 +62,10 @@ def _diff_stage(before: StageRecord | None, after: StageRecord, versions: list[s
     else:
         reasons = [
             *(f"table {name} changed" for name in _changes(before.inputs, after.inputs)),
-            *(f"{key} changed" for key in _changes(_flatten(before.settings), _flatten(after.settings))),
+            *(f"{key} changed" for key in _changes(flatten(before.settings), flatten(after.settings))),
             *(f"code of {part} changed" for part in _changes(before.code, after.code)),
             *(f"version of {name} changed" for name in versions),
-        ]
+        ] or ["the order of its settings changed"]
     same_result = before is not None and before.outputs == after.outputs
     return {"outcome": after.outcome, "why": reasons, "same_result": same_result}
 

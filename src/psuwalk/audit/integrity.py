@@ -7,7 +7,7 @@ from psuwalk.workspace.digests import damage_to
 from psuwalk.workspace.layout import Workspace
 from psuwalk.workspace.ledger import Ledger
 from psuwalk.workspace.manifest import Manifest
-from psuwalk.workspace.runs import read_manifest, run_folder
+from psuwalk.workspace.runs import read_manifests, run_folder, run_ids
 from psuwalk.workspace.sealed import DamagedRecordError
 
 
@@ -21,14 +21,14 @@ class Findings:
     problems: list[str] = field(default_factory=list)
 
 
-def check_integrity(workspace: Workspace, run_ids: list[str]) -> Findings:
-    """Check these runs, with their inputs and artifacts, and the whole ledger. Nothing is written."""
-    findings = Findings()
-    for run_id in run_ids:
-        try:
-            findings.manifests.append(read_manifest(workspace, run_id))
-        except DamagedRecordError as error:
-            findings.problems.append(str(error))
+def check_integrity(workspace: Workspace, run_id: str | None = None) -> Findings:
+    """Check one run or all, with their inputs and artifacts, and the whole ledger. Nothing is written."""
+    manifests, damage = read_manifests(workspace, run_id)
+    findings = Findings(manifests, problems=damage)
+    try:
+        workspace.mask_seed()
+    except DamagedRecordError as error:
+        findings.problems.append(str(error))
     _check_runs(workspace, findings)
     _check_ledger(workspace, findings)
     findings.problems = list(dict.fromkeys(findings.problems))
@@ -57,10 +57,15 @@ def _check_ledger(workspace: Workspace, findings: Findings) -> None:
         findings.problems.append(str(error))
         return
     findings.ledger_entries = len(ledger.entries)
-    findings.problems += ledger.lost_entries(findings.manifests)
+    findings.problems += ledger.head_damage() + ledger.lost_entries(findings.manifests)
+    runs = set(run_ids(workspace))
     table_damage = cache(ledger.tables.damage)
     for entry in ledger.entries:
         findings.ledger_head = entry.checksum
+        if entry.run_id not in runs:
+            findings.problems.append(
+                f"runs/{entry.run_id}, the record of how {entry.year} was drawn, is missing"
+            )
         for name, artifact in entry.tables.items():
             if damage := table_damage(artifact):
                 findings.problems.append(f"ledger/tables/{artifact} ({name}) {damage}")

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,8 @@ from psuwalk.workspace.ledger import Ledger
 from psuwalk.workspace.manifest import Manifest
 from psuwalk.workspace.runs import read_manifests, run_folder
 
-NAMED_BY_DIGEST = re.compile(r"[0-9a-f]{64}(\.\w+)?")
+# Named by a digest, or by the random key under which Prefect stores a failed task's error.
+OWN_NAME = re.compile(r"[0-9a-f]{64}(\.\w+)?|[0-9a-f]{32}")
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Pruned:
 
 def prune_workspace(workspace: Workspace, *, keep: int | None = None, dry_run: bool = False) -> Pruned:
     """With `keep`, all but so many of the newest runs go first. A run that issued a sample always stays."""
-    with workspace.lock("prune"):
+    with nullcontext() if dry_run else workspace.lock("prune"):
         manifests, damage = read_manifests(workspace)
         ledger = Ledger(workspace)
         if damage := damage + ledger.lost_entries(manifests):
@@ -61,7 +63,7 @@ def _unneeded(workspace: Workspace, kept: list[Manifest], ledger: Ledger) -> lis
             path
             for folder in stored
             for path in folder.glob("*")
-            if NAMED_BY_DIGEST.fullmatch(path.name) and path.name not in needed
+            if OWN_NAME.fullmatch(path.name) and path.name not in needed
         ),
         *(
             path

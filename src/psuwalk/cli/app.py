@@ -1,9 +1,11 @@
 """The list of commands, and the exit status that each kind of failure gives."""
 
+import _thread
 import io
 import os
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 from importlib.metadata import version
 
@@ -43,10 +45,21 @@ def _terminate(_number: int, _frame: object) -> None:
     raise Terminated
 
 
+def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops an interruption that lands in a callback, as in numba's compiler, and the run goes on."""
+    # Within a flow, Prefect turns SIGTERM into an exception of its own, and importing it here would be slow.
+    if not issubclass(lost.exc_type, KeyboardInterrupt) and lost.exc_type.__name__ != "TerminationSignal":
+        sys.__unraisablehook__(lost)
+    else:
+        number = signal.SIGINT if lost.exc_type is KeyboardInterrupt else signal.SIGTERM
+        threading.Timer(0.01, _thread.interrupt_main, [number]).start()
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. The status is 0 when done, 2 for bad input, and 1 for any other failure."""
     if arguments is None:
         signal.signal(signal.SIGTERM, _terminate)
+        sys.unraisablehook = _interrupt_again
         for stream in (sys.stdout, sys.stderr):  # A name that the console cannot spell must not end a run.
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")

@@ -23,13 +23,15 @@ def deploy(
 
     settings = load_design(design)
     opened = Workspace.create(workspace)
-    with quiet_prefect():
+    with quiet_prefect() as standing:
+        url = standing or "http://127.0.0.1:4200/api"
         from psuwalk.flows.deploying import register_deployments
 
         annual, rerun = register_deployments(settings, design or EXAMPLE, opened.root, pool)
     results.print(
         f'Registered {annual}, to run at "{settings.operations.cron}" ({settings.operations.timezone}),',
-        f"and {rerun}. They run only while a server and a worker do:",
+        f"and {rerun}. They run only while a server and a worker do. Start those",
+        f"with DO_NOT_TRACK=1 and PREFECT_API_URL={url} in their environment:",
         "  prefect server start --host 127.0.0.1 --analytics-off",
         f"  prefect worker start --pool {pool}",
         "To issue a year by hand:",

@@ -63,6 +63,15 @@ def export(
         for argument, name in TABLES.items()
         if name in manifest.tables and (replicates or name != "replication")
     }
+    notes = []
+    if manifest.year is None:
+        notes.append(
+            Note("note", "This sample is not in the ledger. `psuwalk advance` issues one for the field.")
+        )
+    elif manifest.ledger_entry not in {entry.checksum for entry in Ledger(opened).current().values()}:
+        notes.append(Note("warning", f"This sample for {manifest.year} has since been replaced."))
+    if opened.make_mask():
+        notes.append(Note("warning", "mask.json was gone, so the masked codes differ from earlier exports'."))
     folder = out or Path(f"export-{manifest.run_id}")
     written = export_run(
         folder,
@@ -72,11 +81,5 @@ def export(
         window=window,
         **tables,
     )
-    show_notes(written.notes)
-    if manifest.year is None:
-        show_notes(
-            [Note("note", "This sample is not in the ledger. `psuwalk advance` issues one for the field.")]
-        )
-    elif manifest.ledger_entry not in {entry.checksum for entry in Ledger(opened).current().values()}:
-        show_notes([Note("warning", f"This sample for {manifest.year} has since been replaced.")])
+    show_notes([*written.notes, *notes])
     results.print(*map(str, written.paths), sep="\n")

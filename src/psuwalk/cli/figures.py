@@ -1,6 +1,6 @@
 """A run's estimates and comparisons, as tables short enough for a terminal."""
 
-from math import floor, log10
+from math import floor, isfinite, log10
 from typing import Any
 
 from psuwalk.cli.terminal import results, show_table
@@ -9,14 +9,15 @@ Row = dict[str, Any]
 MOST_DOMAINS = 60
 MOST_STATISTICS = 12
 MOST_COLUMNS = 2
+MOST_DECIMALS = 8
 
 
 def show_estimates(rows: list[Row], estimation: dict[str, Any]) -> None:
     """The newest window: every statistic for the whole population, then a few of them for each domain."""
-    if not rows:
-        return
     rehearsal = estimation["rehearsal"]
     pooled = [row for row in rows if row["group"] == "all"]
+    if not pooled:
+        return
     window = max((row["window"] for row in pooled), key=_recency)
     pooled = [row for row in pooled if row["window"] == window]
     truth = ["truth"] if rehearsal else []
@@ -64,10 +65,19 @@ def _figures(row: Row, truth: list[str]) -> list[str]:
     """A suppressed proportion is not shown. The others have four digits, and the error as many decimals."""
     if row["suppress"]:
         return ["suppressed", "", *([""] * len(truth))]
-    estimate = row["estimate"]
-    decimals = max(0, 3 - floor(log10(abs(estimate)))) if estimate else 0
-    decimals = 2 if row["statistic"] == "rate" and 1 <= abs(estimate or 0) < 100 else decimals
-    return ["-" if row[key] is None else f"{row[key]:,.{decimals}f}" for key in ("estimate", "se", *truth)]
+    size = abs(row["estimate"] or row["se"] or 0)
+    decimals = min(MOST_DECIMALS, max(0, 3 - floor(log10(size)))) if size and isfinite(size) else 0
+    decimals = 2 if row["statistic"] == "rate" and 1 <= size < 100 else decimals
+    return [_figure(row[key], decimals) for key in ("estimate", "se", *truth)]
+
+
+def _figure(value: float | None, decimals: int) -> str:
+    """Zero means a census, so what is merely small must not read as zero."""
+    if value is None:
+        return "-"
+    if value > 0 and round(value, decimals) == 0:
+        return f"<{10**-decimals:.{decimals}f}"
+    return f"{value:,.{decimals}f}"
 
 
 def show_comparison(rows: list[Row]) -> None:

@@ -33,7 +33,9 @@ def history(*, workspace: WorkspaceFolder = DEFAULT_WORKSPACE, as_json: AsJson =
     manifests, damage = read_manifests(opened)
     entries: list[Entry] = []
     try:
-        entries = Ledger(opened).entries
+        ledger = Ledger(opened)
+        entries = ledger.entries
+        damage += ledger.lost_entries(manifests)
     except DamagedRecordError as error:
         damage.append(str(error))
     in_force = {entry.year: entry.number for entry in entries}
@@ -50,7 +52,7 @@ def history(*, workspace: WorkspaceFolder = DEFAULT_WORKSPACE, as_json: AsJson =
         (
             [
                 run.run_id,
-                f"{run.command} {run.year or ''}",
+                f"{run.command} {'' if run.year is None else run.year}",
                 run.status,
                 _time(run.started),
                 run.user,

@@ -16,14 +16,14 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def quiet_prefect() -> Iterator[None]:
+def quiet_prefect() -> Iterator[str | None]:
     """Have a Prefect server. Logs go to it, and to the terminal only if PREFECT_LOGGING_LEVEL is set."""
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     from psuwalk.flows.server import prefect_server
 
-    with _progress(), prefect_server():
-        yield
+    with _progress(), prefect_server() as url:
+        yield url
 
 
 class _Progress(logging.Handler):
@@ -63,7 +63,9 @@ def launch(flow: str, design: Path | None, *, workspace: Path, as_json: bool, **
     load_design(design, parameters["overrides"])
     opened = Workspace.create(workspace)
     with quiet_prefect():
-        outcome = getattr(flows, flow)(design and design.absolute(), workspace=opened.root, **parameters)
+        outcome = getattr(flows, flow)(
+            design and design.expanduser().absolute(), workspace=opened.root, **parameters
+        )
     manifest = read_manifest(opened, outcome["run_id"])
     show_notes(note for _, note in manifest.all_notes() if note.level == "warning")
     if as_json:
@@ -77,13 +79,12 @@ def _show_run(store: "Store", manifest: "Manifest", folder: Path) -> None:
     from psuwalk.workspace.summary import summarise
 
     results.print("", *summarise(store, manifest), sep="\n")
-    if manifest.command in ("advance", "redesign"):
-        drawn = manifest.stages.get("sample")
-        news = [note.message for note in manifest.notes if note.level == "note"]
-        if drawn:
-            overlap = [note.message for note in drawn.notes] if "shared" in drawn.outputs else []
-            news += [*overlap, f"The sample for {manifest.year} is issued."]
-        results.print(*news, sep="\n")
+    # The run's own notes tell what it issued. That of a redesign's draw tells how much of the sample stays.
+    drawn = manifest.stages.get("sample")
+    overlap = drawn.notes if drawn and "shared" in drawn.outputs else []
+    news = [note for note in (*overlap, *manifest.notes) if note.level != "warning"]
+    for note in news:
+        results.print(note.message)
     if "estimates" in manifest.tables:
         show_estimates(store.read_rows(manifest.tables["estimates"]), manifest.design["estimation"])
     if "comparison" in manifest.tables:
@@ -91,5 +92,5 @@ def _show_run(store: "Store", manifest: "Manifest", folder: Path) -> None:
     if folder.is_relative_to(Path.cwd()):
         folder = folder.relative_to(Path.cwd())
     results.print(f"\nTables: {folder}\nReport: {folder / 'report.html'}")
-    if others := sum(note.level != "warning" for _, note in manifest.all_notes()):
+    if others := sum(note.level != "warning" for _, note in manifest.all_notes()) - len(news):
         results.print(f"The report and `psuwalk show` have {plural(others, 'more note')}.")

@@ -24,7 +24,7 @@ def show(
         "design": manifest.design["name"],
         "status": manifest.status,
         "error": manifest.error,
-        "by": f"{manifest.user} on {manifest.process.host}",
+        "by": f"{manifest.user} on {manifest.process.host}, process {manifest.process.pid}",
         "started": manifest.started,
         "finished": manifest.finished,
         "reason": manifest.reason,

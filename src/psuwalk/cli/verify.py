@@ -29,10 +29,10 @@ def verify(
     """
     from psuwalk.audit.integrity import check_integrity
     from psuwalk.workspace.layout import Workspace
-    from psuwalk.workspace.runs import find_run, run_ids
+    from psuwalk.workspace.runs import find_run
 
     opened = Workspace.open(workspace)
-    findings = check_integrity(opened, [find_run(opened, run)] if run else run_ids(opened))
+    findings = check_integrity(opened, run and find_run(opened, run))
     problems, replayed = findings.problems, 0
     if replay:
         from psuwalk.flows.replay import replay_runs

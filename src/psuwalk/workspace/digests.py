@@ -24,4 +24,7 @@ def damage_to(path: Path, digest: str) -> str | None:
     """What is wrong with a file that should have this digest, if anything is."""
     if not path.is_file():
         return "is missing"
-    return None if digest_file(path) == digest else "has been changed or cut short"
+    try:
+        return None if digest_file(path) == digest else "has been changed or cut short"
+    except PermissionError as error:
+        return f"cannot be read: {error.strerror}"

@@ -42,6 +42,19 @@ def map_paths(value: Any, change: Callable[[str, Path], Any], place: str = "") -
     return value
 
 
+def flatten(value: Any, key: str = "") -> dict[str, Any]:
+    """Settings in JSON form by their dotted keys, as `map_paths` spells them. Lists of values stay whole."""
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        value = dict(enumerate(value, 1))
+    if not isinstance(value, dict):
+        return {key: value}
+    return {
+        leaf: item
+        for name, nested in value.items()
+        for leaf, item in flatten(nested, f"{key}.{name}".lstrip(".")).items()
+    }
+
+
 def digest_input(setting: str, source: Path) -> dict[str, str]:
     """The digest of an input and of each file that is read along with it, by name."""
     if not source.is_file():

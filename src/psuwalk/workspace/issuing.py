@@ -1,5 +1,6 @@
 """The rules for issuing: which year may be issued, and when it starts a new design period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,10 +8,13 @@ from psuwalk.errors import InputError
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.operations import OperationsSettings
 from psuwalk.workspace.digests import digest_json
-from psuwalk.workspace.inputs import digest_input, map_paths
+from psuwalk.workspace.inputs import digest_input, flatten, map_paths
 from psuwalk.workspace.ledger import Entry, Ledger
 
 LAST_YEAR = 9999
+# What a design period freezes, and all that a year's sample is drawn from.
+FROZEN = ("adjacency", "formation", "stratification", "walk", "draw")
+DRAWN_FROM = ("seed", "frame", *FROZEN, "segments", "operations.redesign_keeps")
 
 
 @dataclass(frozen=True)
@@ -68,17 +72,7 @@ def settle_year(ledger: Ledger, request: Request, design: Design) -> int:
 
 def _is_same_redesign(last: Entry, design: Design) -> bool:
     """A redesign run twice with no year must not issue two years."""
-    if last.action != "redesign":
-        return False
-
-    def by_content(setting: str, path: Path) -> object:
-        return digest_input(setting, path) if setting in last.inputs else None
-
-    def as_issued(setting: str, _path: Path) -> object:
-        return last.inputs[setting].files if setting in last.inputs else None
-
-    then, now = map_paths(Design.model_validate(last.design), as_issued), map_paths(design, by_content)
-    return all(then[key] == now[key] for key in now.keys() - {"compute", "compare", "estimation"})
+    return last.action == "redesign" and not changed_since(last, design, DRAWN_FROM)
 
 
 def redesign_cause(
@@ -102,11 +96,27 @@ def period_seed(seed: int, period: int) -> int:
     return seed if period == 1 else int(digest_json([seed, "period", period])[:13], 16)
 
 
-def changed_in_period(in_force: Design, design: Design, *, with_seed: bool) -> list[str]:
-    """The settings that a period freezes and that the design now gives otherwise."""
-    then, now = (map_paths(one, lambda _, path: path.name) for one in (in_force, design))
-    changed = ["seed"] if with_seed and in_force.seed != design.seed else []
-    for section in ("adjacency", "formation", "stratification", "walk", "draw"):
-        keys = [key for key in now[section] if key not in ("first_year", "years")]
-        changed += [f"{section}.{key}" for key in keys if then[section][key] != now[section][key]]
-    return changed
+def changed_since(entry: Entry, design: Design, sections: Sequence[str]) -> list[str]:
+    """The settings in these sections that the design gives otherwise than the entry. Files count by content.
+
+    The entry's design is read as plain JSON, so no later release's rules can refuse it. A setting that a
+    later release adds is no change until the design gives it a value.
+    """
+    then = flatten(entry.design) | {key: sorted(kept.files.values()) for key, kept in entry.inputs.items()}
+    now, given = (flatten(design.model_dump(mode="json", exclude_defaults=bare)) for bare in (False, True))
+    keys = [
+        key
+        for key in then | now
+        if any(f"{key}.".startswith(f"{section}.") for section in sections)
+        and key not in ("draw.first_year", "draw.years")
+        and (key in then or key in given)
+    ]
+
+    def by_content(key: str, path: Path) -> None:
+        if key in then and key not in entry.inputs:  # The entry's run did not read it.
+            now[key] = then[key]
+        elif key in keys and path.is_file():
+            now[key] = sorted(digest_input(key, path).values())
+
+    map_paths(design, by_content)
+    return [key for key in keys if then.get(key) != now.get(key)]

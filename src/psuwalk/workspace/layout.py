@@ -7,13 +7,21 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock
+from pydantic import BaseModel
 
 from psuwalk.errors import InputError, PsuwalkError
 from psuwalk.workspace.atomic import write_atomically
+from psuwalk.workspace.sealed import DamagedRecordError, read_sealed, write_sealed
 from psuwalk.workspace.store import Store
 
 FORMAT = 1
 MARKER = "workspace.json"
+
+
+class Mask(BaseModel):
+    """The secret behind the masked codes of exported files, in hexadecimal."""
+
+    seed: str
 
 
 @dataclass(frozen=True)
@@ -22,12 +30,16 @@ class Workspace:
 
     root: Path
 
+    @staticmethod
+    def exists(folder: Path | str) -> bool:
+        return (Path(folder).expanduser() / MARKER).is_file()
+
     @classmethod
     def open(cls, folder: Path | str) -> "Workspace":
         """Open a workspace that exists, writing nothing."""
         root = Path(folder).expanduser().resolve()
         marker = root / MARKER
-        if not marker.is_file():
+        if not cls.exists(root):
             raise InputError(f"{folder} is not a workspace: it has no {MARKER}. Name one with --workspace.")
         try:
             version = int(json.loads(marker.read_bytes())["format"])
@@ -46,36 +58,44 @@ class Workspace:
         root = Path(folder).expanduser()
         if root.exists() and not root.is_dir():
             raise InputError(f"{folder} is a file. --workspace names a folder.")
-        # The marker is written first and never removed, so seeing it last cannot mistake a new workspace.
+        # The marker comes before these and is never removed, so seeing it last cannot mistake a new one.
         taken = [
             name for name in ("artifacts", "cache", "inputs", "ledger", "runs") if (root / name).exists()
         ]
-        if not (root / MARKER).exists():
+        if not cls.exists(root):
             if taken:
                 raise InputError(
                     f"{folder} is not a workspace (it has no {MARKER}), but it holds {', '.join(taken)}, "
                     "which psuwalk would take for its own. Name another folder with --workspace."
                 )
+            root.mkdir(parents=True, exist_ok=True)
+            cls(root).make_mask()
             write_atomically(root / MARKER, json.dumps({"format": FORMAT}).encode() + b"\n")
-            cls(root).mask_seed()
         workspace = cls.open(folder)
         if not os.access(workspace.root, os.W_OK):
             raise PsuwalkError(f"{folder} cannot be written to. It can still be audited; to run, use a copy.")
         return workspace
 
+    def make_mask(self) -> bool:
+        """Make the secret behind the masked codes of exported files, if there is none. True if it is new."""
+        if self._mask.exists():
+            return False
+        with self.lock("mask"):
+            if not self._mask.exists():
+                write_sealed(self._mask, Mask(seed=secrets.token_hex(16)))
+        return True
+
     def mask_seed(self) -> int:
-        """The secret behind the masked codes of exported files. It is made once, so all exports agree."""
-        path = self.root / "mask.json"
-        if not path.exists():
-            with self.lock("mask"):
-                if not path.exists():
-                    write_atomically(path, json.dumps({"seed": secrets.token_hex(16)}).encode() + b"\n")
         try:
-            return int(json.loads(path.read_bytes())["seed"], 16)
-        except (ValueError, KeyError, TypeError) as error:
-            raise PsuwalkError(
-                f"{path} is damaged. Restore it, or delete it to mask with new codes."
+            return int(read_sealed(self._mask, Mask).seed, 16)
+        except DamagedRecordError as error:
+            raise DamagedRecordError(
+                f"{error}. Restore it from a backup; once it is gone, `psuwalk export` masks with new codes."
             ) from error
+
+    @property
+    def _mask(self) -> Path:
+        return self.root / "mask.json"
 
     @property
     def artifacts(self) -> Store:

@@ -58,7 +58,7 @@ class Ledger:
         # The head is read first: an entry being appended meanwhile can only put the entries ahead of it.
         head = read_sealed(folder / "head.json", Head) if (folder / "head.json").exists() else None
         entries: list[Entry] = []
-        for number in range(1, len(list(folder.glob("[0-9]*.json"))) + 1):
+        for number in range(1, len(list(folder.glob("[0-9]" * 6 + ".json"))) + 1):
             path = folder / f"{number:06d}.json"
             entry = read_sealed(path, Entry)
             if (entry.number, entry.previous) != (number, entries[-1].checksum if entries else None):
@@ -73,6 +73,11 @@ class Ledger:
     def current(self) -> dict[int, Entry]:
         """The version in force of each issued year, in order of year."""
         return {entry.year: entry for entry in self.entries}
+
+    def head_damage(self) -> list[str]:
+        """A crash can leave the head one entry behind, and no more. The next `advance` writes it again."""
+        behind = len(self.entries) - self._head_number
+        return ["ledger/head.json is missing or out of date"] if behind > 1 else []
 
     def lost_entries(self, manifests: list[Manifest]) -> list[str]:
         """Runs are a second witness: they name the entries they issued. Read them before the ledger."""

@@ -6,7 +6,6 @@ import socket
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-import psutil
 from pydantic import BaseModel
 
 from psuwalk.notes import Note
@@ -30,33 +29,14 @@ def current_user() -> str:
 
 
 class Process(BaseModel):
-    """The process that does a run. Its start time tells it from a later one with the same number."""
+    """Where to look for a run that is under way."""
 
     host: str
     pid: int
-    started: float
 
     @classmethod
     def current(cls) -> "Process":
-        return cls(host=socket.gethostname(), pid=os.getpid(), started=_seconds_after_boot(psutil.Process()))
-
-    def has_ended(self) -> bool:
-        """Whether it is known to be gone. Of a process on another machine nothing is known."""
-        if self.host != socket.gethostname():
-            return False
-        try:
-            process = psutil.Process(self.pid)
-            return (
-                process.status() == psutil.STATUS_ZOMBIE
-                or abs(_seconds_after_boot(process) - self.started) > 2
-            )
-        except psutil.NoSuchProcess:
-            return True
-
-
-def _seconds_after_boot(process: psutil.Process) -> float:
-    """Unlike the time of day at which it started, this does not move when the clock is set."""
-    return round(process.create_time() - psutil.boot_time(), 2)
+        return cls(host=socket.gethostname(), pid=os.getpid())
 
 
 class StageRecord(BaseModel):

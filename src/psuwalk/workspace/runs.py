@@ -5,6 +5,7 @@ from pathlib import Path
 from psuwalk.errors import InputError, list_offenders, suggest
 from psuwalk.workspace.layout import Workspace
 from psuwalk.workspace.manifest import Manifest
+from psuwalk.workspace.presence import is_under_way
 from psuwalk.workspace.sealed import DamagedRecordError, read_sealed, write_sealed
 
 MANIFEST = "manifest.json"
@@ -27,7 +28,9 @@ def read_manifest(workspace: Workspace, run_id: str) -> Manifest:
     """A run that its manifest calls running, but whose process is gone, reads as interrupted."""
     path = run_folder(workspace, run_id) / MANIFEST
     manifest = read_sealed(path, Manifest)
-    if manifest.status == "running" and manifest.process.has_ended():
+    if manifest.run_id != run_id:
+        raise DamagedRecordError(f"{path} belongs in the folder of run {manifest.run_id}")
+    if manifest.status == "running" and not is_under_way(path.parent):
         manifest = read_sealed(path, Manifest)  # It may have completed since the first reading.
         if manifest.status == "running":
             manifest.status = "interrupted"
@@ -37,10 +40,10 @@ def read_manifest(workspace: Workspace, run_id: str) -> Manifest:
     return manifest
 
 
-def read_manifests(workspace: Workspace) -> tuple[list[Manifest], list[str]]:
+def read_manifests(workspace: Workspace, only: str | None = None) -> tuple[list[Manifest], list[str]]:
     """The runs that can be read, oldest first, and what is wrong with the others."""
     manifests, damage = [], []
-    for run_id in run_ids(workspace):
+    for run_id in [only] if only else run_ids(workspace):
         try:
             manifests.append(read_manifest(workspace, run_id))
         except DamagedRecordError as error:

@@ -14,7 +14,7 @@ Record = TypeVar("Record", bound=BaseModel)
 
 
 class DamagedRecordError(PsuwalkError):
-    """A manifest or ledger entry is not as it was written."""
+    """A sealed record is not as it was written."""
 
 
 def write_sealed(path: Path, record: BaseModel) -> str:
@@ -34,6 +34,8 @@ def read_sealed(path: Path, model: type[Record]) -> Record:
             return model.model_validate(content)
     except FileNotFoundError:
         raise DamagedRecordError(f"{path} is missing") from None
+    except (PermissionError, IsADirectoryError) as error:
+        raise DamagedRecordError(f"{path} cannot be read: {error.strerror}") from error
     except (ValueError, AttributeError) as error:
         raise DamagedRecordError(f"{path} has been changed or cut short") from error
     raise DamagedRecordError(f"{path} has been changed: its content does not match its checksum")
