@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from psuwalk.errors import suggest
 from psuwalk.schemas.settings.files import Codes
@@ -12,6 +12,16 @@ DEFAULT_STRANDS_PER_STRATUM = 3
 
 AllocationMethod = Literal["equal", "proportional", "neyman", "optimal", "power", "bethel"]
 StratificationMethod = Literal["anneal", "root_frequency", "optimal_boundaries"]
+
+
+def _check_fractions(cv: float | dict[str, float] | None) -> float | dict[str, float] | None:
+    for target in cv.values() if isinstance(cv, dict) else [cv or 0]:
+        if target >= 1:
+            raise ValueError(f"a CV is a fraction below 1: for {target:g}%, write {target / 100:g}")
+    return cv
+
+
+CvTargets = Annotated[PositiveFloat | dict[str, PositiveFloat] | None, AfterValidator(_check_fractions)]
 
 
 class VarianceModel(Section):
@@ -72,7 +82,7 @@ class StratificationSettings(Section):
     """The weight of a variable's CV in the norm. A variable that is not named has 1."""
     norm: Annotated[float, Field(ge=1, le=16)] | Literal["max"] = 2.0
     """The p of the p-norm of the weighted CVs that is minimised, or "max" for the largest of them."""
-    cv: PositiveFloat | dict[str, PositiveFloat] | None = None
+    cv: CvTargets = None
     """The target CV in every domain (0.05 is 5%), for all variables or for those named.
     A target is hard unless it has a `penalty`."""
     penalty: NonNegativeFloat | dict[str, NonNegativeFloat] | None = None
@@ -174,7 +184,7 @@ class AllocationSettings(Section):
     """The sample size over all strata."""
     budget: PositiveFloat | None = None
     """The most that the sample may cost, after any fixed costs."""
-    cv: PositiveFloat | dict[str, PositiveFloat] | None = None
+    cv: CvTargets = None
     """The target CV, for all variables or for those named."""
     margin: PositiveFloat | dict[str, PositiveFloat] | None = None
     """The target margin of error of the mean, for all variables or for those named."""

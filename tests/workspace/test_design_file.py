@@ -119,3 +119,8 @@ def test_a_slip_in_the_toml_is_quoted_with_its_remedy(file, line, remedy):
 def test_one_mistake_is_one_fault(file, override, words):
     _, fault = refusal(file, override).splitlines()
     assert words in fault
+
+
+@pytest.mark.parametrize("cv", ["5", "{ poor = 5 }"])
+def test_a_cv_written_as_a_percentage_is_refused(file, cv):
+    assert "for 5%, write 0.05" in refusal(file, f"stratification.cv={cv}")

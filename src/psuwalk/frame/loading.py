@@ -119,6 +119,11 @@ def _assemble(settings: FrameSettings, shapes: Cells | None) -> Frame:
     areas = areas[~shapeless].sort_values("area_id", ignore_index=True)
     if not areas["size"].sum() > 0:
         raise InputError(f'{parts[0].name}: the size, "{settings.size}", is zero in every area.')
+    if (areas["domain"] == "all").any() and areas["domain"].nunique() > 1:
+        raise InputError(
+            f'{parts[0].name}: a domain is called "all", which the results use for all domains together. '
+            "Give it another name."
+        )
     return Frame(areas, [note for part in parts.values() for note in part.notes] + notes)
 
 
