@@ -1,79 +1,45 @@
-"""The walk's speed against a cold run, its checks on the US example, its growth, and a redesign's overlap."""
-
-import json
-import subprocess
-import sys
-import tempfile
+"""The walk's checks on the US example, its growth, and a redesign's overlap."""
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.comparison import country, strata_for
 from benchmarks.measure import print_table, timed
-from psuwalk.adjacency import Graph
+from psuwalk.adjacency import Graph, build_graph
+from psuwalk.formation import form_units
+from psuwalk.frame import load_frame
+from psuwalk.redesign.whereabouts import shared_sizes
+from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.walk import DrawSettings, WalkSettings
+from psuwalk.stratification import design_strata
 from psuwalk.walk import Plan, carry_over, draw_sample, measure_overlap, plan_walk, simulate
 from psuwalk.walk.sizes import proportional_probabilities
 from psuwalk.workspace.design_file import load_design
 
-PROGRAMS_TARGET = 0.2
-REPLICATES_TARGET = 1.0
 OVERLAP_TARGET = 0.95
 REPLICATES = 10_000
 REDESIGNS = 100
 
 
-def example_psus(seed: int) -> pd.DataFrame:
-    strata = strata_for(load_design(None).stratification.model_dump_json(), seed)
-    return country().units.merge(strata.psus[["unit_id", "stratum", "probability"]])
-
-
-def cold_run() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        program = "import sys; from psuwalk.cli import main; sys.exit(main())"
-        arguments = ["run", "--workspace", folder, "--json"]
-        done = subprocess.run([sys.executable, "-c", program, *arguments], check=True, capture_output=True)
-    if set(json.loads(done.stdout)["stages"].values()) != {"computed"}:
-        raise RuntimeError("The run did not compute every stage.")
-
-
-def speed(psus: pd.DataFrame, settings: WalkSettings) -> None:
-    planning = timed(lambda: plan_walk(psus, country().graph, settings), repeats=2)
-    plan = planning.result
-    drawing = timed(lambda: simulate(plan, DrawSettings(), seed=1, replicates=REPLICATES), repeats=2)
-    cold, solved = timed(cold_run).seconds, plan.diagnostics.query("status == 'Optimal'")
-    programs = f"{len(solved)} linear programs through PuLP, {solved['n_variables'].sum():,} variables"
-    print_table(
-        f"The US example ({len(psus):,} PSUs), against a run from an empty cache, which took {cold:.1f} s.",
-        ["work", "s", "CPU s", "share of a cold run", "target"],
-        [
-            [
-                work,
-                f"{timing.seconds:.2f}",
-                f"{timing.cpu_seconds:.2f}",
-                f"{timing.seconds / cold:.2f}",
-                f"at most {target:g} ({'met' if timing.seconds / cold <= target else 'missed'})",
-            ]
-            for work, timing, target in (
-                (programs, planning, PROGRAMS_TARGET),
-                (f"{REPLICATES:,} replicates of the five-year draw", drawing, REPLICATES_TARGET),
-            )
-        ],
-    )
+def checks(psus: pd.DataFrame, settings: WalkSettings) -> None:
+    plan = plan_walk(psus, country().graph, settings)
+    drawn = simulate(plan, DrawSettings(), seed=1, replicates=REPLICATES)
+    solved = plan.diagnostics.query("status == 'Optimal'")
     probability = plan.weights["probability"].to_numpy()
-    found = np.bincount(drawing.result[:, -1].ravel(), minlength=len(psus)) / REPLICATES
+    found = np.bincount(drawn[:, -1].ravel(), minlength=len(psus)) / REPLICATES
     uncertain = (probability > 0) & (probability < 1)
     errors = (found - probability)[uncertain] / np.sqrt(probability * (1 - probability) / REPLICATES)[
         uncertain
     ]
-    checks = solved[["calibration_error", "solver_residual", "flow_residual"]].max()
+    worst_checks = solved[["calibration_error", "solver_residual", "flow_residual"]].max()
     print_table(
-        "The worst of each check over the strata, and how far the PSUs' simulated frequencies in year 5 lie "
+        f"The worst of each check over the {len(solved)} linear programs of the US example, and how far the "
+        f"PSUs' frequencies in year 5 of {REPLICATES:,} replicates lie "
         "from their probabilities, in standard errors (chance alone gives a root mean square of 1).",
-        [*checks.index.str.replace("_", " "), "root mean square", "largest"],
+        [*worst_checks.index.str.replace("_", " "), "root mean square", "largest"],
         [
             [
-                *(f"{worst:.1e}" for worst in checks),
+                *(f"{worst:.1e}" for worst in worst_checks),
                 f"{np.sqrt(np.mean(errors**2)):.2f}",
                 f"{abs(errors).max():.1f}",
             ]
@@ -97,9 +63,22 @@ def grid_row(side: int, n: int, reach: int) -> list[str]:
     return [*(f"{count:,}" for count in counts), f"{found.flow_residual:.1e}", f"{timing.cpu_seconds:.2f}"]
 
 
-def overlap_row(change: str, old: Plan, psus: pd.DataFrame) -> list[str]:
-    new = plan_walk(psus, country().graph, WalkSettings(), solve=False)
-    shared = pd.DataFrame({"old_id": psus["unit_id"], "new_id": psus["unit_id"], "size": psus["size"]})
+def redesigned(design: Design, before: pd.DataFrame, keeps: str) -> tuple[Plan, pd.DataFrame]:
+    """The new plan and the shared sizes, as `psuwalk redesign` makes them once every county has drifted."""
+    areas = load_frame(design.frame).areas
+    graph = build_graph(areas, design.adjacency).graph
+    old = form_units(areas, graph, design.formation).assignment
+    counts = areas.select_dtypes("float").columns
+    areas[counts] = areas[counts].mul(np.random.default_rng(1).lognormal(0, 0.1, len(areas)), axis=0)
+    formed = form_units(areas, graph, design.formation, given=None if keeps == "nothing" else old)
+    graph = graph.contract(formed.assignment.set_index("area_id")["unit_id"])
+    previous = before if keeps == "strata" else None
+    strata = design_strata(formed.units, graph, design.stratification, seed=design.seed, previous=previous)
+    plan = plan_walk(formed.units.merge(strata.psus), graph, design.walk, solve=False)
+    return plan, shared_sizes(areas, old.assign(share=1.0), formed.assignment)
+
+
+def overlap_row(change: str, old: Plan, new: Plan, shared: pd.DataFrame) -> list[str]:
     settings, kept = DrawSettings(scheme="overlap", years=1), []
     for seed in range(REDESIGNS):
         current = draw_sample(old, settings, seed=seed)
@@ -110,6 +89,8 @@ def overlap_row(change: str, old: Plan, psus: pd.DataFrame) -> list[str]:
     shares = (np.array(kept) - certain) / (overlap.bound - certain)
     return [
         change,
+        f"{np.mean(kept):.0f}",
+        f"{np.mean(kept) / overlap.bound:.1%}",
         f"{shares.mean():.1%} ± {100 * shares.std(ddof=1) / REDESIGNS**0.5:.1f}",
         f"{(overlap.independent - certain) / (overlap.bound - certain):.1%}",
     ]
@@ -117,8 +98,8 @@ def overlap_row(change: str, old: Plan, psus: pd.DataFrame) -> list[str]:
 
 def main() -> None:
     design = load_design(None)
-    psus = example_psus(design.seed)
-    speed(psus, design.walk)
+    psus = country().units.merge(strata_for(design.stratification.model_dump_json(), design.seed).psus)
+    checks(psus, design.walk)
     print_table(
         "Planning one large stratum: queen grids, and last a stratum in which all PSUs are linked.",
         ["PSUs", "n", "links", "links walked", "variables", "flow residual", "CPU s"],
@@ -126,17 +107,15 @@ def main() -> None:
     )
 
     old = plan_walk(psus, country().graph, design.walk, solve=False)
-    drifted = psus.assign(size=psus["size"] * np.random.default_rng(1).lognormal(0, 0.1, len(psus)))
-    for rows in drifted.groupby("stratum").groups.values():
-        n = round(psus.loc[rows, "probability"].sum())
-        drifted.loc[rows, "probability"] = proportional_probabilities(drifted.loc[rows, "size"].to_numpy(), n)
     print_table(
-        f"PSUs kept by {REDESIGNS} redesigns of the US example, as a share of the bound, without those that "
-        f"are certain before and after. The target after a drift of sizes is {OVERLAP_TARGET:.0%}.",
-        ["change", "kept", "an independent draw"],
+        f"PSUs kept by {REDESIGNS} redesigns of the US example after each county's counts drift with "
+        "a standard deviation of 10%. The bound is the most that any method keeps on average. The last two "
+        "columns leave out the PSUs that are certain before and after. "
+        f"The target is {OVERLAP_TARGET:.0%} of the bound.",
+        ["`redesign_keeps`", "PSUs kept", "of the bound", "without certainty PSUs", "an independent draw"],
         [
-            overlap_row("sizes drift, with a standard deviation of 10%", old, drifted),
-            overlap_row("strata are made anew, from another seed", old, example_psus(design.seed + 1)),
+            overlap_row(keeps, old, *redesigned(design, psus, keeps))
+            for keeps in ("strata", "psus", "nothing")
         ],
     )
 
