@@ -27,6 +27,7 @@ from psuwalk.workspace.issuing import (
     FROZEN,
     Request,
     changed_since,
+    draws_anew,
     period_seed,
     redesign_cause,
     settle_year,
@@ -104,11 +105,15 @@ class _Drawn:
     period: int
     period_start: int
     period_seed: int
+    draw_seed: int
 
 
 def _issue_anew(run: Run, ledger: Ledger, design: Design, year: int, request: Request) -> Entry:
     issued = ledger.current()
     previous, replaced = issued.get(year - 1), issued.get(year)
+    if replaced and replaced.action != "step" and not draws_anew(ledger, year, design.seed):
+        run.manifest.seed = run.manifest.design["seed"] = replaced.design["seed"]
+        design = design.model_copy(update={"seed": run.manifest.seed})
     run.stage(ingest_frame, frame=design.frame)
     if previous is None:
         drawn = _start(run, design, year)
@@ -121,7 +126,7 @@ def _issue_anew(run: Run, ledger: Ledger, design: Design, year: int, request: Re
             run.note(Note("note", f"{year} starts design period {previous.period + 1}: {cause}."))
             drawn = _redesign(run, design, previous)
         else:
-            drawn = _step(run, ledger, design, previous, replacing=replaced is not None)
+            drawn = _step(run, ledger, design, previous, replaced)
     if design.segments:
         for earlier in issued.values():
             if earlier.year < year:
@@ -157,32 +162,43 @@ def _start(run: Run, design: Design, year: int) -> _Drawn:
     run.stage(
         draw_years, draw=design.draw.model_copy(update={"first_year": year, "years": 1}), seed=design.seed
     )
-    return _Drawn("start", 1, year, design.seed)
+    return _Drawn("start", 1, year, design.seed, design.seed)
 
 
-def _step(run: Run, ledger: Ledger, design: Design, previous: Entry, replacing: bool) -> _Drawn:
-    """The step is made from the ledger alone. Only a replacement takes its seed from the design file."""
+def _step(run: Run, ledger: Ledger, design: Design, previous: Entry, replaced: Entry | None) -> _Drawn:
+    """The step is made from the ledger alone. Only a replacement can take its seed from the design file."""
     frozen = ledger.current()[previous.period_start]
-    if changed := changed_since(frozen, design, FROZEN if replacing else ("seed", *FROZEN)):
+    if changed := changed_since(frozen, design, FROZEN if replaced else ("seed", *FROZEN)):
         run.warn(f"These changes to the design wait for a redesign: {', '.join(changed)}.")
     adopt(run, ledger, previous, PERIOD_TABLES)
-    seed = period_seed(design.seed, previous.period) if replacing else previous.period_seed
+    seed = replaced.draw_seed if replaced else previous.period_seed
+    if replaced and draws_anew(ledger, replaced.year, design.seed):
+        seed = period_seed(design.seed, previous.period)
     draw = frozen.design["draw"] | {"first_year": previous.period_start}
     run.stage(step_year, draw=draw, seed=seed, wave=previous.year + 1 - previous.period_start)
-    return _Drawn("step", previous.period, previous.period_start, previous.period_seed)
+    return _Drawn("step", previous.period, previous.period_start, previous.period_seed, seed)
 
 
 def _redesign(run: Run, design: Design, previous: Entry) -> _Drawn:
     year, period = previous.year + 1, previous.period + 1
     seed = period_seed(design.seed, period)
+    if (
+        design.draw.scheme == "walk"
+        and year - previous.period_start == 1
+        and not design.draw.move_at_redesign
+    ):
+        run.warn(
+            "The period that ends took no step, and a redesign keeps strands where they are. "
+            "To walk while redesigning every year, set draw.move_at_redesign."
+        )
     design_period(run, design, design.operations.redesign_keeps)
     run.stage(carry_into_period, draw=design.draw.model_copy(update={"first_year": year}), seed=seed)
-    return _Drawn("redesign", period, year, seed)
+    return _Drawn("redesign", period, year, seed, seed)
 
 
 def _describe_replacement(replaced: Entry, sample: str) -> str:
     if replaced.tables["sample"] == sample:
-        return "The replacement has the same PSUs as before. Another seed draws them anew."
+        return "The replacement has the same PSUs as before. A new seed draws them anew."
     return (
         f"This replaces version {replaced.version} of {replaced.year} with another draw. Its probabilities "
         "hold only if the reason for replacing has nothing to do with which PSUs were drawn."

@@ -5,9 +5,9 @@ from psuwalk.tasks.stage import stage
 from psuwalk.workspace.store import Artifact
 
 
-@stage("issued", may_read=("sample:", "field:", "psus:", "strata:", "shared:"))
+@stage("issued", may_read=("sample:", "field:", "psus:", "strata:"))
 def gather_issued(job: Job) -> Artifact:
     from psuwalk.redesign.periods import join_periods
 
-    tables = {name: job.tables_by_year(name) for name in ("sample", "field", "psus", "strata", "shared")}
+    tables = {name: job.tables_by_year(name) for name in ("sample", "field", "psus", "strata")}
     return job.keep(**{f"issued_{name}": table for name, table in join_periods(**tables).items()})

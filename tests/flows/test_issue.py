@@ -103,6 +103,22 @@ def test_a_replacement_keeps_both_versions_and_the_walk_goes_on_from_it(issuing,
     assert issuing.do("verify", "--replay")["ok"]
 
 
+@pytest.mark.parametrize(("fixture", "year"), [("survey", 2030), ("issuing", 2031)])
+def test_a_correction_does_not_bring_back_a_withdrawn_sample(request, fixture, year):
+    survey = request.getfixturevalue(fixture)
+    advance = ["advance", "--year", year]
+    withdrawn, anew, corrected = (
+        survey.table(survey.do(*advance, *options), "sample")
+        for options in (
+            [],
+            ["--replace", "--reason", "leaked", "--set", "seed=8"],
+            ["--replace", "--reason", "typo"],
+        )
+    )
+    assert_same_sample(corrected, anew)
+    assert anew["unit_id"].tolist() != withdrawn["unit_id"].tolist()
+
+
 def test_a_redesign_takes_merged_and_renamed_areas_and_is_not_doubled(issuing):
     shapes, table = districts().set_index("code"), counts().set_index("code")
     shapes.loc["D00", "geometry"] = shapely.union(*shapes.geometry[["D00", "D01"]])
@@ -139,8 +155,9 @@ def test_a_design_chooses_when_to_redesign(issuing, rule, spread, actions):
     issuing.append(f"[operations]\n{rule}")
     issuing.drift(spread)
     for year in (2032, 2033):
-        advance_year(issuing.design, year=year, workspace=issuing.workspace)
+        run = advance_year(issuing.design, year=year, workspace=issuing.workspace)
     assert [action for *_, action in issuing.ledger()[2:]] == actions
+    assert ("draw.move_at_redesign" in issuing.notes(run)) == (rule == "redesign_every = 1")
 
 
 @pytest.mark.parametrize("keeps", ["psus", "strata"])

@@ -10,7 +10,7 @@ import pytest
 
 import psuwalk
 from tests.servers import PSUWALK
-from tests.surveys import STAGES, Survey, computed, counts, districts
+from tests.surveys import STAGES, Survey, computed, counts, districts, invoke
 
 TABLES = ["psus", "strata", "transitions", "sample", "estimates"]
 
@@ -139,6 +139,12 @@ def test_bad_input_gives_status_2_and_a_failed_run_on_record(survey):
     assert "line 16" in manifest["error"]
     survey.do("prune", "--keep", 0)
     assert not any((survey.workspace / "cache").iterdir())
+
+
+def test_a_design_left_off_the_command_line_is_pointed_out(survey, monkeypatch):
+    monkeypatch.chdir(survey.folder)
+    status, _, err = invoke("advance", "--year", 2030, "--replace", "--workspace", survey.workspace)
+    assert status == 2 and "this is the built-in US example" in err
 
 
 def test_compare_shares_the_cache_and_has_its_own_tables(survey):

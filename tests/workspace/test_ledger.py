@@ -29,7 +29,7 @@ def append(ledger, year):
         design={},
         year=year,
     )
-    return ledger.append(run, action="step", period=1, period_start=1, period_seed=1, tables={})
+    return ledger.append(run, action="step", period=1, period_start=1, period_seed=1, draw_seed=1, tables={})
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 from psuwalk.cli.launching import quiet_prefect
 from psuwalk.cli.options import DesignFile, WorkspaceFolder
-from psuwalk.cli.terminal import results
+from psuwalk.cli.terminal import results, warn_of_example
 from psuwalk.workspace import DEFAULT_WORKSPACE
 
 
@@ -21,6 +21,7 @@ def deploy(
     from psuwalk.workspace.design_file import EXAMPLE, load_design
     from psuwalk.workspace.layout import Workspace
 
+    warn_of_example(design)
     settings = load_design(design)
     opened = Workspace.create(workspace)
     with quiet_prefect() as standing:

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from psuwalk.cli.terminal import messages, results, show_json, show_notes
+from psuwalk.cli.terminal import messages, results, show_json, show_notes, warn_of_example
 from psuwalk.errors import plural
 
 if TYPE_CHECKING:
@@ -59,6 +59,7 @@ def launch(flow: str, design: Path | None, *, workspace: Path, as_json: bool, **
     from psuwalk.workspace.layout import Workspace
     from psuwalk.workspace.runs import read_manifest
 
+    warn_of_example(design)
     # What can be refused at once is, before the seconds that a server takes to start.
     load_design(design, parameters["overrides"])
     opened = Workspace.create(workspace)

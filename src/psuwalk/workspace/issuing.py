@@ -96,6 +96,11 @@ def period_seed(seed: int, period: int) -> int:
     return seed if period == 1 else int(digest_json([seed, "period", period])[:13], 16)
 
 
+def draws_anew(ledger: Ledger, year: int, seed: int) -> bool:
+    """Only a seed new to the year does, or a correction could bring back a withdrawn sample."""
+    return all(entry.design["seed"] != seed for entry in ledger.entries if entry.year == year)
+
+
 def changed_since(entry: Entry, design: Design, sections: Sequence[str]) -> list[str]:
     """The settings in these sections that the design gives otherwise than the entry. Files count by content.
 

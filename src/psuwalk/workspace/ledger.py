@@ -25,6 +25,7 @@ class Entry(BaseModel):
     period: int
     period_start: int
     period_seed: int
+    draw_seed: int
     issued: str
     user: str
     reason: str | None
