@@ -1,6 +1,6 @@
-"""`python killed.py MOMENT ARGUMENT...` runs psuwalk, and kills it outright as a file is about to appear.
+"""`python killed.py MOMENT,... ARGUMENT...` runs psuwalk once for each moment, and kills it outright then.
 
-MOMENT is a stage, for the first artifact that it stores, or the name of a file.
+A moment is a stage, for the first artifact that it stores, or the name of a file that is about to appear.
 """
 
 import logging
@@ -9,9 +9,11 @@ import signal
 import sys
 from pathlib import Path
 
+import psuwalk.flows.design
+import psuwalk.schemas.tables.catalogue  # noqa: F401  (imported once here, and not in each fork)
 from psuwalk.cli import main
 
-moment, *arguments = sys.argv[1:]
+moments, *arguments = sys.argv[1:]
 messages = []
 logging.getLogger("psuwalk").addFilter(lambda record: messages.append(record.getMessage()) or True)
 replace = Path.replace
@@ -24,4 +26,7 @@ def replace_or_die(partial, target):
 
 
 Path.replace = replace_or_die
-main(arguments)
+for moment in moments.split(","):
+    if not (child := os.fork()):
+        os._exit(main(arguments))
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL, moment

@@ -3,7 +3,6 @@ import errno
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -17,12 +16,12 @@ from tests.servers import PSUWALK, background
 from tests.surveys import STAGES, Survey, computed
 
 
-def kill_at(moment, survey, *arguments):
+def kill_at(moments, survey, *arguments):
     script = Path(__file__).with_name("killed.py")
     done = subprocess.run(
-        [sys.executable, script, moment, *survey.arguments(*arguments)], capture_output=True
+        [sys.executable, script, moments, *survey.arguments(*arguments)], capture_output=True
     )
-    assert done.returncode == -signal.SIGKILL, done.stderr
+    assert done.returncode == 0, done.stderr
 
 
 def snapshot(folder):
@@ -35,9 +34,10 @@ def expected_2032(survey, first):
 
 def test_kill_9_in_each_stage_resumes_from_the_last_whole_one(survey, first, tmp_path):
     fresh = Survey.write(tmp_path / "fresh")
-    for position, stage in enumerate(STAGES):
-        kill_at(stage, fresh, "run")
-        manifest = fresh.do("show", "latest")
+    kill_at(",".join(STAGES), fresh, "run")
+    killed = fresh.do("history")["runs"]
+    assert len(killed) == len(STAGES)
+    for position, manifest in enumerate(map(fresh.manifest, killed)):
         assert manifest["status"] == "interrupted"
         outcomes = [record["outcome"] for record in manifest["stages"].values()]
         assert outcomes == [*["cached"] * (position - 1), *["computed"][:position], "interrupted"]
