@@ -19,6 +19,11 @@ from psuwalk.workspace.design_file import load_design
 OVERLAP_TARGET = 0.95
 REPLICATES = 10_000
 REDESIGNS = 100
+KEEPING = {
+    "strata (the default when only sizes drift)": ["strata"],
+    "PSUs and strata": ["psus", "strata"],
+    "neither": [],
+}
 
 
 def checks(psus: pd.DataFrame, settings: WalkSettings) -> None:
@@ -63,16 +68,16 @@ def grid_row(side: int, n: int, reach: int) -> list[str]:
     return [*(f"{count:,}" for count in counts), f"{found.flow_residual:.1e}", f"{timing.cpu_seconds:.2f}"]
 
 
-def redesigned(design: Design, before: pd.DataFrame, keeps: str) -> tuple[Plan, pd.DataFrame]:
+def redesigned(design: Design, before: pd.DataFrame, keeps: list[str]) -> tuple[Plan, pd.DataFrame]:
     """The new plan and the shared sizes, as `psuwalk redesign` makes them once every county has drifted."""
     areas = load_frame(design.frame).areas
     graph = build_graph(areas, design.adjacency).graph
     old = form_units(areas, graph, design.formation).assignment
     counts = areas.select_dtypes("float").columns
     areas[counts] = areas[counts].mul(np.random.default_rng(1).lognormal(0, 0.1, len(areas)), axis=0)
-    formed = form_units(areas, graph, design.formation, given=None if keeps == "nothing" else old)
+    formed = form_units(areas, graph, design.formation, given=old if "psus" in keeps else None)
     graph = graph.contract(formed.assignment.set_index("area_id")["unit_id"])
-    previous = before if keeps == "strata" else None
+    previous = before if "strata" in keeps else None
     strata = design_strata(formed.units, graph, design.stratification, seed=design.seed, previous=previous)
     plan = plan_walk(formed.units.merge(strata.psus), graph, design.walk, solve=False)
     return plan, shared_sizes(areas, old.assign(share=1.0), formed.assignment)
@@ -112,11 +117,8 @@ def main() -> None:
         "a standard deviation of 10%. The bound is the most that any method keeps on average. The last two "
         "columns leave out the PSUs that are certain before and after. "
         f"The target is {OVERLAP_TARGET:.0%} of the bound.",
-        ["`redesign_keeps`", "PSUs kept", "of the bound", "without certainty PSUs", "an independent draw"],
-        [
-            overlap_row(keeps, old, *redesigned(design, psus, keeps))
-            for keeps in ("strata", "psus", "nothing")
-        ],
+        ["kept besides", "PSUs kept", "of the bound", "without certainty PSUs", "an independent draw"],
+        [overlap_row(name, old, *redesigned(design, psus, keeps)) for name, keeps in KEEPING.items()],
     )
 
 

@@ -49,6 +49,8 @@ def _kind(annotation: Any) -> str:
         return " or ".join(dict.fromkeys(_kind(one) for one in arguments if one is not type(None)))
     if annotation is FileSource:
         return "[file](#any-input-file)"
+    if origin is tuple and ... in arguments:
+        return "list"
     return {list: "list", tuple: "pair"}.get(origin) or KINDS.get(annotation, "table")
 
 

@@ -47,6 +47,7 @@ def run_design(
             run.stage(estimate_issued, estimation=settings.estimation, seed=seed)
             in_force = design_in_force(run, ledger, entry, settings)
             settings = in_force.model_copy(update={"estimation": settings.estimation})
+            publish(run, settings, entry.kept)
         else:
             run.stage(ingest_frame, frame=settings.frame)
             design_period(run, settings)
@@ -60,7 +61,7 @@ def run_design(
                 )
             else:
                 run.stage(estimate_drawn, estimation=settings.estimation, seed=settings.seed)
-        publish(run, settings)
+            publish(run, settings)
     return run.summary()
 
 

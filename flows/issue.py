@@ -15,6 +15,7 @@ from psuwalk.flows.publishing import publish
 from psuwalk.flows.recording import Run, log, recorded_run
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.design import Design
+from psuwalk.schemas.settings.operations import Kept
 from psuwalk.schemas.stages import StageName
 from psuwalk.tasks.drift import measure_drift
 from psuwalk.tasks.frame import ingest_frame
@@ -28,6 +29,7 @@ from psuwalk.workspace.issuing import (
     Request,
     changed_since,
     draws_anew,
+    old_strata_fit,
     period_seed,
     redesign_cause,
     settle_year,
@@ -81,7 +83,7 @@ def issue(design: Design, workspace: Path, request: Request, refresh: StageName 
             else:
                 entry = _issue_anew(run, ledger, design, year, request)
         adopt_issued(run, ledger, entry)
-        publish(run, design_in_force(run, ledger, entry, design))
+        publish(run, design_in_force(run, ledger, entry, design), entry.kept)
     return run.summary()
 
 
@@ -106,6 +108,7 @@ class _Drawn:
     period_start: int
     period_seed: int
     draw_seed: int
+    kept: Kept = ()
 
 
 def _issue_anew(run: Run, ledger: Ledger, design: Design, year: int, request: Request) -> Entry:
@@ -124,7 +127,10 @@ def _issue_anew(run: Run, ledger: Ledger, design: Design, year: int, request: Re
         drift = run.workspace.artifacts.read_rows(run.manifest.tables["drift"])[0]["drift"]
         if cause := redesign_cause(design.operations, request, previous, replaced, drift):
             run.note(Note("note", f"{year} starts design period {previous.period + 1}: {cause}."))
-            drawn = _redesign(run, design, previous)
+            kept = design.operations.redesign_keeps
+            if kept is None:
+                kept = _keep_by_default(run, frozen, design, drift)
+            drawn = _redesign(run, design, previous, kept)
         else:
             drawn = _step(run, ledger, design, previous, replaced)
     if design.segments:
@@ -176,10 +182,18 @@ def _step(run: Run, ledger: Ledger, design: Design, previous: Entry, replaced: E
         seed = period_seed(design.seed, previous.period)
     draw = frozen.design["draw"] | {"first_year": previous.period_start}
     run.stage(step_year, draw=draw, seed=seed, wave=previous.year + 1 - previous.period_start)
-    return _Drawn("step", previous.period, previous.period_start, previous.period_seed, seed)
+    return _Drawn("step", previous.period, previous.period_start, previous.period_seed, seed, previous.kept)
 
 
-def _redesign(run: Run, design: Design, previous: Entry) -> _Drawn:
+def _keep_by_default(run: Run, frozen: Entry, design: Design, drift: float) -> Kept:
+    if not old_strata_fit(run.workspace.artifacts, run.manifest.tables, frozen, design, drift):
+        return ()
+    message = "Only the sizes changed, so the strata are kept. operations.redesign_keeps = [] remakes them."
+    run.note(Note("note", message))
+    return ("strata",)
+
+
+def _redesign(run: Run, design: Design, previous: Entry, kept: Kept) -> _Drawn:
     year, period = previous.year + 1, previous.period + 1
     seed = period_seed(design.seed, period)
     if (
@@ -191,9 +205,9 @@ def _redesign(run: Run, design: Design, previous: Entry) -> _Drawn:
             "The period that ends took no step, and a redesign keeps strands where they are. "
             "To walk while redesigning every year, set draw.move_at_redesign."
         )
-    design_period(run, design, design.operations.redesign_keeps)
+    design_period(run, design, kept)
     run.stage(carry_into_period, draw=design.draw.model_copy(update={"first_year": year}), seed=seed)
-    return _Drawn("redesign", period, year, seed, seed)
+    return _Drawn("redesign", period, year, seed, seed, kept)
 
 
 def _describe_replacement(replaced: Entry, sample: str) -> str:

@@ -51,7 +51,7 @@ def adopt_issued(run: Run, ledger: Ledger, entry: Entry) -> None:
     adopt(run, ledger, entry, entry.tables)
     for earlier in ledger.current().values():
         if earlier.year <= entry.year:
-            of_period = () if earlier.action == "step" else ("psus", "strata", "shared")
+            of_period = () if earlier.action == "step" else ("psus", "strata")
             adopt(run, ledger, earlier, ("sample", "field", *of_period), "{name}:{year}")
     run.manifest.year, run.manifest.ledger_entry = entry.year, entry.checksum
     run.stage(gather_issued)

@@ -1,22 +1,21 @@
 """The stages that make a design period: from the frame to its PSUs, strata and transitions."""
 
-from typing import Literal
-
 from psuwalk.flows.recording import Run
 from psuwalk.schemas.settings.design import Design
+from psuwalk.schemas.settings.operations import Kept
 from psuwalk.tasks.graph import link_areas
 from psuwalk.tasks.psus import form_psus, keep_psus
 from psuwalk.tasks.strata import keep_strata, stratify_psus
 from psuwalk.tasks.transitions import solve_transitions
 
 
-def design_period(run: Run, design: Design, keep: Literal["nothing", "psus", "strata"] = "nothing") -> None:
-    """The run has its areas. A redesign may `keep` the PSUs of the period before, or its strata too."""
+def design_period(run: Run, design: Design, kept: Kept = ()) -> None:
+    """The run has its areas. A redesign may keep the PSUs or the strata of the period before."""
     walks = design.draw.scheme == "walk"
     run.stage(link_areas, adjacency=design.adjacency)
-    run.stage(form_psus if keep == "nothing" else keep_psus, formation=design.formation)
+    run.stage(keep_psus if "psus" in kept else form_psus, formation=design.formation)
     run.stage(
-        keep_strata if keep == "strata" else stratify_psus,
+        keep_strata if "strata" in kept else stratify_psus,
         stratification=design.stratification,
         seed=design.seed,
         walkable=walks,

@@ -3,16 +3,17 @@
 from psuwalk.flows.recording import Run
 from psuwalk.report.provenance import stamp
 from psuwalk.schemas.settings.design import Design
+from psuwalk.schemas.settings.operations import Kept
 from psuwalk.tasks.report import write_report
 from psuwalk.workspace.inputs import map_paths
 
 
-def publish(run: Run, design: Design) -> None:
+def publish(run: Run, design: Design, kept: Kept = ()) -> None:
     """The files are copies, so that editing one cannot damage the cache or the ledger."""
     for name, artifact in run.manifest.tables.items():
         if _is_published(name):
             run.write(f"{name}.parquet", run.workspace.artifacts.path(artifact))
-    _publish_report(run, design)
+    _publish_report(run, design, kept)
 
 
 def _is_published(name: str) -> bool:
@@ -20,16 +21,15 @@ def _is_published(name: str) -> bool:
     return name not in ("areas", "units") and ":" not in name and not name.startswith("previous_")
 
 
-def _publish_report(run: Run, design: Design) -> None:
+def _publish_report(run: Run, design: Design, kept: Kept) -> None:
     """The cached body knows nothing of this run, of where its files are, or of when and where it runs."""
     manifest = run.manifest
     described = design.model_dump(exclude={"compute", "operations"})
-    redesigned = any(name.startswith("shared:") for name in manifest.tables)
     run.stage(
         write_report,
         design=map_paths(described, lambda _, path: path.name),
         notes=manifest.all_notes(),
-        kept=design.operations.redesign_keeps if redesigned else "nothing",
+        kept=kept,
     )
     body = run.workspace.artifacts.path(manifest.tables["report"]).read_bytes()
     run.write("report.html", stamp(body, manifest))

@@ -22,6 +22,6 @@ def write_report(job: Job) -> Artifact:
         Design.model_validate(job.value("design")),
         {name: job.table(name) for name in job.record.inputs},
         [(source, Note(**note)) for source, note in job.value("notes")],
-        kept=job.value("kept"),
+        kept=tuple(job.value("kept")),
     )
     return job.keep_artifacts({"report": job.workspace.artifacts.put(body.encode(), "html")})

@@ -6,6 +6,8 @@ from pydantic import Field, field_validator
 
 from psuwalk.schemas.settings.section import Section
 
+Kept = tuple[Literal["psus", "strata"], ...]
+
 
 class OperationsSettings(Section):
     """When samples are issued, and when a new design period starts. With neither rule, only on request."""
@@ -14,9 +16,10 @@ class OperationsSettings(Section):
     """Start a new design period once the current one has had this many years."""
     redesign_past_drift: Annotated[float, Field(gt=0)] | None = None
     """Start a new design period when the drift in sizes over all domains exceeds this; 0.1 is 10%."""
-    redesign_keeps: Literal["nothing", "psus", "strata"] = "nothing"
-    """What a redesign keeps besides the sample: "nothing", the "psus", or the PSUs and their "strata", so
-    that only the probabilities follow the new sizes. The more it keeps, the more of the sample stays."""
+    redesign_keeps: Kept | None = None
+    """What a redesign keeps besides the sample: "psus", "strata", both, or with [] neither. By default it
+    keeps the strata if only the sizes have changed by a drift of at most 20%, and no target or bound is set
+    on the strata; otherwise neither."""
     cron: str = "0 6 15 1 *"
     """When the annual deployment runs. The default is 06:00 on 15 January."""
     timezone: str = "UTC"

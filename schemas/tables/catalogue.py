@@ -26,7 +26,8 @@ class IssuedSample(walk.Sample, redesign.OfPeriod):
     """The sample of every issued year."""
 
     predecessor_id: str = pa.Field(
-        nullable=True, description="The PSU of the period before that has most size in common with this one."
+        nullable=True,
+        description="In a period's first year, the old PSU whose random number this one took, if any.",
     )
 
     class Config:

@@ -160,7 +160,24 @@ def test_a_design_chooses_when_to_redesign(issuing, rule, spread, actions):
     assert ("draw.move_at_redesign" in issuing.notes(run)) == (rule == "redesign_every = 1")
 
 
-@pytest.mark.parametrize("keeps", ["psus", "strata"])
+@pytest.mark.parametrize(
+    ("spread", "change", "task"),
+    [
+        (0.1, "name=Renamed", "keep_strata"),
+        (0.4, "name=Renamed", "stratify_psus"),
+        (0.1, "stratification.n=15", "stratify_psus"),
+        (0.1, "operations.redesign_keeps=[]", "stratify_psus"),
+    ],
+)
+def test_by_default_a_redesign_keeps_the_strata_if_only_the_sizes_drifted(issuing, spread, change, task):
+    issuing.drift(spread)
+    run = issuing.do("redesign", "--set", change)
+    assert issuing.manifest(run)["stages"]["strata"]["task"].endswith(task)
+    assert ("the strata are kept" in issuing.notes(run)) == (task == "keep_strata")
+    assert issuing.table(run, "psus")["size"].min() >= 1500
+
+
+@pytest.mark.parametrize("keeps", [["psus"], ["psus", "strata"]])
 def test_a_redesign_can_keep_the_psus_and_strata_and_follow_the_new_sizes(issuing, issued, keeps):
     issuing.drift(0.1)
     run = issuing.do("redesign", "--set", f"operations.redesign_keeps={keeps}")
@@ -171,7 +188,7 @@ def test_a_redesign_can_keep_the_psus_and_strata_and_follow_the_new_sizes(issuin
     np.testing.assert_allclose(
         new["probability"], share * new.groupby("stratum")["probability"].transform("sum")
     )
-    if keeps == "strata":
+    if "strata" in keeps:
         assert new["stratum"].tolist() == old["stratum"].tolist()
 
 
@@ -222,3 +239,11 @@ def test_segments_and_responses_from_the_field_to_the_analysis_file(server, tmp_
     pd.testing.assert_frame_equal(*files)
     assert files[0]["weight"].sum() == pytest.approx(answers["weight"].sum() / 3)
     assert (tmp_path / "one" / "field" / "sample.gpkg").exists()
+
+
+def test_by_default_a_redesign_searches_again_for_strata_that_have_bounds(survey):
+    bound = ["--set", "stratification.min_units=3"]
+    survey.do("advance", "--year", 2030, *bound)
+    assert survey.manifest(survey.do("redesign", *bound))["stages"]["strata"]["task"].endswith(
+        "stratify_psus"
+    )

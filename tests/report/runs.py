@@ -50,7 +50,7 @@ class Run:
     graph: object
     plan: object
     notes: list = field(default_factory=list)
-    kept: str = "nothing"
+    kept: tuple = ()
 
     @cached_property
     def html(self):

@@ -179,7 +179,6 @@ def test_an_issued_sample_shows_the_current_period_and_the_drift(rehearsed):
     issued = join_periods(
         sample=dict(list(years.groupby("year"))),
         field={},
-        shared={},
         **{name: {year: tables[name] for year, tables in starts.items()} for name in ("psus", "strata")},
     )
     grown = districts().assign(size=lambda areas: areas["size"] * np.linspace(1, 1.5, 72))
@@ -192,7 +191,7 @@ def test_an_issued_sample_shows_the_current_period_and_the_drift(rehearsed):
         "drift": drift.sizes,
         "expected_cvs": drift.cvs,
     }
-    reading = replace(later, kept="strata").read()
+    reading = replace(later, kept=("psus", "strata")).read()
     assert "Sample issued for 2035" in reading.section("")
     assert "year 2 of design period 2" in reading.section("summary")
     assert f"drifted by {drift.sizes['drift'][0]:.1%}" in reading.section("summary")

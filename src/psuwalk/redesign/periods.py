@@ -6,9 +6,7 @@ import pandas as pd
 ByYear = dict[int, pd.DataFrame]
 
 
-def join_periods(
-    *, sample: ByYear, field: ByYear, psus: ByYear, strata: ByYear, shared: ByYear | None = None
-) -> dict[str, pd.DataFrame]:
+def join_periods(*, sample: ByYear, field: ByYear, psus: ByYear, strata: ByYear) -> dict[str, pd.DataFrame]:
     """Stack each kind of table, with a column `period`.
 
     `sample` and `field` are by year. The others are by the year in which their period starts.

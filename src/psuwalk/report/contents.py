@@ -3,15 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import pandas as pd
 
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.design import Design
+from psuwalk.schemas.settings.operations import Kept
 
 ALL = "all"
-Kept = Literal["nothing", "psus", "strata"]
 
 
 @dataclass(frozen=True)

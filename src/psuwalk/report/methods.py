@@ -48,7 +48,7 @@ def _units(contents: Contents) -> str:
         f"The frame held {plural(int(psus['n_areas'].sum()), 'area')}, with {design.frame.size} as the "
         f"measure of size ({number(psus['size'].sum())} in all)."
     )
-    if contents.kept != "nothing":
+    if "psus" in contents.kept:
         return (
             f"{frame} Its {units} were kept from the previous design period, with their sizes brought up to "
             "date."
@@ -131,7 +131,7 @@ def _certainty(contents: Contents) -> str:
         ]
         above = int(psus["probability"].between(settings.certainty_threshold, 1, inclusive="left").sum())
     reasons += ["the design required it"] * bool(settings.take_all or settings.take_all_from)
-    reasons += ["it had been so before and was still large"] * (contents.kept == "strata")
+    reasons += ["it had been so before and was still large"] * ("strata" in contents.kept)
     return sentences(
         f"Of these, {plural(contents.n_certain, 'was', 'were')} taken with certainty.",
         f"A PSU was so taken if {listed(reasons, last='or')}.",
@@ -144,7 +144,7 @@ def _certainty(contents: Contents) -> str:
 def _stratification(contents: Contents) -> str:
     design = contents.design
     settings, by_size = design.stratification, design.draw.method != "simple_random"
-    if contents.kept == "strata":
+    if "strata" in contents.kept:
         return "Strata were kept from the previous design period wherever it had them."
     if settings.keep_strata:
         return f"The strata were given by {settings.start}."

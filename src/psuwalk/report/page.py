@@ -8,7 +8,7 @@ import pandas as pd
 from psuwalk.notes import Note
 from psuwalk.report.blocks import Section
 from psuwalk.report.comparison import cost_section, outcomes_section, tradeoff_section
-from psuwalk.report.contents import Contents, Kept
+from psuwalk.report.contents import Contents
 from psuwalk.report.drift import drift_section
 from psuwalk.report.estimates import estimates_section
 from psuwalk.report.fieldwork import fieldwork_section
@@ -19,6 +19,7 @@ from psuwalk.report.methods import write_methods
 from psuwalk.report.precision import precision_section
 from psuwalk.report.templates import TEMPLATES
 from psuwalk.schemas.settings.design import Design
+from psuwalk.schemas.settings.operations import Kept
 
 OF_A_SAMPLE = (
     maps_section,
@@ -39,7 +40,7 @@ def render_body(
     tables: Mapping[str, pd.DataFrame],
     notes: Sequence[tuple[str, Note]] = (),
     *,
-    kept: Kept = "nothing",
+    kept: Kept = (),
 ) -> str:
     """The HTML for a run's tables, by their stored names, and its notes, each with its stage.
 

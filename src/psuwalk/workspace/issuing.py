@@ -10,11 +10,19 @@ from psuwalk.schemas.settings.operations import OperationsSettings
 from psuwalk.workspace.digests import digest_json
 from psuwalk.workspace.inputs import digest_input, flatten, map_paths
 from psuwalk.workspace.ledger import Entry, Ledger
+from psuwalk.workspace.store import Artifact, Store
 
 LAST_YEAR = 9999
 # What a design period freezes, and all that a year's sample is drawn from.
 FROZEN = ("adjacency", "formation", "stratification", "walk", "draw")
 DRAWN_FROM = ("seed", "frame", *FROZEN, "segments", "operations.redesign_keeps")
+STRATA_MADE_FROM = ("adjacency", "formation", "stratification", "draw.scheme", "draw.method")
+# Only a new search is sure to meet these.
+STRATA_LIMITS = (
+    *("cv", "budget", "separate_by", "start"),
+    *("min_units", "max_units", "min_size", "max_size", "size_per_strand"),
+)
+MOST_DRIFT_FOR_OLD_STRATA = 0.2
 
 
 @dataclass(frozen=True)
@@ -89,6 +97,23 @@ def redesign_cause(
     if operations.redesign_past_drift and drift > operations.redesign_past_drift:
         return f"sizes have drifted by {drift:.1%}, past the {operations.redesign_past_drift:.1%} allowed"
     return None
+
+
+def old_strata_fit(
+    store: Store, tables: dict[str, Artifact], frozen: Entry, design: Design, drift: float
+) -> bool:
+    """Whether the strata of `frozen` still fit: the same areas, domains and settings, and no limits."""
+    if any(getattr(design.stratification, limit) for limit in STRATA_LIMITS):
+        return False
+    if drift > MOST_DRIFT_FOR_OLD_STRATA or changed_since(frozen, design, STRATA_MADE_FROM):
+        return False
+
+    def pairs(table: str, key: str, value: str) -> dict[str, str]:
+        return {row[key]: row[value] for row in store.read_rows(tables[table], [key, value])}
+
+    domains = pairs("previous_psus", "unit_id", "domain")
+    then = {area: domains[unit] for area, unit in pairs("previous_assignment", "area_id", "unit_id").items()}
+    return then == pairs("areas", "area_id", "domain")
 
 
 def period_seed(seed: int, period: int) -> int:

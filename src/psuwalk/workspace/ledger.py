@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from psuwalk.errors import PsuwalkError
+from psuwalk.schemas.settings.operations import Kept
 from psuwalk.workspace.inputs import KeptInput
 from psuwalk.workspace.layout import FORMAT, Workspace
 from psuwalk.workspace.manifest import Manifest, now
@@ -24,6 +25,7 @@ class Entry(BaseModel):
     action: Action
     period: int
     period_start: int
+    kept: Kept = ()
     period_seed: int
     draw_seed: int
     issued: str
