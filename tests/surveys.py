@@ -96,6 +96,21 @@ class Survey:
     def append(self, text):
         self.design.write_text(f"{self.design.read_text()}\n{text}\n")
 
+    def add_blocks(self):
+        """Cut each district into eight strips, and draw segments from them."""
+        blocks = districts().loc[np.repeat(range(72), 8)].reset_index(drop=True)
+        west, south, _, north = blocks.bounds.to_numpy().T
+        strip = np.tile(np.arange(8), 72)
+        blocks.geometry = shapely.box(west + strip / 64, south, west + (strip + 1) / 64, north)
+        blocks.assign(
+            code=blocks["code"] + "-" + strip.astype(str),
+            homes=np.repeat(counts()["people"].to_numpy() // 16, 8),
+        ).to_parquet(self.folder / "blocks.parquet")
+        self.append(
+            "[segments]\nsegments_per_psu = 2\nhouseholds = 200\n"
+            'frame = { path = "blocks.parquet", id = "code", size = "homes" }'
+        )
+
     def drift(self, spread, seed=2):
         table = counts()
         table["people"] = (table["people"] * np.random.default_rng(seed).lognormal(0, spread, 72)).astype(int)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from psuwalk.flows import advance_year
+from psuwalk.flows import advance_year, run_design
 from psuwalk.workspace.ledger import Ledger
 from tests.surveys import Survey, computed, counts, districts
 
@@ -194,18 +194,7 @@ def test_a_redesign_can_keep_the_psus_and_strata_and_follow_the_new_sizes(issuin
 
 def test_segments_and_responses_from_the_field_to_the_analysis_file(server, tmp_path):
     survey = Survey.write(tmp_path / "survey")
-    blocks = districts().loc[np.repeat(range(72), 8)].reset_index(drop=True)
-    west, south, _, north = blocks.bounds.to_numpy().T
-    strip = np.tile(np.arange(8), 72)
-    blocks.geometry = shapely.box(west + strip / 64, south, west + (strip + 1) / 64, north)
-    blocks.assign(
-        code=blocks["code"] + "-" + strip.astype(str), homes=np.repeat(counts()["people"].to_numpy() // 16, 8)
-    ).to_parquet(survey.folder / "blocks.parquet")
-    survey.append(
-        "[segments]\nsegments_per_psu = 2\nhouseholds = 200\n"
-        'frame = { path = "blocks.parquet", id = "code", size = "homes" }'
-    )
-
+    survey.add_blocks()
     years = [survey.do("advance", "--year", year) for year in (2030, 2031, 2032, 2033)]
     field = pd.concat([survey.table(run, "field") for run in years], ignore_index=True)
     pd.testing.assert_frame_equal(field, survey.table(survey.do("run"), "field"))
@@ -247,3 +236,18 @@ def test_by_default_a_redesign_searches_again_for_strata_that_have_bounds(survey
     assert survey.manifest(survey.do("redesign", *bound))["stages"]["strata"]["task"].endswith(
         "stratify_psus"
     )
+
+
+def test_segments_in_north_carolinas_tracts_are_self_weighting(server, reference, tmp_path):
+    tracts = reference / "data" / "tracts_north_carolina_2000.parquet"
+    frame = f"{{ path = '{tracts}', id = 'GEOID', size = 'households' }}"
+    overrides = [
+        "frame.keep={state='NC'}",
+        "stratification.n=12",
+        f"segments={{ households = 2000, frame = {frame} }}",
+    ]
+    field = pd.read_parquet(f"{run_design(workspace=tmp_path, overrides=overrides)['path']}/field.parquet")
+    stages = field["psu_probability"] * field["segment_probability"] * field["household_rate"]
+    rate = 2000 / pd.read_parquet(tracts, columns=["households"])["households"].sum()
+    np.testing.assert_allclose([stages, 1 / field["weight"]], rate)
+    assert field.groupby("year")["unit_id"].nunique().tolist() == [12] * 5
