@@ -5,9 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from importlib import import_module
 from pathlib import Path
 from typing import IO
 from uuid import UUID
@@ -30,14 +31,17 @@ _is_temporary = ContextVar("is_temporary", default=False)
 
 
 @contextmanager
-def prefect_server() -> Iterator[str | None]:
-    """Within this, flows have a server: the user's, whose URL it gives, or one that is stopped at the end."""
+def prefect_server(preload: Sequence[str] = ()) -> Iterator[str | None]:
+    """Within this, flows have a server: the user's, whose URL it gives, or one that is stopped at the end.
+
+    The modules of `preload` are imported in the seconds that a temporary server takes to start.
+    """
     # An office's proxy cannot reach this machine's loopback.
     bypassed = (os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "").split(",")
     os.environ["no_proxy"] = ",".join(filter(None, dict.fromkeys([*bypassed, "127.0.0.1", "localhost"])))
     url = get_current_settings().api.url
     try:
-        with _standing_server(url) if url else _own_server():
+        with _standing_server(url) if url else _own_server(preload):
             yield url
     except httpx.HTTPError as error:
         raise PsuwalkError(
@@ -58,8 +62,8 @@ def _standing_server(url: str) -> Iterator[None]:
 
 
 @contextmanager
-def _own_server() -> Iterator[None]:
-    with _temporary_server() as url, temporary_settings({PREFECT_API_URL: url}):
+def _own_server(preload: Sequence[str]) -> Iterator[None]:
+    with _temporary_server(preload) as url, temporary_settings({PREFECT_API_URL: url}):
         token = _is_temporary.set(True)
         try:
             yield
@@ -70,7 +74,7 @@ def _own_server() -> Iterator[None]:
 
 
 @contextmanager
-def _temporary_server() -> Iterator[str]:
+def _temporary_server(preload: Sequence[str]) -> Iterator[str]:
     settings = get_current_settings()
     Path(settings.home).mkdir(parents=True, exist_ok=True)
     # Two servers must not both create or migrate the one SQLite database.
@@ -87,6 +91,8 @@ def _temporary_server() -> Iterator[str]:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         try:
+            for module in preload if (os.cpu_count() or 1) > 1 else ():
+                import_module(module)
             url = _wait_for_start(process, log, settings.server.ephemeral.startup_timeout_seconds)
             starting.release()
             yield url

@@ -3,6 +3,7 @@
 It prints its port, then serves until its standard input closes.
 """
 
+import gc
 import socket
 import sys
 import threading
@@ -14,10 +15,14 @@ def serve() -> None:
     listener.bind(("127.0.0.1", 0))
     print(listener.getsockname()[1], flush=True)
 
+    # Starting makes millions of objects that all stay. Looking for garbage among them only costs time.
+    gc.disable()
     import uvicorn
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=True, final=True)
+    gc.freeze()
+    gc.enable()
     server = uvicorn.Server(
         uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)
     )

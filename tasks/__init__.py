@@ -1,6 +1,6 @@
 """Prefect tasks: each reads its tables, calls the library, validates and stores.
 
-Each imports the library inside its body, so that a run answered from the cache loads none of it.
+Each imports the library inside its body, so that a run answered from the cache need not wait for it.
 """
 
 import os

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,15 +14,21 @@ if TYPE_CHECKING:
     from psuwalk.workspace.manifest import Manifest
     from psuwalk.workspace.store import Store
 
+PRELOAD = (
+    *("prefect.flow_engine", "prefect.task_engine", "psuwalk.flows.design", "psuwalk.flows.issue"),
+    *("psuwalk.schemas.tables.catalogue", "psuwalk.frame", "psuwalk.formation", "psuwalk.stratification"),
+    *("psuwalk.walk", "psuwalk.estimation", "psuwalk.report.page"),
+)
+
 
 @contextmanager
-def quiet_prefect() -> Iterator[str | None]:
+def quiet_prefect(preload: Sequence[str] = ()) -> Iterator[str | None]:
     """Have a Prefect server. Logs go to it, and to the terminal only if PREFECT_LOGGING_LEVEL is set."""
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     from psuwalk.flows.server import prefect_server
 
-    with _progress(), prefect_server() as url:
+    with _progress(), prefect_server(preload) as url:
         yield url
 
 
@@ -55,6 +61,7 @@ def _progress() -> Iterator[None]:
 def launch(flow: str, design: Path | None, *, workspace: Path, as_json: bool, **parameters: Any) -> None:
     """Run one of psuwalk.flows, and print how it went."""
     from psuwalk import flows
+    from psuwalk.workspace.code import digest_code
     from psuwalk.workspace.design_file import load_design
     from psuwalk.workspace.layout import Workspace
     from psuwalk.workspace.runs import read_manifest
@@ -63,7 +70,8 @@ def launch(flow: str, design: Path | None, *, workspace: Path, as_json: bool, **
     # What can be refused at once is, before the seconds that a server takes to start.
     load_design(design, parameters["overrides"])
     opened = Workspace.create(workspace)
-    with quiet_prefect():
+    digest_code("psuwalk.flows")  # Now, so that the digests are of the code that is about to be imported.
+    with quiet_prefect(PRELOAD):
         outcome = getattr(flows, flow)(
             design and design.expanduser().absolute(), workspace=opened.root, **parameters
         )
