@@ -16,14 +16,13 @@ import pandas as pd
 
 from benchmarks.measure import print_table, reference_folder, timed
 from psuwalk.adjacency import build_graph
-from psuwalk.comparison import compare_schemes
 from psuwalk.formation import form_units
 from psuwalk.frame import load_frame
 from psuwalk.stratification import Strata, StratificationSettings, design_strata, stratify
-from psuwalk.walk import plan_walk
 from psuwalk.workspace.design_file import load_design
 
 SEEDS = range(5)
+REPEATS = 3
 SEARCHES = [(1, 1 / 16), (1, 1 / 8), (1, 1 / 4), (1, 1 / 2), (2, 1 / 2), (2, 1), (4, 1), (8, 1)]
 
 
@@ -94,7 +93,7 @@ def univariate(reference: Path) -> Iterator[tuple[Case, float]]:
 def _time_to_reach(case: Case, norm: float) -> tuple[str, float]:
     """The shortest search of a doubling series in which every seed reaches the norm, and its mean time."""
     for chains, effort in SEARCHES:
-        runs = [timed(partial(case.solve, seed, effort, chains)) for seed in SEEDS]
+        runs = [timed(partial(case.solve, seed, effort, chains), REPEATS) for seed in SEEDS]
         if max(case.norm(run.result) for run in runs) <= norm:
             return f"chains {chains}, effort {effort:g}", float(np.mean([run.cpu_seconds for run in runs]))
     return "not reached", np.inf
@@ -164,29 +163,13 @@ def _walkability() -> Iterator[list[str]]:
     graph = build_graph(areas, design.adjacency).graph
     formed = form_units(areas, graph, design.formation)
     graph = graph.contract(formed.assignment.set_index("area_id")["unit_id"])
-    walk_only = design.compare.model_copy(update={"schemes": ["walk"], "min_links": [], "deep_strands": []})
     for name, change in (
-        ("free strata", {"contiguous": False}),
-        ("walkability 0", {"walkability": 0.0}),
-        ("default", {}),
-        ("walkability 4", {"walkability": 4.0}),
+        ("free", {"contiguous": False}),
+        *((f"contiguous, walkability {weight:g}", {"walkability": weight}) for weight in (0.0, 1.0, 4.0)),
     ):
         settings = design.stratification.model_copy(update=change)
         run = timed(partial(design_strata, formed.units, graph, settings, seed=design.seed))
-        psus = formed.units.merge(run.result.psus[["unit_id", "stratum", "probability", "certainty"]])
-        summary = compare_schemes(
-            psus,
-            run.result.strata,
-            graph,
-            plan_walk(psus, graph, design.walk),
-            stratification=settings,
-            walk=design.walk,
-            draw=design.draw,
-            settings=walk_only,
-            seed=design.seed,
-        ).summary.set_index("scheme")
-        shares = (f"{summary.loc['walk', column]:.1%}" for column in ("gain", "stay_share", "travel_share"))
-        yield [name, f"{run.cpu_seconds:.1f}", f"{run.result.precision['cv'].mean():.4f}", *shares]
+        yield [name, f"{run.cpu_seconds:.1f}", f"{run.result.precision['cv'].mean():.4f}"]
 
 
 def main() -> None:
@@ -194,7 +177,8 @@ def main() -> None:
     simulated().solve(effort=0.01)
     print_table(
         f"Default settings, the worst of {len(SEEDS)} seeds, with CVs recomputed from the labels. "
-        "The speed-up is the peer's recorded CPU time over ours to reach its figure with every seed.",
+        "The speed-up is the peer's recorded CPU time over ours to reach its figure with every seed, "
+        f"in the shortest search that does (each seed's quickest of {REPEATS} timings).",
         ["problem", "recorded peer", "psuwalk", "target", "speed-up", "target"],
         list(_against_peers(reference)),
     )
@@ -206,8 +190,8 @@ def main() -> None:
         list(_scaling()),
     )
     print_table(
-        "The example's strata, and how they walk along borders only (target: a gain of at least 65%).",
-        ["strata", "CPU s", "mean CV of the design variables", "gain", "stays", "travel"],
+        "What walkable strata cost in the US example. [What they gain](#what-the-walk-buys) is above.",
+        ["strata", "CPU s", "mean CV of the design variables"],
         list(_walkability()),
     )
 

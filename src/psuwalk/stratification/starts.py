@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.cluster.vq import vq
 from scipy.sparse.csgraph import dijkstra
 
 from psuwalk.stratification.arrays import Floats, Integers
@@ -17,12 +16,21 @@ def k_means(points: Floats, measure: Floats, strata: int, generator: np.random.G
     sample, weights = points[fitted], measure[fitted]
     centres = sample[_spread_seeds(sample, weights, strata, generator)]
     for _ in range(K_MEANS_ROUNDS):
-        labels = vq(sample, centres, check_finite=False)[0]
+        labels = _nearest(sample, centres)
         masses = np.bincount(labels, weights, strata)
         for axis, coordinates in enumerate(sample.T):
             sums = np.bincount(labels, weights * coordinates, strata)
             np.divide(sums, masses, out=centres[:, axis], where=masses > 0)
-    return fill_empty(vq(points, centres, check_finite=False)[0].astype(np.int64), strata)
+    return fill_empty(_nearest(points, centres), strata)
+
+
+def _nearest(points: Floats, centres: Floats) -> Integers:
+    """Each point's nearest centre, without BLAS, whose idle threads would spin through the search."""
+    halves = (centres**2).sum(axis=1) / 2
+    blocks = np.array_split(points, len(points) // K_MEANS_UNITS + 1)
+    return np.concatenate(
+        [(np.einsum("ij,kj->ik", block, centres) - halves).argmax(axis=1) for block in blocks]
+    )
 
 
 def regions(

@@ -20,7 +20,9 @@ def design_cvs(domain: Domain, partition: Partition) -> Floats:
     variances = []
     for y, model in zip(domain.values.T[:, inside], domain.model_variances.T[:, inside], strict=True):
         residuals = y - measure * (np.bincount(strata, y, len(n)) / measures)[strata]
-        variances.append((weights * residuals**2).sum() + (model_weights * model).sum())
+        variances.append(
+            np.einsum("i,i,i", weights, residuals, residuals) + np.einsum("i,i", model_weights, model)
+        )
     return np.sqrt(variances) / np.abs(domain.totals)
 
 
