@@ -1,7 +1,14 @@
+import os
+
 import pytest
 
 from tests.servers import pointed_at
 from tests.surveys import Survey
+
+# These send POSIX signals.
+collect_ignore = (
+    [] if os.name == "posix" else ["test_cluster.py", "test_faults.py", "test_temporary_server.py"]
+)
 
 
 @pytest.fixture(scope="session")
