@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from itertools import islice
+from typing import SupportsIndex
 
 OFFENDERS_SHOWN = 10
 
@@ -45,7 +46,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f" Known: {', '.join(options[:20])}{', ...' if len(options) > 20 else ''}."
 
 
-def plural(count: int, noun: str, nouns: str | None = None) -> str:
+def plural(count: SupportsIndex, noun: str, nouns: str | None = None) -> str:
     """A count with its noun: "1 row", "2 rows", "3 strata"."""
     return f"{count:,} {noun if count == 1 else nouns or noun + 's'}"
 

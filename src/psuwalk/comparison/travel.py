@@ -36,4 +36,5 @@ def _least_pairing(distances: NDArray[np.float64]) -> NDArray[np.float64]:
         ends = np.array([linear_sum_assignment(case)[1] for case in distances])
         return np.take_along_axis(distances, ends[:, :, None], axis=2).sum(axis=(1, 2))
     by_pair = np.ascontiguousarray(distances.transpose(1, 2, 0))
-    return np.min([by_pair[strands, ends].sum(axis=0) for ends in permutations(strands)], axis=0)
+    totals = np.array([by_pair[strands, ends].sum(axis=0) for ends in permutations(strands)], np.float64)
+    return totals.min(axis=0)

@@ -12,7 +12,7 @@ from psuwalk.formation.terrain import Terrain
 
 def measure_units(terrain: Terrain, label: Integers) -> dict[str, np.ndarray]:
     """The geographic metrics of units numbered from 0, under their names in the table of units."""
-    count = label.max() + 1
+    count = int(label.max()) + 1
     faces = terrain.faces
     area, perimeter = np.bincount(label, terrain.area_m2), terrain.perimeters_of(label)
     hull_area, length, width, radius_squared = measure_hulls(

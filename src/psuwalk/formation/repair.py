@@ -52,7 +52,7 @@ def repair_units(
 def _lay_board(
     terrain: Terrain, size: Floats, pin: Integers, min_size: float, settings: FormationSettings
 ) -> search.Board:
-    count = pin.max() + 1
+    count = int(pin.max()) + 1
     faces = terrain.faces._replace(area=terrain.faces.labels(pin))
     corners = Groups.from_labels(pin[terrain.corner_area], count)
     x, y = terrain.corners[corners.members].T

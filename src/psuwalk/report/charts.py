@@ -105,8 +105,8 @@ def histogram(title: str, x_title: str, y_title: str, values: Floats) -> Chart:
     """Of values from zero up. A long, thin tail is gathered in the last bar."""
     x_axis = Axis.over([0, np.quantile(values, 0.98, method="higher")], steps=8)
     edges = np.linspace(0, x_axis.ticks[-1], (len(x_axis.ticks) - 1) * (5 if len(values) > 200 else 2) + 1)
-    counts = np.histogram(np.minimum(values, edges[-1]), edges)[0]
-    y_axis = Axis.over([0, counts.max(), 4], steps=4 if counts.max() > 12 else 2)
+    counts = np.histogram(np.minimum(values, edges[-1]), edges)[0].tolist()
+    y_axis = Axis.over([0, max(counts), 4], steps=4 if max(counts) > 12 else 2)
     bars = [bar for bar in zip(edges[:-1], edges[1:], counts, strict=True) if bar[2]]
     beyond = int((values > edges[-1]).sum())
     note = f"The last bar includes {beyond:,} beyond it, up to {significant(values.max())}." if beyond else ""

@@ -68,7 +68,7 @@ def place(polygons: Shapes, principal: NDArray[np.bool_]) -> Placement:
     placed = np.full(len(polygons), None, dtype=object)
     placed[groups[0]] = _move(flat[0], scale, panels[0].left, MARGIN)
 
-    shares = [principal[rows].sum() / principal.sum() for rows in groups[1:]]
+    shares = [float(principal[rows].sum() / principal.sum()) for rows in groups[1:]]
     body, left = shapely.bounds(placed[groups[0]]), float(MARGIN)
     for rows, shapes, size, side in zip(
         groups[1:], flat[1:], sizes[1:], _inset_sides(sizes[1:], shares, scale), strict=True

@@ -87,7 +87,7 @@ def _schedules(problem: Problem, ground: Ground, strata: int) -> list[tuple[bool
     if strata == 1:
         return [scoring]
     units = len(problem.measure)
-    choices = min(ground.peers.max(initial=1) - 1, 16)
+    choices = min(int(ground.peers.max(initial=1)) - 1, 16)
     sweeps = max(min(MOVES / units, MOST_SWEEPS), SWEEPS_PER_CHOICE * choices) if choices else MOST_SWEEPS
     half = problem.settings.effort * sweeps / 2
     steps = min(max(round(half), 3), STEPS)

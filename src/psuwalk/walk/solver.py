@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import Any, cast
 
 import highspy
 import numpy as np
@@ -20,7 +20,7 @@ ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"solver": "simplex", "presolve": "off", "primal_feasibility_tolerance": 1e-9},
     {"solver": "ipm", "presolve": "on"},
 )
-ALWAYS = {"threads": 1, "random_seed": 0}
+ALWAYS: dict[str, Any] = {"threads": 1, "random_seed": 0}
 SMALLEST_COEFFICIENT = 2e-9  # HiGHS drops smaller ones.
 LARGEST_RESIDUAL = 1e-5
 
@@ -68,7 +68,7 @@ def solve(program: Program) -> Solution:
     for attempt in ATTEMPTS:
         options = attempt | ALWAYS
         problem.solve(pulp.HiGHS(msg=False, mip=False, **options))
-        highs = problem.solverModel
+        highs = cast(highspy.Highs, problem.solverModel)
         if highs.getModelStatus() == statuses.kOptimal:
             break
 
