@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+FEW_DEGREES_OF_FREEDOM = 8  # Below this, the user is told that a standard error is rough.
+
 
 @dataclass(frozen=True)
 class Note:

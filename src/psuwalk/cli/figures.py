@@ -4,6 +4,8 @@ from math import floor, isfinite, log10
 from typing import Any
 
 from psuwalk.cli.terminal import results, show_table
+from psuwalk.errors import plural
+from psuwalk.notes import FEW_DEGREES_OF_FREEDOM
 
 Row = dict[str, Any]
 MOST_DOMAINS = 60
@@ -43,6 +45,17 @@ def show_estimates(rows: list[Row], estimation: dict[str, Any]) -> None:
         show_table(
             ["domain", *(title for label in labels for title in (label, "se", *truth))],
             ([d, *(cell for label in labels for cell in cells.get((d, label), blank))] for d in domains),
+        )
+        _show_freedom([row for row in pooled if row["domain"] != "all" and _label(row) in labels])
+
+
+def _show_freedom(rows: list[Row]) -> None:
+    """With 2 degrees of freedom, a 95% interval is more than four standard errors either way."""
+    rough = {row["domain"] for row in rows if row["se"] and 0 < (row["df"] or 0) < FEW_DEGREES_OF_FREEDOM}
+    if rough:
+        results.print(
+            f"\nIn {plural(len(rough), 'domain')} the standard errors are rough, with fewer than "
+            f"{FEW_DEGREES_OF_FREEDOM} degrees of freedom.\nThe intervals in the report allow for that."
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from psuwalk.errors import plural
+from psuwalk.notes import FEW_DEGREES_OF_FREEDOM
 from psuwalk.report.comparison import describe_schemes
 from psuwalk.report.contents import Contents
 from psuwalk.report.drift import describe_drift
@@ -13,8 +14,6 @@ from psuwalk.report.fieldwork import describe_travel
 from psuwalk.report.maps import describe_allocation
 from psuwalk.report.precision import overall_cvs
 from psuwalk.report.wording import between, cv_percent, exact, listed, name_years, number, sentences
-
-FEW_DEGREES_OF_FREEDOM = 8
 
 
 class Target(NamedTuple):
