@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat
 
+from psuwalk.schemas.settings.costs import PLACEHOLDERS
 from psuwalk.schemas.settings.files import PositiveInts
 from psuwalk.schemas.settings.section import Section
 from psuwalk.schemas.settings.walk import Scheme
@@ -40,11 +41,11 @@ class CompareSettings(Section):
     """For each number, a fixed design is also simulated that has the same number of PSUs in each domain
     but is stratified anew, as deeply as so many strands in a stratum allow."""
 
-    new_psu_cost: NonNegativeFloat = 10_000.0
-    """The cost of opening a PSU that was not in the sample the year before, in any currency."""
+    new_psu_cost: NonNegativeFloat = PLACEHOLDERS["new_psu"]
+    """Another name for `costs.new_psu`. The default is a placeholder."""
 
-    kilometre_cost: NonNegativeFloat = 50.0
-    """The cost of moving a field team one kilometre from one year's PSU to the next."""
+    kilometre_cost: NonNegativeFloat = PLACEHOLDERS["kilometre"]
+    """Another name for `costs.kilometre`. The default is a placeholder."""
 
     confidence: float = Field(0.95, gt=0, lt=1)
     """The level of the intervals whose coverage is measured."""

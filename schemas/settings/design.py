@@ -2,10 +2,11 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from psuwalk.schemas.settings.adjacency import AdjacencySettings
 from psuwalk.schemas.settings.comparison import CompareSettings
+from psuwalk.schemas.settings.costs import CostSettings
 from psuwalk.schemas.settings.estimation import EstimationSettings
 from psuwalk.schemas.settings.formation import FormationSettings
 from psuwalk.schemas.settings.frame import FrameSettings
@@ -32,5 +33,12 @@ class Design(Section):
     segments: SegmentSettings | None = None
     estimation: EstimationSettings = Field(default_factory=EstimationSettings)
     compare: CompareSettings = Field(default_factory=CompareSettings)
+    costs: CostSettings = Field(default_factory=CostSettings, validate_default=True)
     operations: OperationsSettings = Field(default_factory=OperationsSettings)
     compute: ComputeSettings = Field(default_factory=ComputeSettings)
+
+    @field_validator("costs")
+    @classmethod
+    def _take_prices_from_compare(cls, costs: CostSettings, info: ValidationInfo) -> CostSettings:
+        compare = info.data.get("compare")
+        return costs.with_compare_prices(compare.new_psu_cost, compare.kilometre_cost) if compare else costs

@@ -30,6 +30,7 @@ _PUBLIC = {
     "schemas.settings.walk": ("WalkSettings", "DrawSettings"),
     "schemas.settings.selection": ("SegmentSettings",),
     "schemas.settings.comparison": ("CompareSettings",),
+    "schemas.settings.costs": ("CostSettings",),
     "schemas.settings.estimation": ("EstimationSettings",),
     "errors": ("PsuwalkError", "InputError"),
 }

@@ -1,0 +1,94 @@
+"""One cost model for a design under any scheme: count the work of an average year, then price it.
+
+Each sampled PSU has a field team. In the first year all PSUs and teams are new. In each later year, a
+domain's teams share out its PSUs so that as many teams as possible are kept, none moving beyond its reach,
+and among such ways so that they move least. A PSU that is left over gets a new team, which travels nothing.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+
+from psuwalk.geography import distance_km
+from psuwalk.schemas.settings.costs import CostSettings
+
+PRICED = {
+    "psus": "psu",
+    "new_psus": "new_psu",
+    "new_teams": "new_team",
+    "kilometres": "kilometre",
+    "segments": "segment",
+    "households": "household",
+}
+"""Each kind of work, and the name of its price."""
+CELLS_AT_ONCE = 500_000
+
+Floats = NDArray[np.float64]
+Rows = NDArray[np.integer]
+
+
+def cost_parts(work: Mapping[str, Any] | pd.DataFrame, costs: CostSettings) -> dict[str, Any]:
+    """What each kind of work costs. `work` holds numbers, arrays or columns under some keys of `PRICED`."""
+    return {kind: costs.price(price) * work[kind] for kind, price in PRICED.items() if kind in work}
+
+
+def total_cost(work: Mapping[str, Any] | pd.DataFrame, costs: CostSettings) -> Any:
+    """The sum of `cost_parts`."""
+    return sum(cost_parts(work, costs).values())
+
+
+def expected_work(rows: Rows, psus: pd.DataFrame, costs: CostSettings) -> pd.DataFrame:
+    """The mean of `count_work` over the replicates: a row for each domain, indexed by its name."""
+    domains = pd.Index(sorted(set(psus["domain"])), name="domain")
+    work = count_work(rows, psus, domains, costs)
+    return pd.DataFrame({kind: amount.mean(axis=0) for kind, amount in work.items()}, domains)
+
+
+def count_work(rows: Rows, psus: pd.DataFrame, domains: pd.Index, costs: CostSettings) -> dict[str, Floats]:
+    """The `psus`, `new_psus`, `new_teams` and `kilometres` of an average year, at [replicate, domain].
+
+    `rows` holds positions in `psus` at [replicate, year, strand], as `simulate` gives them. `psus` has
+    `domain`, `probability`, `longitude` and `latitude`. Certainty PSUs keep their own teams.
+    """
+    replicates, years, _ = rows.shape
+    strand_domain = domains.get_indexer(psus["domain"])[rows[0, 0]]
+    moving = psus["probability"].to_numpy()[rows[0, 0]] < 1
+    position = psus["longitude"].to_numpy(), psus["latitude"].to_numpy()
+    later = np.zeros((3, replicates, len(domains)))
+    for domain in np.unique(strand_domain[moving]):
+        own = rows[:, :, moving & (strand_domain == domain)]
+        before, after = (side.reshape(-1, own.shape[2]) for side in (own[:, :-1], own[:, 1:]))
+        changes = _changes(before, after, position, costs.price("reach_km"))
+        later[:, :, domain] = changes.reshape(3, replicates, years - 1).sum(axis=2)
+    strands = np.tile(np.bincount(strand_domain, minlength=len(domains)) * 1.0, (replicates, 1))
+    return {
+        "psus": strands,
+        "new_psus": (strands + later[0]) / years,
+        "new_teams": (strands + later[1]) / years,
+        "kilometres": later[2] / years,
+    }
+
+
+def _changes(before: Rows, after: Rows, position: tuple[Floats, Floats], reach_km: float) -> Floats:
+    """The new PSUs, the new teams and the kilometres of each case, from its PSUs at [case, strand]."""
+    longitude, latitude = position
+    found, strands = np.zeros((3, len(before))), before.shape[1]
+    changed = np.flatnonzero((before != after).any(axis=1))
+    step = max(CELLS_AT_ONCE // strands**2, 1)
+    for start in range(0, len(changed), step):
+        cases = changed[start : start + step]
+        origin, end = before[cases, :, None], after[cases, None, :]
+        km = distance_km(longitude[origin], latitude[origin], longitude[end], latitude[end])
+        within = km <= reach_km
+        # A new team outweighs all the kilometres of a case, so the number kept is the most possible.
+        effort = np.where(within, km, strands * km.max(initial=0, where=within) + 1)
+        ends = np.array([linear_sum_assignment(case)[1] for case in effort])
+        moved = np.take_along_axis(km, ends[:, :, None], axis=2)[:, :, 0]
+        kept = moved <= reach_km
+        new_psus = strands - (origin == end).any(axis=1).sum(axis=1)
+        found[:, cases] = new_psus, strands - kept.sum(axis=1), (moved * kept).sum(axis=1)
+    return found
