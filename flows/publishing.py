@@ -5,20 +5,17 @@ from psuwalk.report.provenance import stamp
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.operations import Kept
 from psuwalk.tasks.report import write_report
+from psuwalk.tasks.stage import Use, tables_for
 from psuwalk.workspace.inputs import map_paths
 
 
 def publish(run: Run, design: Design, kept: Kept = ()) -> None:
     """The files are copies, so that editing one cannot damage the cache or the ledger."""
+    published = tables_for(Use.FOLDER)
     for name, artifact in run.manifest.tables.items():
-        if _is_published(name):
+        if name in published:
             run.write(f"{name}.parquet", run.workspace.artifacts.path(artifact))
     _publish_report(run, design, kept)
-
-
-def _is_published(name: str) -> bool:
-    """Not the frame, which is large and the user's own, nor what the run only borrowed from other years."""
-    return name not in ("areas", "units") and ":" not in name and not name.startswith("previous_")
 
 
 def _publish_report(run: Run, design: Design, kept: Kept) -> None:

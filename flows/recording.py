@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
+from prefect import State
 from prefect.exceptions import TerminationSignal
 from prefect.runtime import flow_run
 from pydantic_core import to_jsonable_python
@@ -30,7 +31,7 @@ from psuwalk.tasks.stage import Stage, copy_input
 from psuwalk.workspace.atomic import write_atomically
 from psuwalk.workspace.code import dependency_versions, digest_code
 from psuwalk.workspace.digests import digest_file, digest_json
-from psuwalk.workspace.inputs import map_paths
+from psuwalk.workspace.inputs import flatten, map_paths
 from psuwalk.workspace.layout import Workspace
 from psuwalk.workspace.manifest import Command, Manifest, Process, StageRecord, current_user, now
 from psuwalk.workspace.presence import under_way
@@ -51,6 +52,8 @@ class Run:
         self.last_task_run: UUID | None = None
         self._refresh = refresh
         self._mapper = mapper
+        # The task run behind each artifact and each copy of an input. These are the edges of Prefect's graph.
+        self._made_by: dict[str, State] = {}
 
     def stage(self, stage: Stage, **settings: Any) -> None:
         """Compute a stage with these settings, unless the cache holds an intact result for them."""
@@ -60,16 +63,20 @@ class Run:
         log.debug("%s", stage.name)
         if stage.name == self._refresh:
             record.why = "a refresh was asked for"
-        result, cached = self._call(stage, record, refresh=stage.name == self._refresh)
-        if cached and not self._is_intact(result, record.key):
+        state = self._call(stage, record, refresh=stage.name == self._refresh)
+        if state.name == "Cached" and not self._is_intact(state.result(), record.key):
             record.why = "its cached result was damaged"
-            result, cached = self._call(stage, record, refresh=True)
+            state = self._call(stage, record, refresh=True)
+        result = state.result()
         content = self.workspace.artifacts.read_json(result)
+        if undeclared := content["outputs"].keys() - stage.writes.keys():
+            raise PsuwalkError(f"The stage {stage.name} wrote {sorted(undeclared)}, which `writes=` lacks.")
         record.result, record.outputs = result, content["outputs"]
         record.notes = [Note(**note) for note in content["notes"]]
-        record.outcome = "cached" if cached else "computed"
+        record.outcome = "cached" if state.name == "Cached" else "computed"
         record.seconds = round(time.perf_counter() - started, 3)
         self.manifest.tables |= record.outputs
+        self._made_by |= dict.fromkeys(record.outputs.values(), state)
         log.info("%-12s %-8s %5.1f s", stage.name, record.outcome, record.seconds)
 
     def note(self, note: Note) -> None:
@@ -107,14 +114,17 @@ class Run:
     def _keep(self, setting: str, source: Path) -> str:
         state = copy_input(self.workspace, setting, source, return_state=True)
         self.last_task_run = state.state_details.task_run_id
-        self.manifest.inputs[setting] = state.result()
-        return self.manifest.inputs[setting].copy_path
+        kept = self.manifest.inputs[setting] = state.result()
+        self._made_by[kept.copy_path] = state
+        return kept.copy_path
 
-    def _call(self, stage: Stage, record: StageRecord, refresh: bool) -> tuple[Any, bool]:
+    def _call(self, stage: Stage, record: StageRecord, refresh: bool) -> State:
         task = stage.task.with_options(result_storage=self.workspace.cache, refresh_cache=refresh)
-        state = task(Job(self.workspace, record, self._mapper), return_state=True)
+        sources = [*record.inputs.values(), *map(str, flatten(record.settings).values())]
+        upstream = [self._made_by[source] for source in sources if source in self._made_by]
+        state = task(Job(self.workspace, record, self._mapper), return_state=True, wait_for=upstream)
         self.last_task_run = state.state_details.task_run_id
-        return state.result(), state.name == "Cached"
+        return state
 
     def _is_intact(self, result: Artifact, key: str) -> bool:
         """Prefect trusts any cache record that parses, so check all that this one refers to."""

@@ -5,11 +5,15 @@ from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.schemas.settings.walk import DrawSettings, WalkSettings
 from psuwalk.tasks.job import Job
 from psuwalk.tasks.sample import PLAN, read_plan
-from psuwalk.tasks.stage import stage
+from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
 
-@stage("comparison", reads=("psus", "strata", "graph", "assignment", *PLAN))
+@stage(
+    "comparison",
+    reads=("psus", "strata", "graph", "assignment", *PLAN),
+    writes=dict.fromkeys(("comparison", "comparison_precision", "comparison_fieldwork"), Use.REPORT),
+)
 def simulate_schemes(job: Job) -> Artifact:
     from psuwalk.comparison import compare_schemes
     from psuwalk.tasks.unit_graph import read_unit_graph

@@ -1,11 +1,15 @@
 """The newest frame set against the design in force."""
 
 from psuwalk.tasks.job import Job
-from psuwalk.tasks.stage import stage
+from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
 
-@stage("drift", reads=("areas", "previous_assignment", "previous_psus"))
+@stage(
+    "drift",
+    reads=("areas", "previous_assignment", "previous_psus"),
+    writes={"whereabouts": Use.FOLDER, "drift": Use.YEAR | Use.REPORT, "expected_cvs": Use.YEAR | Use.REPORT},
+)
 def measure_drift(job: Job) -> Artifact:
     from psuwalk.redesign.drift import compare_frames
     from psuwalk.redesign.whereabouts import locate_areas

@@ -2,16 +2,23 @@
 
 from psuwalk.schemas.settings.estimation import EstimationSettings
 from psuwalk.tasks.job import Job
-from psuwalk.tasks.stage import stage
+from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
+WRITES = {"estimates": Use.REPORT, "analysis": Use.FOLDER, "replication": Use.FOLDER}
 
-@stage("estimates", reads=("psus", "strata", "sample"), may_read=("field",))
+
+@stage("estimates", reads=("psus", "strata", "sample"), may_read=("field",), writes=WRITES)
 def estimate_drawn(job: Job) -> Artifact:
     return _estimate(job, "", covered_only=False)
 
 
-@stage("estimates", reads=("issued_psus", "issued_strata", "issued_sample"), may_read=("issued_field",))
+@stage(
+    "estimates",
+    reads=("issued_psus", "issued_strata", "issued_sample"),
+    may_read=("issued_field",),
+    writes=WRITES,
+)
 def estimate_issued(job: Job) -> Artifact:
     """The newest issued years are still in the field, so only the windows with responses are estimated."""
     return _estimate(job, "issued_", covered_only=True)

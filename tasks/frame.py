@@ -2,11 +2,11 @@
 
 from psuwalk.schemas.settings.frame import FrameSettings
 from psuwalk.tasks.job import Job
-from psuwalk.tasks.stage import stage
+from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
 
-@stage("frame")
+@stage("frame", writes={"areas": Use.INTERIM})
 def ingest_frame(job: Job) -> Artifact:
     from psuwalk.frame import load_frame
 

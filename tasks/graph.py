@@ -2,11 +2,11 @@
 
 from psuwalk.schemas.settings.adjacency import AdjacencySettings
 from psuwalk.tasks.job import Job
-from psuwalk.tasks.stage import stage
+from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
 
-@stage("graph", reads=("areas",))
+@stage("graph", reads=("areas",), writes={"graph": Use.PERIOD})
 def link_areas(job: Job) -> Artifact:
     from psuwalk.adjacency import build_graph
     from psuwalk.adjacency.links_file import read_links

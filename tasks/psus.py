@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.formation import FormationSettings
 from psuwalk.tasks.job import Job
-from psuwalk.tasks.stage import stage
+from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
 if TYPE_CHECKING:
     import pandas as pd
 
+WRITES = {"assignment": Use.PERIOD, "units": Use.INTERIM, "formation": Use.PERIOD | Use.REPORT}
 
-@stage("psus", reads=("areas", "graph"))
+
+@stage("psus", reads=("areas", "graph"), writes=WRITES)
 def form_psus(job: Job) -> Artifact:
     from psuwalk.formation.assignment_file import read_assignment
 
@@ -24,7 +26,7 @@ def form_psus(job: Job) -> Artifact:
     return _form(job, areas, given.data, given.notes)
 
 
-@stage("psus", reads=("areas", "graph", "whereabouts"))
+@stage("psus", reads=("areas", "graph", "whereabouts"), writes=WRITES)
 def keep_psus(job: Job) -> Artifact:
     """The PSUs of the period before, with the newest frame's areas and sizes."""
     from psuwalk.redesign.whereabouts import keep_units

@@ -3,18 +3,11 @@
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.design import Design
 from psuwalk.tasks.job import Job
-from psuwalk.tasks.stage import stage
+from psuwalk.tasks.stage import Use, stage, tables_for
 from psuwalk.workspace.store import Artifact
 
 
-@stage(
-    "report",
-    reads=("formation", "psus", "strata", "precision", "trace", "diagnostics"),
-    may_read=(
-        *("sample", "field", "estimates", "issued_sample", "issued_field", "drift", "expected_cvs"),
-        *("comparison", "comparison_precision", "comparison_fieldwork"),
-    ),
-)
+@stage("report", may_read=tables_for(Use.REPORT), writes={"report": Use.INTERIM})
 def write_report(job: Job) -> Artifact:
     from psuwalk.report.page import render_body
 

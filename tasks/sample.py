@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.walk import DrawSettings
 from psuwalk.tasks.job import Job
-from psuwalk.tasks.stage import stage
+from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
 if TYPE_CHECKING:
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 PLAN = ("weights", "transitions", "diagnostics")
 PREVIOUS_PLAN = tuple(f"previous_{name}" for name in PLAN)
+WRITES = {"sample": Use.YEAR | Use.REPORT}
 
 
 def read_plan(job: Job, names: tuple[str, ...] = PLAN) -> "Plan":
@@ -22,7 +23,7 @@ def read_plan(job: Job, names: tuple[str, ...] = PLAN) -> "Plan":
     return Plan(weights, transitions, diagnostics)
 
 
-@stage("sample", reads=PLAN)
+@stage("sample", reads=PLAN, writes=WRITES)
 def draw_years(job: Job) -> Artifact:
     from psuwalk.walk import draw_sample, sample_notes
 
@@ -30,7 +31,7 @@ def draw_years(job: Job) -> Artifact:
     return job.keep(sample_notes(sample), sample=sample)
 
 
-@stage("sample", reads=(*PLAN, "previous_sample"))
+@stage("sample", reads=(*PLAN, "previous_sample"), writes=WRITES)
 def step_year(job: Job) -> Artifact:
     from psuwalk.walk import sample_notes, step_sample
 
@@ -39,7 +40,11 @@ def step_year(job: Job) -> Artifact:
     return job.keep(sample_notes(sample), sample=sample)
 
 
-@stage("sample", reads=(*PLAN, *PREVIOUS_PLAN, "previous_sample", "areas", "whereabouts", "assignment"))
+@stage(
+    "sample",
+    reads=(*PLAN, *PREVIOUS_PLAN, "previous_sample", "areas", "whereabouts", "assignment"),
+    writes=WRITES | {"shared": Use.YEAR},
+)
 def carry_into_period(job: Job) -> Artifact:
     from psuwalk.redesign.whereabouts import shared_sizes
     from psuwalk.walk import carry_over, measure_overlap

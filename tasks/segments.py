@@ -2,11 +2,16 @@
 
 from psuwalk.schemas.settings.selection import SegmentSettings
 from psuwalk.tasks.job import Job
-from psuwalk.tasks.stage import stage
+from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
 
-@stage("segments", reads=("assignment", "psus", "sample"), may_read=("rotation:",))
+@stage(
+    "segments",
+    reads=("assignment", "psus", "sample"),
+    may_read=("rotation:",),
+    writes={"segments": Use.YEAR, "members": Use.YEAR, "field": Use.YEAR | Use.REPORT, "rotation": Use.YEAR},
+)
 def select_segments(job: Job) -> Artifact:
     import pandas as pd
 

@@ -1,13 +1,17 @@
 """Turning a function into a cached, retried Prefect task."""
 
 import errno
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from enum import Flag
+from importlib import import_module
+from pkgutil import iter_modules
 from typing import Any
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 
+from psuwalk.schemas.stages import StageName
 from psuwalk.tasks.job import Job
 from psuwalk.workspace.inputs import keep_input
 from psuwalk.workspace.store import Artifact
@@ -32,21 +36,43 @@ RETRIES: dict[str, Any] = {
 copy_input = task(name="keep input", cache_policy=NO_CACHE, persist_result=False, **RETRIES)(keep_input)
 
 
+class Use(Flag):
+    """What becomes of a table that a stage writes. Any use but INTERIM puts it in the run's folder."""
+
+    INTERIM = 0
+    """Only later stages read it."""
+    FOLDER = 1
+    REPORT = 2 | FOLDER
+    """The report is given it."""
+    PERIOD = 4 | FOLDER
+    """The ledger keeps it, and it stays the same through a design period."""
+    YEAR = 8 | FOLDER
+    """The ledger keeps one for each year."""
+
+
 @dataclass(frozen=True)
 class Stage:
-    """A task, the stage of the pipeline that it computes, and the tables it reads.
+    """A task, the stage of the pipeline that it computes, and the tables that it reads and may write.
 
     `may_read` tables are passed if the run has them. A name ending in ":" stands for one table a year.
     """
 
-    name: str
+    name: StageName
     task: Task[[Job], Artifact]
     reads: tuple[str, ...]
     may_read: tuple[str, ...]
+    writes: Mapping[str, Use]
+
+
+_STAGES: list[Stage] = []
 
 
 def stage(
-    name: str, reads: tuple[str, ...] = (), may_read: tuple[str, ...] = ()
+    name: StageName,
+    *,
+    reads: tuple[str, ...] = (),
+    may_read: tuple[str, ...] = (),
+    writes: Mapping[str, Use],
 ) -> Callable[[Callable[[Job], Artifact]], Stage]:
     """Manifests name the function for replay, so a released one keeps its name and module."""
 
@@ -58,6 +84,19 @@ def stage(
             result_serializer="json",
             **RETRIES,
         )
-        return Stage(name, as_task(function), reads, may_read)
+        _STAGES.append(Stage(name, as_task(function), reads, may_read, writes))
+        return _STAGES[-1]
 
     return define
+
+
+def all_stages() -> list[Stage]:
+    """The stages of every module of this package."""
+    for module in iter_modules(import_module(__package__).__path__):
+        import_module(f"{__package__}.{module.name}")
+    return list(_STAGES)
+
+
+def tables_for(use: Use) -> tuple[str, ...]:
+    """The names of the tables that any stage writes for this use."""
+    return tuple(sorted({name for each in all_stages() for name, uses in each.writes.items() if use in uses}))

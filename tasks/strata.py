@@ -4,16 +4,18 @@ from typing import Any
 
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.tasks.job import Job
-from psuwalk.tasks.stage import stage
+from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
+WRITES = dict.fromkeys(("psus", "strata", "precision", "trace"), Use.PERIOD | Use.REPORT)
 
-@stage("strata", reads=("units", "graph", "assignment"))
+
+@stage("strata", reads=("units", "graph", "assignment"), writes=WRITES)
 def stratify_psus(job: Job) -> Artifact:
     return _stratify(job)
 
 
-@stage("strata", reads=("units", "graph", "assignment", "previous_psus"))
+@stage("strata", reads=("units", "graph", "assignment", "previous_psus"), writes=WRITES)
 def keep_strata(job: Job) -> Artifact:
     """The strata of the period before, with probabilities from the newest sizes."""
     return _stratify(job, previous=job.table("previous_psus"))

@@ -2,11 +2,15 @@
 
 from psuwalk.schemas.settings.walk import WalkSettings
 from psuwalk.tasks.job import Job
-from psuwalk.tasks.stage import stage
+from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
 
-@stage("transitions", reads=("psus", "graph", "assignment"))
+@stage(
+    "transitions",
+    reads=("psus", "graph", "assignment"),
+    writes={"weights": Use.PERIOD, "transitions": Use.PERIOD, "diagnostics": Use.PERIOD | Use.REPORT},
+)
 def solve_transitions(job: Job) -> Artifact:
     from psuwalk.tasks.unit_graph import read_unit_graph
     from psuwalk.walk import plan_walk
