@@ -19,6 +19,7 @@ from psuwalk.tasks.sample import draw_years
 from psuwalk.tasks.segments import select_segments
 from psuwalk.workspace import DEFAULT_WORKSPACE
 from psuwalk.workspace.design_file import load_design
+from psuwalk.workspace.manifest import stored_draw_seed
 
 
 @flow(name="psuwalk-run", persist_result=False)
@@ -43,7 +44,7 @@ def run_design(
                 raise InputError("No sample has been issued in this workspace. `psuwalk advance` issues one.")
             entry = ledger.entries[-1]
             adopt_issued(run, ledger, entry)
-            seed = ledger.current()[entry.period_start].design["seed"]
+            seed = stored_draw_seed(ledger.current()[entry.period_start].design)
             run.stage(estimate_issued, estimation=settings.estimation, seed=seed)
             in_force = design_in_force(run, ledger, entry, settings)
             settings = in_force.model_copy(update={"estimation": settings.estimation})
@@ -51,16 +52,16 @@ def run_design(
         else:
             run.stage(ingest_frame, frame=settings.frame)
             design_period(run, settings)
-            run.stage(draw_years, draw=settings.draw, seed=settings.seed)
+            run.stage(draw_years, draw=settings.draw, seed=settings.draw_seed)
             if settings.segments:
-                run.stage(select_segments, segments=settings.segments, seed=settings.seed)
+                run.stage(select_segments, segments=settings.segments, seed=settings.draw_seed)
             if settings.estimation.responses and departs_from_ledger(run):
                 run.warn(
                     "Nothing is estimated: the responses come from the samples in the ledger, and this run "
                     "drew others. `psuwalk run --issued` estimates on the issued samples."
                 )
             else:
-                run.stage(estimate_drawn, estimation=settings.estimation, seed=settings.seed)
+                run.stage(estimate_drawn, estimation=settings.estimation, seed=settings.draw_seed)
             publish(run, settings)
     return run.summary()
 
@@ -83,7 +84,7 @@ def compare_design(
             simulate_schemes,
             stratification=settings.stratification,
             walk=settings.walk,
-            draw=settings.draw,
+            draw=settings.draw.model_copy(update={"seed": None}),
             compare=settings.compare,
             seed=settings.seed,
         )

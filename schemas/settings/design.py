@@ -23,7 +23,8 @@ class Design(Section):
     name: Annotated[str, Field(min_length=1)] = "survey"
     """What the report and the deployments call this design."""
     seed: Annotated[int, Field(ge=0, lt=2**53)] = 1
-    """Decides every random choice. Fix it in advance: a seed picked for the sample it gives is not random."""
+    """Decides the search for strata, and also the sample unless `draw.seed` is given. Fix the sample's seed
+    in advance: a seed picked for the sample it gives is not random."""
     frame: FrameSettings
     adjacency: AdjacencySettings = Field(default_factory=AdjacencySettings)
     formation: FormationSettings
@@ -36,6 +37,11 @@ class Design(Section):
     costs: CostSettings = Field(default_factory=CostSettings, validate_default=True)
     operations: OperationsSettings = Field(default_factory=OperationsSettings)
     compute: ComputeSettings = Field(default_factory=ComputeSettings)
+
+    @property
+    def draw_seed(self) -> int:
+        """The seed of every draw of a sample."""
+        return self.seed if self.draw.seed is None else self.draw.seed
 
     @field_validator("costs")
     @classmethod

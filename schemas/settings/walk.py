@@ -77,6 +77,11 @@ class DrawSettings(Section):
     `fixed` and `fresh` only) and `exponential` (one PSU a stratum) are proportional to size.
     `simple_random` gives the PSUs of a stratum equal probabilities."""
 
+    seed: int | None = Field(None, ge=0, lt=2**53)
+    """Decides every draw of a sample (PSUs, moves, segments, and what a redesign carries over) and nothing
+    about the design. By default, the design's seed. In Python, pass `design.draw_seed` as a
+    function's `seed`."""
+
     first_year: int = Field(1, ge=0, le=9999)
     """The number that the first year goes by, such as 2027. It does not affect which PSUs are drawn."""
 

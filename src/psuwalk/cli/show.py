@@ -29,6 +29,7 @@ def show(
         "finished": manifest.finished,
         "reason": manifest.reason,
         "seed": manifest.seed,
+        "draw seed": manifest.design["draw"].get("seed"),
         "psuwalk": manifest.versions["psuwalk"],
         "Prefect run": manifest.prefect_run_id,
         "ledger entry": manifest.ledger_entry,

@@ -68,6 +68,7 @@ def draft_design(
         file_name=_toml(source.path.name),
         name=source.path.stem,
         seed=secrets.randbelow(10**9),
+        draw_seed=secrets.randbelow(10**9),
         reading=source.model_dump(exclude_defaults=True) | {"path": _path_from(folder, source.path)},
         has_crs=found.has_crs or source.crs is not None,
         n_areas=f"{found.n_rows:,}",

@@ -193,7 +193,7 @@ def _draw(contents: Contents) -> str:
         "A PSU's weight is the inverse of its probability.",
         f"The ledger records the seed of each year issued, through {name_years(contents.years[-1:])}."
         if contents.issued
-        else f"The sample covers {name_years(contents.years)}, and was drawn with seed {design.seed}.",
+        else f"The sample covers {name_years(contents.years)}, and was drawn with seed {design.draw_seed}.",
     )
 
 

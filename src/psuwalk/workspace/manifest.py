@@ -92,3 +92,9 @@ class Manifest(BaseModel):
         for stage in self.stages.values():
             artifacts |= {*stage.inputs.values(), *stage.outputs.values(), *filter(None, [stage.result])}
         return artifacts
+
+
+def stored_draw_seed(design: dict[str, Any]) -> int:
+    """`Design.draw_seed` of a design as a manifest or the ledger keeps it, whichever release wrote that."""
+    seed = design["draw"].get("seed")
+    return design["seed"] if seed is None else seed
