@@ -33,6 +33,7 @@ from psuwalk.workspace.issuing import (
     period_seed,
     redesign_cause,
     settle_year,
+    with_seeds_of,
 )
 from psuwalk.workspace.ledger import Action, Entry, Ledger
 from psuwalk.workspace.manifest import Command
@@ -114,9 +115,10 @@ class _Drawn:
 def _issue_anew(run: Run, ledger: Ledger, design: Design, year: int, request: Request) -> Entry:
     issued = ledger.current()
     previous, replaced = issued.get(year - 1), issued.get(year)
-    if replaced and replaced.action != "step" and not draws_anew(ledger, year, design.seed):
-        run.manifest.seed = run.manifest.design["seed"] = replaced.design["seed"]
-        design = design.model_copy(update={"seed": run.manifest.seed})
+    if replaced and replaced.action != "step" and not draws_anew(ledger, year, design.draw_seed):
+        design = with_seeds_of(replaced, design)
+        run.manifest.seed = run.manifest.design["seed"] = design.seed
+        run.manifest.design["draw"]["seed"] = design.draw.seed
     run.stage(ingest_frame, frame=design.frame)
     if previous is None:
         drawn = _start(run, design, year)
@@ -137,7 +139,7 @@ def _issue_anew(run: Run, ledger: Ledger, design: Design, year: int, request: Re
         for earlier in issued.values():
             if earlier.year < year:
                 adopt(run, ledger, earlier, ["rotation"], "{name}:{year}")
-        seed = next(iter(issued.values())).period_seed if previous else design.seed
+        seed = next(iter(issued.values())).period_seed if previous else design.draw_seed
         run.stage(select_segments, segments=design.segments, seed=seed)
     tables = {
         name: run.manifest.tables[name] for name in PERIOD_TABLES + YEAR_TABLES if name in run.manifest.tables
@@ -165,21 +167,21 @@ def _start(run: Run, design: Design, year: int) -> _Drawn:
     if design.draw.first_year not in (1, year):
         run.warn(f"The ledger starts at {year}, though draw.first_year is {design.draw.first_year}.")
     design_period(run, design)
-    run.stage(
-        draw_years, draw=design.draw.model_copy(update={"first_year": year, "years": 1}), seed=design.seed
-    )
-    return _Drawn("start", 1, year, design.seed, design.seed)
+    seed = design.draw_seed
+    run.stage(draw_years, draw=design.draw.model_copy(update={"first_year": year, "years": 1}), seed=seed)
+    return _Drawn("start", 1, year, seed, seed)
 
 
 def _step(run: Run, ledger: Ledger, design: Design, previous: Entry, replaced: Entry | None) -> _Drawn:
     """The step is made from the ledger alone. Only a replacement can take its seed from the design file."""
     frozen = ledger.current()[previous.period_start]
-    if changed := changed_since(frozen, design, FROZEN if replaced else ("seed", *FROZEN)):
+    used = ("seed" if design.draw.seed is None else "draw.seed") if replaced else None
+    if changed := [key for key in changed_since(frozen, design, ("seed", *FROZEN)) if key != used]:
         run.warn(f"These changes to the design wait for a redesign: {', '.join(changed)}.")
     adopt(run, ledger, previous, PERIOD_TABLES)
     seed = replaced.draw_seed if replaced else previous.period_seed
-    if replaced and draws_anew(ledger, replaced.year, design.seed):
-        seed = period_seed(design.seed, previous.period)
+    if replaced and draws_anew(ledger, replaced.year, design.draw_seed):
+        seed = period_seed(design.draw_seed, previous.period)
     draw = frozen.design["draw"] | {"first_year": previous.period_start}
     run.stage(step_year, draw=draw, seed=seed, wave=previous.year + 1 - previous.period_start)
     return _Drawn("step", previous.period, previous.period_start, previous.period_seed, seed, previous.kept)
@@ -195,7 +197,7 @@ def _keep_by_default(run: Run, frozen: Entry, design: Design, drift: float) -> K
 
 def _redesign(run: Run, design: Design, previous: Entry, kept: Kept) -> _Drawn:
     year, period = previous.year + 1, previous.period + 1
-    seed = period_seed(design.seed, period)
+    seed = period_seed(design.draw_seed, period)
     if (
         design.draw.scheme == "walk"
         and year - previous.period_start == 1
@@ -212,7 +214,7 @@ def _redesign(run: Run, design: Design, previous: Entry, kept: Kept) -> _Drawn:
 
 def _describe_replacement(replaced: Entry, sample: str) -> str:
     if replaced.tables["sample"] == sample:
-        return "The replacement has the same PSUs as before. A new seed draws them anew."
+        return "The replacement has the same PSUs as before. A new draw.seed draws them anew."
     return (
         f"This replaces version {replaced.version} of {replaced.year} with another draw. Its probabilities "
         "hold only if the reason for replacing has nothing to do with which PSUs were drawn."

@@ -8,17 +8,14 @@ from psuwalk.errors import PsuwalkError, list_offenders
 from psuwalk.flows.recording import Run
 from psuwalk.schemas.settings.design import Design
 from psuwalk.tasks.issued import gather_issued
+from psuwalk.tasks.stage import Use, tables_for
 from psuwalk.workspace.layout import Workspace
 from psuwalk.workspace.ledger import Entry, Ledger
 from psuwalk.workspace.runs import read_manifests
 from psuwalk.workspace.sealed import DamagedRecordError
 
 # What stays the same through a design period, and what each year has of its own.
-PERIOD_TABLES = (
-    *("graph", "assignment", "formation", "psus", "strata", "precision", "trace"),
-    *("weights", "transitions", "diagnostics"),
-)
-YEAR_TABLES = ("sample", "segments", "members", "field", "rotation", "drift", "expected_cvs", "shared")
+PERIOD_TABLES, YEAR_TABLES = tables_for(Use.PERIOD), tables_for(Use.YEAR)
 # What makes two samples the same, for an estimate.
 DRAWN_COLUMNS = {
     "sample": ["year", "stratum", "strand", "unit_id", "probability"],

@@ -10,6 +10,7 @@ from psuwalk.schemas.settings.operations import OperationsSettings
 from psuwalk.workspace.digests import digest_json
 from psuwalk.workspace.inputs import digest_input, flatten, map_paths
 from psuwalk.workspace.ledger import Entry, Ledger
+from psuwalk.workspace.manifest import stored_draw_seed
 from psuwalk.workspace.store import Artifact, Store
 
 LAST_YEAR = 9999
@@ -117,13 +118,23 @@ def old_strata_fit(
 
 
 def period_seed(seed: int, period: int) -> int:
-    """The first period has the design's seed, so its years are those that `run` shows."""
+    """The first period has the seed of the draw itself, so its years are those that `run` shows."""
     return seed if period == 1 else int(digest_json([seed, "period", period])[:13], 16)
 
 
 def draws_anew(ledger: Ledger, year: int, seed: int) -> bool:
     """Only a seed new to the year does, or a correction could bring back a withdrawn sample."""
-    return all(entry.design["seed"] != seed for entry in ledger.entries if entry.year == year)
+    return all(stored_draw_seed(entry.design) != seed for entry in ledger.entries if entry.year == year)
+
+
+def with_seeds_of(replaced: Entry, design: Design) -> Design:
+    """The design that corrects an entry: with its draw's seed, and if one seed serves for both, its own."""
+    if design.draw.seed is None:
+        seed, draw_seed = replaced.design["seed"], replaced.design["draw"].get("seed")
+    else:
+        seed, draw_seed = design.seed, stored_draw_seed(replaced.design)
+    draw = design.draw.model_copy(update={"seed": draw_seed})
+    return design.model_copy(update={"seed": seed, "draw": draw})
 
 
 def changed_since(entry: Entry, design: Design, sections: Sequence[str]) -> list[str]:
@@ -140,6 +151,7 @@ def changed_since(entry: Entry, design: Design, sections: Sequence[str]) -> list
         if any(f"{key}.".startswith(f"{section}.") for section in sections)
         and key not in ("draw.first_year", "draw.years")
         and (key in then or key in given)
+        and (key != "draw.seed" or stored_draw_seed(entry.design) != design.draw_seed)
     ]
 
     def by_content(key: str, path: Path) -> None:
