@@ -1,10 +1,11 @@
-"""The stages that make a design period: from the frame to its PSUs, strata and transitions."""
+"""The stages that every flow shares: those that make a design period, and those below the PSU."""
 
 from psuwalk.flows.recording import Run
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.operations import Kept
 from psuwalk.tasks.graph import link_areas
 from psuwalk.tasks.psus import form_psus, keep_psus
+from psuwalk.tasks.segments import select_segments, take_households
 from psuwalk.tasks.strata import keep_strata, stratify_psus
 from psuwalk.tasks.transitions import solve_transitions
 
@@ -22,3 +23,11 @@ def design_period(run: Run, design: Design, kept: Kept = ()) -> None:
         equal_probability=design.draw.method == "simple_random",
     )
     run.stage(solve_transitions, walk=design.walk, solve=walks)
+
+
+def sample_households(run: Run, design: Design, seed: int) -> None:
+    """Give a run that has its sample of PSUs a field file, if the design has a stage below them."""
+    if design.segments:
+        run.stage(select_segments, segments=design.segments, households=design.households, seed=seed)
+    elif design.households:
+        run.stage(take_households, households=design.households)

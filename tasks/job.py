@@ -46,6 +46,10 @@ class Job:
         stored = model.model_validate(self.value(name))
         return model.model_validate(map_paths(stored, lambda _, path: self.workspace.root / path))
 
+    def optional_settings(self, name: str, model: type[Settings]) -> Settings | None:
+        """A section that a design may lack, as the records of earlier releases do."""
+        return None if self.record.settings.get(name) is None else self.settings(name, model)
+
     def keep(self, notes: Iterable[Note] = (), **tables: "pd.DataFrame") -> Artifact:
         """Validate each table against the schema of its name, and store them as the stage's result."""
         from psuwalk.schemas.tables.catalogue import validate_table

@@ -1,16 +1,18 @@
-"""Segments within the sampled PSUs, and the field file."""
+"""The field file: segments within the sampled PSUs, or else a take of households from each."""
 
-from psuwalk.schemas.settings.selection import SegmentSettings
+from psuwalk.schemas.settings.selection import HouseholdSettings, SegmentSettings
 from psuwalk.tasks.job import Job
 from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
+
+FIELD = {"field": Use.YEAR | Use.REPORT}
 
 
 @stage(
     "segments",
     reads=("assignment", "psus", "sample"),
     may_read=("rotation:",),
-    writes={"segments": Use.YEAR, "members": Use.YEAR, "field": Use.YEAR | Use.REPORT, "rotation": Use.YEAR},
+    writes=dict.fromkeys(("segments", "members", "rotation", "ground"), Use.YEAR) | FIELD,
 )
 def select_segments(job: Job) -> Artifact:
     import pandas as pd
@@ -35,6 +37,7 @@ def select_segments(job: Job) -> Artifact:
         seed=job.value("seed"),
         earlier=pd.concat(earlier.values(), ignore_index=True) if earlier else None,
         given=given,
+        households=job.optional_settings("households", HouseholdSettings),
         mapper=job.mapper,
     )
     return job.keep(
@@ -43,4 +46,14 @@ def select_segments(job: Job) -> Artifact:
         members=drawn.members,
         field=drawn.sample,
         rotation=drawn.rotation,
+        ground=drawn.ground,
     )
+
+
+@stage("households", reads=("psus", "sample"), writes=FIELD)
+def take_households(job: Job) -> Artifact:
+    from psuwalk.selection import plan_households
+
+    settings = job.settings("households", HouseholdSettings)
+    field, notes = plan_households(job.table("psus"), job.table("sample"), settings)
+    return job.keep(notes, field=field)

@@ -1,8 +1,8 @@
 """The model of design.toml."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from psuwalk.schemas.settings.adjacency import AdjacencySettings
 from psuwalk.schemas.settings.comparison import CompareSettings
@@ -11,8 +11,9 @@ from psuwalk.schemas.settings.estimation import EstimationSettings
 from psuwalk.schemas.settings.formation import FormationSettings
 from psuwalk.schemas.settings.frame import FrameSettings
 from psuwalk.schemas.settings.operations import ComputeSettings, OperationsSettings
+from psuwalk.schemas.settings.precision import PrecisionSettings
 from psuwalk.schemas.settings.section import Section
-from psuwalk.schemas.settings.selection import SegmentSettings
+from psuwalk.schemas.settings.selection import HouseholdSettings, SegmentSettings, check_last_stage
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.schemas.settings.walk import DrawSettings, WalkSettings
 
@@ -32,6 +33,8 @@ class Design(Section):
     walk: WalkSettings = Field(default_factory=WalkSettings)
     draw: DrawSettings = Field(default_factory=DrawSettings)
     segments: SegmentSettings | None = None
+    households: HouseholdSettings | None = None
+    precision: PrecisionSettings = Field(default_factory=PrecisionSettings)
     estimation: EstimationSettings = Field(default_factory=EstimationSettings)
     compare: CompareSettings = Field(default_factory=CompareSettings)
     costs: CostSettings = Field(default_factory=CostSettings, validate_default=True)
@@ -42,6 +45,16 @@ class Design(Section):
     def draw_seed(self) -> int:
         """The seed of every draw of a sample."""
         return self.seed if self.draw.seed is None else self.draw.seed
+
+    @property
+    def pooled_years(self) -> int:
+        """The years that a published figure pools."""
+        return self.precision.window or self.estimation.window or self.draw.years
+
+    @model_validator(mode="after")
+    def _check_last_stage(self) -> Self:
+        check_last_stage(self.segments, self.households)
+        return self
 
     @field_validator("costs")
     @classmethod

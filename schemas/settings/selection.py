@@ -1,9 +1,10 @@
-"""The [segments] section: the stages below the PSU."""
+"""The [segments] and [households] sections: the stages below the PSU."""
 
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
+from psuwalk.errors import InputError
 from psuwalk.schemas.settings.adjacency import AdjacencySettings
 from psuwalk.schemas.settings.formation import FormationSettings
 from psuwalk.schemas.settings.frame import FrameSettings
@@ -54,10 +55,40 @@ class SegmentSettings(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.households is None) == (self.sampling_rate is None):
+        if self.households is not None and self.sampling_rate is not None:
             raise ValueError("give one of households and sampling_rate")
         if self.area is not None and self.area not in self.frame.categories:
             raise ValueError(f'the column "{self.area}" must be listed under segments.frame.categories too')
         if self.adjacency.file is not None:
             raise ValueError("blocks take their links from the map; use adjacency.add and remove, not file")
         return self
+
+
+class HouseholdSettings(Section):
+    """The last stage: the households sampled in each segment, or in each PSU if there are no segments.
+
+    `take` and `response_rate` are one value or a table by domain, as in `{ NC = 20, "*" = 12 }`, where `"*"`
+    stands for the domains not named.
+    """
+
+    take: PositiveFloat | dict[str, PositiveFloat] | None = None
+    """The households to sample each year in each segment, or in each PSU without [segments], nonrespondents
+    included. A certainty PSU gets more, in proportion to its size. With [segments], give this or one of
+    `segments.households` and `segments.sampling_rate`."""
+
+    response_rate: Rate | dict[str, Rate] = 1.0
+    """The share of the sampled households that is expected to respond. It bears on the expected precision,
+    and on no weight."""
+
+    count: str | None = None
+    """The frame's count of households, if its size is something else, such as people. Without [segments], a
+    household's probability within its PSU is the take over this count."""
+
+
+def check_last_stage(segments: SegmentSettings | None, households: HouseholdSettings | None) -> None:
+    """Exactly one setting must say how many households are sampled."""
+    take = households.take if households else None
+    if segments is None and households is not None and take is None:
+        raise InputError("households.take is needed: give it, or let `psuwalk size` find it")
+    if segments and sum(one is not None for one in (take, segments.households, segments.sampling_rate)) != 1:
+        raise InputError("give one of households.take, segments.households and segments.sampling_rate")

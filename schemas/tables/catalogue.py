@@ -73,6 +73,7 @@ TABLES: dict[str, type[Table]] = {
     "segments": selection.SegmentsTable,
     "members": selection.MembersTable,
     "field": selection.FieldSampleTable,
+    "ground": selection.GroundTable,
     "rotation": selection.RotationTable,
     "estimates": estimation.EstimatesTable,
     "analysis": estimation.AnalysisTable,

@@ -30,10 +30,13 @@ class MembersTable(Table):
 
 
 class FieldSampleTable(Table):
-    """The field file: each year's sampled segments, with every stage's probability and the base weight."""
+    """The field file: each year's sampled segments, with every stage's probability and the base weight.
+
+    Under [households] without [segments], each PSU is its own single segment.
+    """
 
     year: int = pa.Field(description="The survey year.")
-    domain: str = pa.Field(description="The domain, within which households have equal weights.")
+    domain: str = pa.Field(description="The domain.")
     stratum: str = pa.Field(description="The PSU's stratum.")
     strand: int = pa.Field(ge=1, description="The strand that is in the PSU.")
     unit_id: str = pa.Field(description="The PSU.")
@@ -55,6 +58,17 @@ class FieldSampleTable(Table):
 
     class Config:
         unique = ("year", "unit_id", "segment_id")
+
+
+class GroundTable(Table):
+    """What the blocks say of each PSU that has any, sampled or not."""
+
+    unit_id: str = pa.Field(unique=True, description="The PSU.")
+    households: float = pa.Field(ge=0, description="The households in its blocks.")
+    n_segments: float = pa.Field(
+        ge=0, description="Its segments of any size; an estimate if they are formed."
+    )
+    segment_size: float = pa.Field(ge=0, description="The size of the segment of its average household.")
 
 
 class RotationTable(Table):

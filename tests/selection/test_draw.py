@@ -219,9 +219,7 @@ def test_bad_input_is_refused_with_its_cause(change, words):
         draw(**{"blocks": blocks_of(SIZES), "psus": psus_of(PSUS), "path": PATH, **change})
 
 
-@pytest.mark.parametrize(
-    "values", [{"sampling_rate": None}, {"households": 5, "sampling_rate": 0.1}, {"area": "county"}]
-)
+@pytest.mark.parametrize("values", [{"households": 5, "sampling_rate": 0.1}, {"area": "county"}])
 def test_settings_that_contradict_each_other_are_refused(values):
     with pytest.raises(ValidationError, match=r"give one of|categories"):
         settings_of(**values)

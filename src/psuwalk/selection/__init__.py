@@ -1,5 +1,7 @@
-"""The stages below the PSU: segments drawn in proportion to size, and self-weighting household rates."""
+"""The stages below the PSU: segments drawn in proportion to size, and the rates of their households."""
 
 from psuwalk.selection.draw import Segments, draw_segments
+from psuwalk.selection.ground import measure_ground
+from psuwalk.selection.households import plan_households
 
-__all__ = ["Segments", "draw_segments"]
+__all__ = ["Segments", "draw_segments", "measure_ground", "plan_households"]

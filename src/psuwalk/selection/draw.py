@@ -1,6 +1,6 @@
 """From a sample of PSUs to the field file."""
 
-from dataclasses import dataclass
+import dataclasses
 
 import geopandas as gpd
 import numpy as np
@@ -9,24 +9,29 @@ import pandas as pd
 from psuwalk.errors import InputError, list_offenders, name_some, raise_faults
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
-from psuwalk.schemas.settings.selection import SegmentSettings
+from psuwalk.schemas.settings.selection import HouseholdSettings, SegmentSettings, check_last_stage
 from psuwalk.schemas.tables.selection import RotationTable
 from psuwalk.selection.blocks import locate_blocks
+from psuwalk.selection.ground import summarise_ground
 from psuwalk.selection.messages import design_notes, renaming_notes, reuse_notes
 from psuwalk.selection.rates import plan_workloads
 from psuwalk.selection.segments import form_segments, lay_out
 from psuwalk.selection.visits import Layout, Rotation
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Segments:
-    """The sampled PSUs' `segments`, their `members`, the field file `sample`, and the `rotation` record."""
+    """The sampled PSUs' `segments`, their `members`, the field file `sample`, and the `rotation` record.
+
+    `ground` sums up the blocks of every PSU, sampled or not.
+    """
 
     segments: gpd.GeoDataFrame
     members: pd.DataFrame
     sample: pd.DataFrame
     rotation: pd.DataFrame
     notes: list[Note]
+    ground: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
 
 
 def draw_segments(
@@ -39,6 +44,7 @@ def draw_segments(
     seed: int,
     earlier: pd.DataFrame | None = None,
     given: pd.DataFrame | None = None,
+    households: HouseholdSettings | None = None,
     mapper: Mapper = in_turn,
 ) -> Segments:
     """Form segments in the sampled PSUs, draw them for each year, and set their household rates.
@@ -61,14 +67,20 @@ def draw_segments(
         With it, years drawn one at a time are those that one call would draw.
     given
         The user's own segments: the `unit_id` of the segment of each block's `area_id`.
+    households
+        Its `take` in each segment, in place of the settings' `households` or `sampling_rate`.
     """
+    check_last_stage(settings, households)
     _check_inputs(sample, psus, settings, earlier, given)
     blocks = blocks.sort_values("area_id", ignore_index=True)
     area_of_block, notes = locate_blocks(blocks, assignment["area_id"], settings)
     areas = assignment[["area_id", "unit_id"]].assign(
         households=assignment["area_id"].map(blocks["size"].groupby(area_of_block).sum())
     )
-    visited, workload_notes = plan_workloads(areas, psus, sample["unit_id"], settings)
+    visited, workload_notes = plan_workloads(areas, psus, sample["unit_id"], settings, households)
+    ground = summarise_ground(
+        blocks["size"], area_of_block.map(areas.set_index("area_id")["unit_id"]), settings
+    )
 
     areas = areas[areas["unit_id"].isin(visited.index)]
     psu_of_block = area_of_block.map(areas.set_index("area_id")["unit_id"]).astype("str")
@@ -80,7 +92,7 @@ def draw_segments(
 
     visits = sample.loc[sample["unit_id"].isin(visited.index), ["year", "stratum", "strand", "unit_id"]]
     drawn, rotation = _draw_years(segments, layouts, visits, earlier, seed)
-    field = _field_file(visits.merge(drawn), visited)
+    field = field_file(visits.merge(drawn), visited)
 
     notes += workload_notes + formation_notes + design_notes(visited, segments, settings)
     notes += reuse_notes(field) + renaming_notes(rotation, earlier)
@@ -91,6 +103,7 @@ def draw_segments(
         field,
         rotation,
         notes,
+        ground,
     )
 
 
@@ -151,7 +164,8 @@ def _draw_years(
     )
 
 
-def _field_file(drawn: pd.DataFrame, visited: pd.DataFrame) -> pd.DataFrame:
+def field_file(drawn: pd.DataFrame, visited: pd.DataFrame) -> pd.DataFrame:
+    """The drawn segments with every stage's probability. `visited` has the PSUs', indexed by id."""
     psu_probability = drawn["unit_id"].map(visited["probability"])
     probability = psu_probability * drawn["segment_probability"] * drawn["household_rate"]
     field = pd.DataFrame(

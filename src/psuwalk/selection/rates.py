@@ -1,15 +1,23 @@
 """Each domain's sampling rate, and what it asks of each PSU. Neither depends on which PSUs were drawn."""
 
+from collections.abc import Collection
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, list_offenders, name_some, plural, raise_faults, suggest
 from psuwalk.notes import Note
-from psuwalk.schemas.settings.selection import SegmentSettings
+from psuwalk.schemas.settings.domains import by_domain
+from psuwalk.schemas.settings.selection import HouseholdSettings, SegmentSettings
 
 
 def plan_workloads(
-    areas: pd.DataFrame, psus: pd.DataFrame, sampled: pd.Series, settings: SegmentSettings
+    areas: pd.DataFrame,
+    psus: pd.DataFrame,
+    sampled: pd.Series,
+    settings: SegmentSettings,
+    households: HouseholdSettings | None = None,
 ) -> tuple[pd.DataFrame, list[Note]]:
     """The sampled PSUs of the domains that have blocks, by id, and what each must yield.
 
@@ -30,17 +38,41 @@ def plan_workloads(
         notes.append(Note("warning", message))
 
     visited = psus[psus.index.isin(sampled) & psus["domain"].isin(covered.index)].copy()
-    visited["rate"] = visited["domain"].map(_domain_rates(covered, settings)) / visited["probability"]
-    wanted = np.rint(settings.segments_per_psu * _workloads(psus)[visited.index])
-    if settings.max_households_per_segment is not None:
-        households = areas.groupby("unit_id")["households"].sum()[visited.index] * visited["rate"].clip(
-            upper=1
-        )
-        wanted = np.maximum(wanted, np.ceil((households / settings.max_households_per_segment).round(9)))
+    counts = areas.groupby("unit_id")["households"].sum()[visited.index]
+    wanted = np.rint(settings.segments_per_psu * workloads(psus)[visited.index])
+    if households is not None and households.take is not None:
+        if len(
+            unknown := counts.index[counts == 0].intersection(areas["unit_id"][areas["households"].isna()])
+        ):
+            raise InputError(
+                f"households.take cannot be met in a PSU without blocks ({name_some(unknown)}), whose "
+                "households are unknown. Add its blocks, or set segments.sampling_rate instead."
+            )
+        take = visited["domain"].map(domain_takes(households, totals.index, covered.index))
+        visited["rate"] = (take * wanted / counts).clip(upper=1)
+    else:
+        visited["rate"] = visited["domain"].map(domain_rates(covered, settings)) / visited["probability"]
+    wanted = enough_segments(wanted, counts * visited["rate"].clip(upper=1), settings)
     return visited.assign(wanted=wanted.astype("int64")), notes
 
 
-def _workloads(psus: pd.DataFrame) -> pd.Series:
+def enough_segments(wanted: Any, sampled: Any, settings: SegmentSettings) -> Any:
+    """The segments wanted, or as many more as keep the sampled households within their limit."""
+    if settings.max_households_per_segment is None:
+        return wanted
+    return np.maximum(wanted, np.ceil(np.round(sampled / settings.max_households_per_segment, 9)))
+
+
+def domain_takes(
+    households: HouseholdSettings, domains: Collection[str], needed: Collection[str]
+) -> pd.Series:
+    """The take of each of the `needed` domains. The setting may name any of `domains`."""
+    takes = by_domain(households.take, domains, "households.take", partial=True)
+    own = {name: take for name, take in takes.items() if name in needed}
+    return pd.Series(by_domain(own, needed, "households.take"), dtype="float64")
+
+
+def workloads(psus: pd.DataFrame) -> pd.Series:
     """Each PSU's size as a multiple of the size that a sampled PSU stands for; 1 for all but certainty PSUs.
 
     The measure is the domain's other PSUs or, if it has none, the mean of its certainty PSUs.
@@ -53,7 +85,8 @@ def _workloads(psus: pd.DataFrame) -> pd.Series:
     return multiple.where(certain & np.isfinite(multiple) & (multiple > 1), 1.0)
 
 
-def _domain_rates(totals: pd.Series, settings: SegmentSettings) -> pd.Series:
+def domain_rates(totals: pd.Series, settings: SegmentSettings) -> pd.Series:
+    """A household's overall probability in each domain, from the households that each has in all."""
     if settings.households is None:
         return pd.Series(settings.sampling_rate, index=totals.index)
     households = pd.Series(settings.households, index=totals.index)

@@ -1,0 +1,131 @@
+"""The population that an indicator is about: its level in each PSU, and how households differ around it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from psuwalk.errors import InputError, list_offenders, name_some
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.domains import by_domain
+from psuwalk.schemas.settings.precision import IndicatorSettings, PrecisionSettings
+from psuwalk.schemas.settings.selection import HouseholdSettings
+from psuwalk.selection.households import count_households, frame_count
+
+Floats = NDArray[np.float64]
+
+ASSUMED = {"psu_icc": 0.02, "segment_icc": 0.05}
+"""The intraclass correlations of an indicator that states none."""
+
+
+@dataclass(frozen=True)
+class Indicator:
+    """A proportion or mean, with one answer from each household. Each array has an entry for each PSU."""
+
+    name: str
+    base: Floats
+    """What the PSU counts for in the published figure, which is the mean of `level` weighted by this."""
+    level: Floats
+    """The PSU's own proportion where the frame has it, and otherwise the guess for its domain."""
+    between: Floats
+    """The variance of the PSU's true level around `level`. It is 0 where the frame has the indicator."""
+    within: Floats
+    """The variance among the PSU's households."""
+    segment_icc: Floats
+    """The share of `within` that lies between segments."""
+    asked: Floats
+    """The share of the PSU's households that belong to the base."""
+    binary: bool
+    """Whether each answer is 0 or 1."""
+
+    def part(self, rows: NDArray[np.intp]) -> "Indicator":
+        """The indicator in the PSUs at these positions."""
+        arrays = (self.base, self.level, self.between, self.within, self.segment_icc, self.asked)
+        base, level, between, within, segment_icc, asked = (array[rows] for array in arrays)
+        return Indicator(self.name, base, level, between, within, segment_icc, asked, self.binary)
+
+    @property
+    def mean(self) -> float:
+        """The figure that is to be estimated; 0 if it has no base."""
+        return float(self.base @ self.level / self.base.sum()) if self.base.any() else 0.0
+
+
+def counted_indicator(
+    name: str, count: Floats, base: Floats, households: Floats, segment_icc: Floats | float
+) -> Indicator:
+    """The proportion that `count` is of `base`, which it must not exceed."""
+    level = np.divide(count, base, out=np.zeros(len(base)), where=base > 0).clip(0, 1)
+    asked = np.divide(base, households, out=np.ones(len(base)), where=(base > 0) & (base < households))
+    zeros = np.zeros(len(base))
+    return Indicator(name, base, level, zeros, level * (1 - level), zeros + segment_icc, asked, binary=True)
+
+
+def read_indicators(
+    psus: pd.DataFrame, precision: PrecisionSettings, households: HouseholdSettings | None
+) -> list[Indicator]:
+    """The indicators of the settings. `psus` has `unit_id`, `domain`, `size` and the counts named."""
+    count = count_households(psus, households).to_numpy()
+    return [_read(psus, name, precision.of(name), count) for name in precision.indicators]
+
+
+def with_default_indicators(
+    precision: PrecisionSettings, psus: pd.DataFrame, variables: Sequence[str]
+) -> PrecisionSettings:
+    """Settings that name no indicator get those of the `variables` that could be shares of the size."""
+    if precision.indicators:
+        return precision
+    shares = [name for name in variables if psus[name].between(0, psus["size"]).all() and name != "size"]
+    return precision.model_copy(
+        update={"indicators": {name: IndicatorSettings(count=name) for name in shares}}
+    )
+
+
+def assumption_notes(precision: PrecisionSettings, *, segmented: bool) -> Iterator[Note]:
+    """Name each intraclass correlation that counts and was not given."""
+    indicators = {name: precision.of(name) for name in precision.indicators}
+    lacking = {
+        "psu_icc": [name for name, one in indicators.items() if one.count is None and one.psu_icc is None],
+        "segment_icc": [name for name, one in indicators.items() if segmented and one.segment_icc is None],
+    }
+    for key, names in lacking.items():
+        if names:
+            yield Note(
+                "warning",
+                f"The expected precision of {name_some(names)} assumes {key} = {ASSUMED[key]:g}, which is a "
+                f"placeholder. Give your own as precision.{key}; `psuwalk size --responses` estimates it.",
+            )
+
+
+def _read(psus: pd.DataFrame, name: str, settings: IndicatorSettings, households: Floats) -> Indicator:
+    prefix = f"precision.indicators.{name}"
+
+    def of_each_psu(key: str) -> Floats:
+        given = ASSUMED[key] if getattr(settings, key) is None else getattr(settings, key)
+        values = by_domain(given, psus["domain"].unique(), f"{prefix}.{key}")
+        return psus["domain"].map(values).to_numpy(dtype=np.float64)
+
+    if settings.count is None:
+        binary = settings.proportion is not None
+        level = of_each_psu("proportion" if binary else "mean")
+        variance = level * (1 - level) if binary else of_each_psu("sd") ** 2
+        between = of_each_psu("psu_icc") * variance
+        asked = np.ones(len(psus))
+        return Indicator(
+            name, households, level, between, variance - between, of_each_psu("segment_icc"), asked, binary
+        )
+    count = frame_count(psus, settings.count, f"{prefix}.count")
+    base = frame_count(psus, settings.base or "size", f"{prefix}.base")
+    if (over := count > base * (1 + 1e-9)).any():
+        offenders = [
+            f"{unit}: {part:,.6g} of {whole:,.6g}"
+            for unit, part, whole in zip(psus["unit_id"][over], count[over], base[over], strict=True)
+        ]
+        raise InputError(
+            f'{prefix}: "{settings.count}" must be a share of "{settings.base or "size"}", but exceeds it in '
+            f"these PSUs:\n{list_offenders(offenders)}\nName the right base, or give mean and sd instead."
+        )
+    if not count.any():
+        raise InputError(f'{prefix}: "{settings.count}" is 0 everywhere, so there is nothing to estimate.')
+    return counted_indicator(name, count.to_numpy(), base.to_numpy(), households, of_each_psu("segment_icc"))

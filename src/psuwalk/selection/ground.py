@@ -1,0 +1,30 @@
+"""What the blocks say of each PSU before any segment is formed: enough to foresee a visit's precision."""
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.schemas.settings.selection import SegmentSettings
+from psuwalk.selection.blocks import locate_blocks
+
+# Blocks are joined until a segment has the minimum size, so that a segment ends up about this much larger.
+OVERSHOOT = 1.25
+
+
+def measure_ground(blocks: pd.DataFrame, assignment: pd.DataFrame, settings: SegmentSettings) -> pd.DataFrame:
+    """The `ground` table that `draw_segments` gives, without a draw."""
+    area_of_block, _ = locate_blocks(blocks, assignment["area_id"], settings)
+    return summarise_ground(
+        blocks["size"], area_of_block.map(assignment.set_index("area_id")["unit_id"]), settings
+    )
+
+
+def summarise_ground(
+    sizes: pd.Series, psu: pd.Series, settings: SegmentSettings | None = None
+) -> pd.DataFrame:
+    """A row for each PSU, from the sizes of its blocks or, without `settings`, of its segments."""
+    least = OVERSHOOT * (settings.formation.min_size or 0) if settings and settings.formation else 0
+    segment = sizes.clip(lower=least)
+    parts = pd.DataFrame({"households": sizes, "n_segments": sizes / segment, "squares": sizes * segment})
+    sums = parts.groupby(psu.astype("str").rename("unit_id")).sum()
+    size = np.minimum(sums.pop("squares") / sums["households"], sums["households"]).fillna(0)
+    return sums.assign(n_segments=sums["n_segments"].round().clip(lower=1), segment_size=size).reset_index()

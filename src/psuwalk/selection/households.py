@@ -1,0 +1,66 @@
+"""The last stage of a design without segments: a take of households straight from each sampled PSU."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import InputError, name_some, plural, suggest
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.selection import HouseholdSettings, check_last_stage
+from psuwalk.selection.draw import field_file
+from psuwalk.selection.rates import domain_takes, workloads
+
+
+def plan_households(
+    psus: pd.DataFrame, sample: pd.DataFrame, settings: HouseholdSettings
+) -> tuple[pd.DataFrame, list[Note]]:
+    """The field file, in which each sampled PSU is its own single segment, and the notes on it.
+
+    `psus` holds every PSU of the design, with `unit_id`, `domain`, `size`, `probability` and the settings'
+    `count`. `sample` has `year`, `stratum`, `strand` and `unit_id`.
+    """
+    check_last_stage(None, settings)
+    psus = psus.set_index("unit_id")
+    domains = psus["domain"].unique()
+    count = count_households(psus, settings)
+    wanted = psu_takes(psus["domain"].map(domain_takes(settings, domains, domains)), workloads(psus))
+    rate = np.minimum(wanted / count, 1.0)
+    drawn = sample[["year", "stratum", "strand", "unit_id"]].assign(
+        segment_id=sample["unit_id"],
+        segment_probability=1.0,
+        household_rate=sample["unit_id"].map(rate),
+        size=sample["unit_id"].map(count),
+        reused_share=0.0,
+    )
+    notes = []
+    if len(short := sorted(psus.index[(wanted > count) & psus.index.isin(sample["unit_id"])])):
+        message = (
+            f"{plural(len(short), 'sampled PSU has', 'sampled PSUs have')} fewer households than the take "
+            f"({name_some(short)}). All their households are taken."
+        )
+        notes.append(Note("warning", message))
+    return field_file(drawn, psus), notes
+
+
+def psu_takes(take: Any, workload: Any) -> Any:
+    """The households wanted of a PSU: the take, times its workloads and then rounded if it has several."""
+    return np.where(workload > 1, np.maximum(np.rint(take * workload), take), take)
+
+
+def count_households(psus: pd.DataFrame, settings: HouseholdSettings | None) -> pd.Series:
+    """Each PSU's households according to the frame."""
+    return frame_count(psus, settings.count if settings and settings.count else "size", "households.count")
+
+
+def frame_count(psus: pd.DataFrame, column: str, key: str) -> pd.Series:
+    """The count that the setting `key` names."""
+    numbers = psus.select_dtypes("number").columns
+    if column not in numbers:
+        raise InputError(
+            f'{key} names "{column}", which is not among frame.counts or frame.rates.'
+            + suggest(column, numbers)
+        )
+    if len(faulty := psus.get("unit_id", psus.index)[~(psus[column] >= 0)]):
+        raise InputError(f'{key} names "{column}", which is negative or missing in {name_some(faulty)}.')
+    return psus[column].astype("float64")
