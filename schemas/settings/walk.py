@@ -73,9 +73,9 @@ class DrawSettings(Section):
     same PSUs until a redesign and as many as they can across it, as `walk` does too."""
 
     method: Method = "conditional_poisson"
-    """How a stratum's PSUs are drawn. `conditional_poisson`, `systematic` (in the order of the ids; schemes
-    `fixed` and `fresh` only) and `exponential` (one PSU a stratum) are proportional to size.
-    `simple_random` gives the PSUs of a stratum equal probabilities."""
+    """How a stratum's PSUs are drawn. `conditional_poisson`, `systematic` (in the order of the ids, with 2
+    before 10; schemes `fixed` and `fresh` only) and `exponential` (one PSU a stratum) are proportional to
+    size. `simple_random` gives the PSUs of a stratum equal probabilities."""
 
     seed: int | None = Field(None, ge=0, lt=2**53)
     """Decides every draw of a sample (PSUs, moves, segments, and what a redesign carries over) and nothing

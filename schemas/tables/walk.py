@@ -25,6 +25,11 @@ class Weights(Table):
     forces_stays: bool = pa.Field(
         description="Whether it is among the PSUs that force stays by outweighing their neighbours."
     )
+    sort_order: int | None = pa.Field(
+        ge=1,
+        description="Its place in the list that a systematic draw runs along. "
+        "A plan without this column is drawn in the text order of its ids.",
+    )
 
 
 class Transitions(Table):

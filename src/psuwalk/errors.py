@@ -35,8 +35,11 @@ def name_some(names: Collection[object], shown: int = 5) -> str:
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence, with a leading space, that offers the known name nearest to `name`, or lists them."""
-    by_folded = {str(option).casefold(): str(option) for option in known}
+    """A sentence, with a leading space, that offers the known name nearest to `name`, or lists them.
+
+    It never offers `name` itself.
+    """
+    by_folded = {str(option).casefold(): str(option) for option in known if str(option) != name}
     nearest = get_close_matches(name.casefold(), by_folded, n=1)
     if nearest:
         return f' Did you mean "{by_folded[nearest[0]]}"?'

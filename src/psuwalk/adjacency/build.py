@@ -12,6 +12,7 @@ from psuwalk.adjacency.contiguity import find_contiguity
 from psuwalk.adjacency.graph import Graph
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults
 from psuwalk.files import match_ids
+from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.adjacency import AdjacencySettings
 
@@ -26,6 +27,7 @@ class Adjacency:
     notes: list[Note]
 
 
+@any_index
 def build_graph(
     areas: gpd.GeoDataFrame,
     settings: AdjacencySettings = DEFAULT_SETTINGS,

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from psuwalk.errors import InputError, list_offenders
+from psuwalk.indexes import any_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Graph:
         return cls(index, codes // width, codes % width, totals)
 
     @classmethod
+    @any_index
     def from_edges(cls, ids: Iterable[str], edges: pd.DataFrame) -> "Graph":
         """Build from a table with `from_id`, `to_id` and, optionally, `border_m`."""
         index = pd.Index(ids, dtype="str")

@@ -15,6 +15,7 @@ from psuwalk.export.delimited import write_delimited
 from psuwalk.export.formats import FORMATS, Format
 from psuwalk.export.names import fit_names
 from psuwalk.export.workbook import write_workbook
+from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 
 
@@ -34,6 +35,7 @@ def check_destination(path: Path | str) -> None:
         raise InputError(f'{path.name}: there is no permission to write in "{path.parent}".')
 
 
+@any_index
 def write_table(
     table: pd.DataFrame, path: Path | str, *, labels: Mapping[str, str] | None = None
 ) -> list[Note]:
@@ -41,7 +43,7 @@ def write_table(
 
     The extension is csv, tsv, xlsx, parquet, dta (Stata), sav (SPSS) or xpt (SAS transport, version 5); or
     gpkg or geojson for a table with geometry. Parquet keeps geometry too, and the others leave it out.
-    `labels` describes columns, for the formats that store descriptions.
+    A named index counts as a column. `labels` describes columns, for the formats that store descriptions.
     """
     path = Path(path)
     check_destination(path)

@@ -12,6 +12,7 @@ from psuwalk.errors import OFFENDERS_SHOWN, list_offenders, name_some, plural
 from psuwalk.files.cells import Loaded
 
 CENSUS_PREFIX = r"^[0-9]{3}[0-9A-Z]{4}US([0-9])"
+SEPARATOR = r"[-._/:| ]"
 
 
 def bare_ids(ids: pd.Series) -> pd.Series:
@@ -54,6 +55,11 @@ def match_ids(ids: Iterable[object], known: Iterable[object]) -> pd.Series:
 def _as_series(ids: Iterable[object]) -> pd.Series:
     series = ids if isinstance(ids, pd.Series) else pd.Series(ids if hasattr(ids, "dtype") else list(ids))
     return series.astype("str").str.strip()
+
+
+def ends_a_part(ids: pd.Series, length: int) -> pd.Series:
+    """Whether the first characters of each id end at one of its own separators, as 1.1 does in 1.1.2."""
+    return ids.str[length - 1 : length + 1].str.contains(SEPARATOR)
 
 
 def id_faults(rows: Loaded, column: str, ids: pd.Series) -> list[str]:

@@ -13,6 +13,7 @@ from psuwalk.formation.batch import Batch, FormedBatch, form_batch
 from psuwalk.formation.checks import assigned_rows, check_inputs, split_variables
 from psuwalk.formation.findings import note_findings
 from psuwalk.formation.metrics import summarise
+from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
 from psuwalk.schemas.settings.formation import FormationSettings
@@ -31,6 +32,7 @@ class Formation:
     notes: list[Note]
 
 
+@any_index
 def form_units(
     areas: gpd.GeoDataFrame,
     graph: Graph,

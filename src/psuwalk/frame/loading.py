@@ -13,7 +13,7 @@ import shapely
 from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, name_some, plural, raise_faults
 from psuwalk.files.cells import Cells, Request
 from psuwalk.files.formats import read_cells
-from psuwalk.files.ids import positions_in
+from psuwalk.files.ids import SEPARATOR, ends_a_part, positions_in
 from psuwalk.files.reader import collecting
 from psuwalk.files.spatial import check_has_shapes, with_crs
 from psuwalk.files.totals import find_totals
@@ -37,6 +37,7 @@ from psuwalk.frame.variables import (
     locate,
     read_values,
 )
+from psuwalk.indexes import plain_index
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.frame import AreaSource, FrameSettings
 
@@ -65,8 +66,7 @@ def frame_from(shapes: gpd.GeoDataFrame, *, id: str | Sequence[str], size: str, 
     """
     checked = FrameSettings.model_validate({"path": Path("GeoDataFrame"), "id": id, "size": size, **settings})
     active = shapes.active_geometry_name if isinstance(shapes, gpd.GeoDataFrame) else None
-    levels = [name for name in shapes.index.names if name is not None and name not in shapes.columns]
-    data = pd.DataFrame(shapes.reset_index(levels) if levels else shapes).rename(columns=str)
+    data = pd.DataFrame(plain_index(shapes)).rename(columns=str)
     data = data.drop(columns=[active, "geometry"], errors="ignore")
     header = list(data.columns)
     if active is not None:
@@ -225,6 +225,13 @@ def _prefixes(areas: Part, length: int, purpose: str) -> pd.Series:
     if (lengths < length).any():
         short = name_some(areas.ids[lengths < length])
         raise InputError(f"{areas.name}: {purpose} is {length}, but some ids are shorter than that: {short}.")
+    parted = ends_a_part(areas.ids, length)
+    if parted.any() and (cut := ~parted & areas.ids.str[length:].str.contains(SEPARATOR)).any():
+        raise InputError(
+            f"{areas.name}: {purpose} is {length}, which ends at a separator in {areas.ids[parted].iloc[0]} "
+            f"but cuts a part in two in {name_some(areas.ids[cut])}.\n"
+            f"Put the part in a column of its own, and name that as {purpose.removesuffix('_prefix')}."
+        )
     return areas.ids.str[:length]
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from psuwalk.errors import InputError, list_offenders, name_some, plural
 from psuwalk.files import match_ids
+from psuwalk.files.ids import ends_a_part
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.selection import SegmentSettings
 
@@ -40,11 +41,19 @@ def locate_blocks(
 
 
 def _by_prefix(block_ids: pd.Series, area_ids: pd.Series, file: str) -> pd.Series:
+    """Where separators part the blocks' ids from their areas', 1.12.1 does not lie in 1.1."""
     areas = pd.Series(np.nan, index=block_ids.index, dtype="str")
     ambiguous = []
-    for width in sorted(area_ids.str.len().unique()):
+    lengths = block_ids.str.len()
+    found = {
+        width: block_ids.str[:width].isin(area_ids) & (lengths >= width)
+        for width in sorted(area_ids.str.len().unique())
+    }
+    parted = {width: matches & ends_a_part(block_ids, width) for width, matches in found.items()}
+    if any(matches.any() for matches in parted.values()):
+        found = {width: parted[width] | (matches & (lengths == width)) for width, matches in found.items()}
+    for width, matches in found.items():
         prefixes = block_ids.str[:width]
-        matches = prefixes.isin(area_ids) & (block_ids.str.len() >= width)
         twice = matches & areas.notna()
         ambiguous += (block_ids[twice] + ": " + areas[twice] + " and " + prefixes[twice]).tolist()
         areas = areas.mask(matches, prefixes)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, list_offenders, name_some, raise_faults
+from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
 from psuwalk.schemas.settings.selection import HouseholdSettings, SegmentSettings, check_last_stage
@@ -34,6 +35,7 @@ class Segments:
     ground: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
 
 
+@any_index
 def draw_segments(
     blocks: gpd.GeoDataFrame,
     assignment: pd.DataFrame,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
+from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.stratification import AllocationSettings
 from psuwalk.stratification.apportion import least_variance_shares, real_shares, whole_shares
@@ -26,6 +27,7 @@ class Allocation:
     notes: list[Note]
 
 
+@any_index
 def allocate(strata: pd.DataFrame, settings: AllocationSettings) -> Allocation:
     """Share a sample among strata, in whole numbers that keep to the bounds and add up exactly.
 

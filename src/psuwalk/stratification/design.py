@@ -6,6 +6,7 @@ import pandas as pd
 
 from psuwalk.adjacency.graph import Graph
 from psuwalk.errors import InputError
+from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
 from psuwalk.schemas.settings.stratification import StratificationSettings
@@ -29,6 +30,7 @@ class Strata:
     notes: list[Note]
 
 
+@any_index
 def design_strata(
     units: pd.DataFrame,
     graph: Graph,
@@ -62,6 +64,7 @@ def design_strata(
     return _solve(population, seed, mapper, lone_certainty=True, previous=previous)
 
 
+@any_index
 def stratify(
     table: pd.DataFrame,
     settings: StratificationSettings,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import list_offenders, plural, raise_faults
+from psuwalk.indexes import any_index
 from psuwalk.schemas.settings.stratification import AllocationSettings
 from psuwalk.stratification.arrays import Floats
 from psuwalk.stratification.columns import check_columns
@@ -13,6 +14,7 @@ from psuwalk.stratification.columns import check_columns
 UNNAMED = "y"
 
 
+@any_index
 def summarise_strata(
     units: pd.DataFrame, *, stratum: str = "stratum", variables: Sequence[str] = (), cost: str | None = None
 ) -> pd.DataFrame:
@@ -53,6 +55,10 @@ class Summary:
         optional = [name for name in (*means, "cost", "lower", "upper") if name in table.columns]
         check_columns(table, ["stratum"], ["n_units", *sds, *optional])
         self._table = table.astype({"stratum": "str"}).sort_values("stratum", ignore_index=True)
+        for name in sds:  # One unit has no standard deviation, and needs none.
+            self._table[name] = self._table[name].mask(
+                self._table["n_units"].isin([1]) & self._table[name].isna(), 0
+            )
         self.names = self._table["stratum"]
         self.variables = list(suffixes)
         self.units = self._column("n_units", np.nan)

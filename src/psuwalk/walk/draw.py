@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from psuwalk.errors import InputError, list_offenders
 from psuwalk.geography import distance_km
+from psuwalk.indexes import any_index
 from psuwalk.randomness import stream
 from psuwalk.schemas.settings.walk import DrawSettings
 from psuwalk.walk.arrays import Integers
@@ -47,6 +48,7 @@ def draw_sample(plan: Plan, settings: DrawSettings, *, seed: int) -> pd.DataFram
     return to_table(layout, sample, settings.first_year, settings.method)
 
 
+@any_index
 def step_sample(
     plan: Plan, current: pd.DataFrame, settings: DrawSettings, *, seed: int, wave: int
 ) -> pd.DataFrame:

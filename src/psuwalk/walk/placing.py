@@ -55,11 +55,13 @@ def place(
     A replicate takes its numbers in one run, so it does not depend on how many others there are.
     """
     n_units, n = len(stratum.uncertain), stratum.n
+    order = np.argsort(stratum.sort_order) if method == "systematic" else np.arange(n_units)
+    probability, weight = stratum.probability[order], stratum.weight[order]
     units, spare = np.empty((replicates, n), dtype=np.int64), np.empty((replicates, n))
     batch = max(NUMBERS_AT_ONCE // (n_units + 2 * n), n)
     for start in range(0, replicates, batch):
         numbers = generator.random((min(batch, replicates - start), n_units + 2 * n))
-        chosen = choose(stratum.probability, stratum.weight, n, method, numbers[:, :n_units])
+        chosen = order[choose(probability, weight, n, method, numbers[:, :n_units])]
         units[start : start + batch] = deal(stratum.uncertain[chosen], numbers[:, n_units:-n])
         spare[start : start + batch] = numbers[:, -n:]
     return units, spare

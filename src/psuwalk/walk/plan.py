@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, list_offenders
+from psuwalk.indexes import plain_index
 from psuwalk.notes import Note
 from psuwalk.walk.arrays import Floats, Integers
 from psuwalk.walk.chain import Chain
@@ -25,6 +26,8 @@ class Stratum:
     weight: Floats
     strands: slice
     """Where the strands that are left to chance stand among all the plan's strands."""
+    sort_order: Integers
+    """Each uncertain unit's place in the list that a systematic draw runs along."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,10 @@ class Plan:
     transitions: pd.DataFrame
     diagnostics: pd.DataFrame
     notes: list[Note] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for name in ("weights", "transitions", "diagnostics"):
+            object.__setattr__(self, name, plain_index(getattr(self, name)))
 
 
 class Layout:
@@ -48,6 +55,8 @@ class Layout:
         self.probability: Floats = self.units["probability"].to_numpy()
         self._weight: Floats = self.units["poisson_weight"].to_numpy()
         self._transitions = plan.transitions
+        # A plan stored without this column draws in the text order of its ids, as it always has.
+        sort_order = np.asarray(self.units.get("sort_order", self.units.index))
         self.strata: list[Stratum] = []
         for name, units in sorted(self.units.groupby("stratum").indices.items()):
             probability = self.probability[units]
@@ -63,6 +72,7 @@ class Layout:
                     self.probability[uncertain],
                     self._weight[uncertain],
                     slice(start, start + n),
+                    sort_order[uncertain],
                 )
             )
         counts = np.array([len(stratum.certain) + stratum.n for stratum in self.strata], dtype=np.int64)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from psuwalk.adjacency.graph import Graph
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
+from psuwalk.indexes import any_index
 from psuwalk.parallel import Mapper, in_turn
 from psuwalk.schemas.settings.walk import WalkSettings
 from psuwalk.walk.arrays import Integers
@@ -31,6 +32,7 @@ DIAGNOSTICS: dict[str, tuple[str, object]] = {
 }
 
 
+@any_index
 def plan_walk(
     psus: pd.DataFrame, graph: Graph, settings: WalkSettings, *, solve: bool = True, mapper: Mapper = in_turn
 ) -> Plan:
@@ -58,9 +60,18 @@ def plan_walk(
     weights = units[["stratum", "unit_id", "probability"]].assign(poisson_weight=weight)
     weights[POSITION] = units.reindex(columns=POSITION).astype("float64")
     weights["forces_stays"] = forces_stays
+    weights["sort_order"] = _sort_order(units["unit_id"])
     diagnostics = _diagnostics(units, outcomes)
     notes = plan_notes(weights, diagnostics, list(outcomes.values()), settings)
     return Plan(weights, _transitions(units, members, outcomes, settings.steps), diagnostics, notes)
+
+
+def _sort_order(ids: pd.Series) -> Integers:
+    """Each id's rank from 1, with the numbers in it in numeric order. Codes of one width rank as text."""
+    if ids.str.len().nunique() > 1:
+        width = int(ids.str.len().max())
+        ids = ids.str.replace("[0-9]+", lambda number: number[0].zfill(width), regex=True)
+    return np.argsort(ids.argsort(kind="stable").to_numpy()) + 1
 
 
 def _jobs(

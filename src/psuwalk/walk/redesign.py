@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, list_offenders
+from psuwalk.indexes import any_index
 from psuwalk.randomness import stream
 from psuwalk.schemas.settings.walk import DrawSettings, Method
 from psuwalk.walk import poisson
@@ -31,6 +32,7 @@ class Overlap:
     """What an independent draw keeps on average."""
 
 
+@any_index
 def carry_over(
     old_plan: Plan,
     current: pd.DataFrame,
@@ -67,7 +69,8 @@ def carry_over(
         sources = source[stratum.uncertain]
         numbers = generator.random(len(sources))
         numbers[sources >= 0] = inherited[sources[sources >= 0]]
-        order = np.argsort(np.where(sources >= 0, sources, len(old.ids)), kind="stable")
+        turns = np.where(sources >= 0, sources, len(old.ids))
+        order = np.argsort(stratum.sort_order if settings.method == "systematic" else turns, kind="stable")
         chosen = choose(
             stratum.probability[order],
             stratum.weight[order],

@@ -1,0 +1,38 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import psuwalk as p
+
+DRAW = p.DrawSettings(method="systematic", scheme="fresh", years=20)
+
+
+def plan_of(ids, n):
+    psus = pd.DataFrame({"unit_id": ids, "stratum": "all", "probability": n / len(ids)})
+    return p.plan_walk(psus, p.Graph.from_positions(ids, [], []), p.WalkSettings(), solve=False)
+
+
+def steps(sample, ids):
+    """The distinct gaps between the sampled units, along `ids`."""
+    places = sample["unit_id"].map(ids.index).groupby(sample["year"])
+    return {int(gap) for _, year in places for gap in np.diff(sorted(year))}
+
+
+@pytest.mark.parametrize("spelling", ["{}", "EA-{}", "7.{}.1", "{:03d}"])
+def test_a_systematic_draw_runs_along_numbers_in_numeric_order(spelling):
+    ids = [spelling.format(number) for number in range(1, 121)]
+    plan = plan_of(ids, 6)
+    sample = p.draw_sample(plan, DRAW, seed=1)
+    shared = pd.DataFrame({"old_id": ids, "new_id": ids, "size": 1.0})
+    carried = p.carry_over(plan, sample[sample["year"] == 1], plan, shared, DRAW, seed=2)
+    assert steps(sample, ids) == steps(carried, ids) == {20}
+
+
+def test_a_plan_stored_without_its_order_steps_along_the_text():
+    ids = [str(number) for number in range(1, 121)]
+    plan = plan_of(ids, 6)
+    stored = p.Plan(plan.weights.drop(columns="sort_order"), plan.transitions, plan.diagnostics)
+    first = p.draw_sample(stored, DRAW.model_copy(update={"years": 1}), seed=1)
+    second = p.step_sample(stored, first, DRAW, seed=1, wave=1)
+    assert steps(second, sorted(ids)) == {20}
+    assert second["unit_id"].tolist() == ["70", "34", "16", "106", "52", "89"]  # As version 0.1.0 steps.
