@@ -9,11 +9,11 @@ from psuwalk.adjacency import Graph, build_graph
 from psuwalk.formation import form_units
 from psuwalk.frame import load_frame
 from psuwalk.redesign.whereabouts import shared_sizes
+from psuwalk.sampling import pps_probabilities
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.walk import DrawSettings, WalkSettings
 from psuwalk.stratification import design_strata
 from psuwalk.walk import Plan, carry_over, draw_sample, measure_overlap, plan_walk, simulate
-from psuwalk.walk.sizes import proportional_probabilities
 from psuwalk.workspace.design_file import load_design
 
 OVERLAP_TARGET = 0.95
@@ -61,7 +61,7 @@ def grid_row(side: int, n: int, reach: int) -> list[str]:
     psus = pd.DataFrame(
         {"unit_id": graph.ids, "stratum": "A", "longitude": column / 10, "latitude": row / 10}
     )
-    psus["probability"] = proportional_probabilities(size, n)
+    psus["probability"] = pps_probabilities(size, n)
     timing = timed(lambda: plan_walk(psus, graph, WalkSettings()))
     (found,) = timing.result.diagnostics.itertuples()
     counts = side * side, n, len(graph.first), found.n_links, found.n_variables

@@ -41,6 +41,7 @@ STATISTICAL = {
     "estimation",
     "formation",
     "redesign",
+    "sampling",
     "selection",
     "stratification",
     "walk",

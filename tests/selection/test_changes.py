@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from psuwalk.selection.probabilities import segment_probabilities
+from psuwalk.sampling import pps_probabilities
 from psuwalk.selection.visits import Layout, Rotation
 from tests.selection.designs import blocks_of, draw, psus_of, said, settings_of
 
@@ -16,7 +16,7 @@ ROTATION = ("year", "random_number", "shift", "arc_start", "arc_length", "drawn"
 def visit_all(year, sizes, segment, count, earlier):
     """One visit to each of many PSUs with these blocks and segments."""
     totals = np.bincount(segment, sizes)
-    probabilities = segment_probabilities(totals, count, 1e-3)
+    probabilities = pps_probabilities(totals, count, 1e-3)
     ids = np.char.add(np.arange(REPLICATES).astype(str)[:, None], [f"-{k}" for k in range(len(sizes))])
     layouts = {
         f"{year}-{number}": Layout(probabilities, pd.Index(block_ids), segment, sizes / totals[segment])

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from psuwalk.selection.probabilities import segment_count, segment_probabilities
+from psuwalk.sampling import pps_probabilities
+from psuwalk.selection.probabilities import segment_count
 from psuwalk.selection.visits import Layout, Rotation
 
 
@@ -38,7 +39,7 @@ def integrate(probabilities, visits):
 def test_every_visit_keeps_the_probabilities_and_the_second_repeats_only_what_it_must(sizes, wanted):
     sizes = np.array(sizes, dtype=float)
     count = segment_count(sizes, wanted, 0.02)
-    probabilities = segment_probabilities(sizes, count, 0.02)
+    probabilities = pps_probabilities(sizes, count, 0.02)
     lengths, drawn = integrate(probabilities, visits=3)
 
     assert (drawn.sum(axis=2) == count).all()

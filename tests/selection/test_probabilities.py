@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from psuwalk.selection.probabilities import segment_count, segment_probabilities
+from psuwalk.sampling import pps_probabilities
+from psuwalk.selection.probabilities import segment_count
 
 size_lists = st.lists(st.integers(0, 30) | st.floats(1e-3, 1e6), min_size=1, max_size=25)
 
@@ -26,7 +27,7 @@ size_lists = st.lists(st.integers(0, 30) | st.floats(1e-3, 1e6), min_size=1, max
 )
 def test_probabilities_worked_by_hand(sizes, wanted, rate, expected):
     sizes = np.array(sizes, dtype=float)
-    assert segment_probabilities(sizes, segment_count(sizes, wanted, rate), rate) == pytest.approx(expected)
+    assert pps_probabilities(sizes, segment_count(sizes, wanted, rate), rate) == pytest.approx(expected)
 
 
 @settings(max_examples=300)
@@ -34,7 +35,7 @@ def test_probabilities_worked_by_hand(sizes, wanted, rate, expected):
 def test_probabilities_are_proportional_between_the_rate_and_one(sizes, wanted, rate):
     sizes = np.array(sizes, dtype=float)
     count = segment_count(sizes, wanted, rate)
-    probabilities = segment_probabilities(sizes, count, rate)
+    probabilities = pps_probabilities(sizes, count, rate)
 
     assert probabilities.sum() == pytest.approx(count, abs=1e-10)
     assert (probabilities >= rate * (1 - 1e-11)).all()

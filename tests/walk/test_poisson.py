@@ -1,7 +1,6 @@
 """Calibration and the unit-by-unit draw, against enumeration."""
 
 import itertools
-import json
 import math
 from fractions import Fraction
 
@@ -11,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from psuwalk.errors import PsuwalkError
+from psuwalk.sampling import pps_probabilities
 from psuwalk.walk import poisson
-from psuwalk.walk.sizes import proportional_probabilities
 from tests.walk.enumeration import explore
 
 
@@ -58,7 +57,7 @@ def test_extreme_numbers_still_give_n_units(number):
 
 def test_a_large_stratum_neither_overflows_nor_loses_digits():
     """The sum of all products of 1,500 of these weights is far below the smallest float."""
-    probability = proportional_probabilities(np.random.default_rng(0).uniform(1e-6, 1, 4000), 1500)
+    probability = pps_probabilities(np.random.default_rng(0).uniform(1e-6, 1, 4000), 1500)
     weight, error = poisson.calibrate(probability, 1500)
     assert error < 1e-13
     # Conditional Poisson is Poisson sampling given the count, which gives one unit's probability another way.
@@ -74,26 +73,3 @@ def test_a_large_stratum_neither_overflows_nor_loses_digits():
 def test_probabilities_that_no_design_has_are_an_error():
     with pytest.raises(PsuwalkError, match="calibration"):
         poisson.calibrate(np.array([0.5, 0.5, 0.5]), 2)
-
-
-@pytest.mark.parametrize(
-    ("sizes", "n", "expected"),
-    [
-        ([100, 1, 1], 2, [1, 0.5, 0.5]),
-        ([100, 10, 1, 1, 0], 3, [1, 1, 0.5, 0.5, 0]),
-        ([0.1, 0.2, 0.3], 2, [1 / 3, 2 / 3, 1]),
-        ([0.1] * 7, 7, [1] * 7),
-        ([5, 0, 1], 3, [1, 0, 1]),
-    ],
-)
-def test_certainty_units_are_taken_out(sizes, n, expected):
-    probability = proportional_probabilities(np.array(sizes, dtype=float), n)
-    np.testing.assert_allclose(probability, expected, atol=1e-15)
-    np.testing.assert_array_equal(probability == 1, np.array(expected) == 1)
-
-
-def test_probabilities_agree_with_the_r_package_sampling(reference):
-    cases = json.loads((reference / "reference/sampling_expected.json").read_text())["inclusionprobabilities"]
-    for case in cases:
-        probability = proportional_probabilities(np.array(case["size"], dtype=float), case["n"])
-        np.testing.assert_allclose(probability, case["pik"], atol=1e-15)

@@ -8,8 +8,9 @@ from psuwalk.adjacency import build_graph
 from psuwalk.formation import form_units
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper
+from psuwalk.sampling import pps_probabilities
 from psuwalk.schemas.settings.selection import SegmentSettings
-from psuwalk.selection.probabilities import segment_count, segment_probabilities
+from psuwalk.selection.probabilities import segment_count
 from psuwalk.selection.visits import Layout
 
 
@@ -79,7 +80,8 @@ def lay_out(members: pd.DataFrame, visited: pd.DataFrame) -> tuple[pd.DataFrame,
         rows, blocks = segment_rows[unit_id], member_rows[unit_id]
         if len(drawn := rows[~whole[rows]]):
             count = segment_count(sizes[drawn], wanted, rate)
-            probabilities[drawn] = segment_probabilities(sizes[drawn], count, rate)
+            # Below the rate, a segment would need a household rate above 1. The floor covers empty ones too.
+            probabilities[drawn] = pps_probabilities(sizes[drawn], count, floor=rate)
         layouts[unit_id] = Layout(
             probabilities[rows], block_ids[blocks], segment[blocks] - rows[0], share[blocks]
         )

@@ -1,33 +1,10 @@
-"""Sharing a total in proportion to weights, within bounds, in real or whole numbers."""
-
-from bisect import bisect_left
+"""Sharing a total in proportion to weights, within bounds, in whole numbers."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from psuwalk.sampling import bounded_shares as real_shares
 from psuwalk.stratification.arrays import Floats, Integers
-
-
-def real_shares(
-    weights: ArrayLike, total: float, lower: ArrayLike, upper: ArrayLike, costs: ArrayLike = 1.0
-) -> Floats:
-    """Shares proportional to the weights wherever no bound holds them, whose costs add up to the total.
-
-    A total beyond what the bounds allow gives the bounds. Zero weights get what the others cannot take.
-    """
-    weight, low, high, cost = np.broadcast_arrays(
-        *(np.asarray(array, dtype=np.float64) for array in (weights, lower, upper, costs))
-    )
-    weight = np.maximum(weight / (weight.max() or 1.0), 1e-30)
-
-    def spent(multiple: float) -> float:
-        return float((cost * np.clip(multiple * weight, low, high)).sum())
-
-    # What is spent is linear in the multiple between the points where a share meets a bound.
-    corners = np.unique(np.r_[low / weight, high / weight])
-    above = bisect_left(corners, total, key=spent)
-    ends = corners[max(above - 1, 0) : above + 1]
-    return np.clip(np.interp(total, [spent(end) for end in ends], ends) * weight, low, high)
 
 
 def round_shares(shares: Floats, total: int) -> Integers:

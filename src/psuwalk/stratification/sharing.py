@@ -3,8 +3,9 @@
 import numpy as np
 
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
+from psuwalk.sampling import bounded_shares
 from psuwalk.schemas.settings.stratification import StratificationSettings
-from psuwalk.stratification.apportion import real_shares, whole_shares
+from psuwalk.stratification.apportion import whole_shares
 from psuwalk.stratification.arrays import Floats
 from psuwalk.stratification.certainty import fewest_strands, take_certainty
 from psuwalk.stratification.domain import Domain
@@ -56,7 +57,7 @@ def share_budget(
             f"A budget of {settings.budget:,.6g} is too small: the least sample is expected to cost "
             f"{least.sum():,.6g}. Raise the budget, or lower min_per_domain."
         )
-    return real_shares(weights, settings.budget, least, most).tolist()
+    return bounded_shares(weights, settings.budget, least, most).tolist()
 
 
 def _weights(domains: list[Domain], settings: StratificationSettings) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from psuwalk.sampling import hajek_variance
 from psuwalk.stratification.arrays import Flags, Floats
 from psuwalk.stratification.domain import CERTAIN, Domain, Partition
 
@@ -27,20 +28,11 @@ def design_cvs(domain: Domain, partition: Partition) -> Floats:
 
 
 def hajek_cvs(domain: Domain, partition: Partition) -> Floats:
-    """The CVs without replacement by Hajek's approximation, with the factor N / (N - 1).
-
-    The factor makes it exact for equal sizes. With one strand there is no replacement: the bound is exact.
-    """
+    """The CVs without replacement by Hajek's approximation, with any model variances added."""
     inside = _sampled(partition)
-    sampled = Partition(partition.labels[inside], partition.strands)
-    strata, pi = sampled.labels, partition.probabilities(domain.measure)[inside]
-    units = sampled.sums(np.ones(len(pi)))
-    corrected = pi * (1 - pi) * (units / np.maximum(units - 1, 1))[strata]
-    weights = np.where(partition.strands[strata] == 1, pi, corrected)
-    variances = []
-    for y, model in zip(domain.values.T[:, inside], domain.model_variances.T[:, inside], strict=True):
-        centres = sampled.sums(weights * y / pi) / sampled.sums(weights)
-        variances.append((weights * (y / pi - centres[strata]) ** 2 + model * (1 / pi - 1)).sum())
+    pi = partition.probabilities(domain.measure)[inside]
+    variances = hajek_variance(domain.values.T[:, inside], pi, partition.labels[inside]).sum(axis=1)
+    variances += np.einsum("ij,i", domain.model_variances[inside], 1 / pi - 1)
     return np.sqrt(variances) / np.abs(domain.totals)
 
 

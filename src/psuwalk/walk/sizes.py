@@ -5,21 +5,8 @@ import pandas as pd
 
 from psuwalk.errors import InputError, list_offenders, plural
 from psuwalk.notes import Note
-from psuwalk.walk.arrays import Floats
+from psuwalk.sampling import pps_probabilities
 from psuwalk.walk.remarks import name_first
-
-CERTAIN = 1 - 1e-12
-
-
-def proportional_probabilities(size: Floats, n: int) -> Floats:
-    """Probabilities proportional to size that sum to n, with the units that would pass 1 taken out at 1."""
-    certain = np.zeros(len(size), dtype=bool)
-    while (rest := size * ~certain).any():
-        probability = (n - certain.sum()) * (rest / rest.sum())
-        if not (probability > CERTAIN).any():
-            return np.where(certain, 1.0, probability)
-        certain |= probability > CERTAIN
-    return certain.astype(np.float64)
 
 
 def with_probabilities(units: pd.DataFrame, *, equal: bool = False) -> tuple[pd.DataFrame, list[Note]]:
@@ -32,7 +19,7 @@ def with_probabilities(units: pd.DataFrame, *, equal: bool = False) -> tuple[pd.
     probability, short, strata = np.zeros(len(units)), [], units.groupby("stratum").indices
     for name, rows in sorted(strata.items()):
         n, available = int(units["stratum_n"].iloc[rows[0]]), np.count_nonzero(size[rows])
-        probability[rows] = proportional_probabilities(size[rows], n)
+        probability[rows] = pps_probabilities(size[rows], n)
         if n > available:
             short.append(f"{name} ({n:,} wanted of {available:,})")
     if len(short) == len(strata):
