@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from prefect import flow
-
 from psuwalk.errors import InputError
+from psuwalk.flows.discreet import flow
 from psuwalk.flows.issued import adopt_issued, departs_from_ledger, design_in_force, read_ledger
 from psuwalk.flows.period import design_period
 from psuwalk.flows.publishing import publish
@@ -22,7 +21,7 @@ from psuwalk.workspace.design_file import load_design
 from psuwalk.workspace.manifest import stored_draw_seed
 
 
-@flow(name="psuwalk-run", persist_result=False)
+@flow(name="psuwalk-run")
 def run_design(
     design: Path | None = None,
     *,
@@ -66,7 +65,7 @@ def run_design(
     return run.summary()
 
 
-@flow(name="psuwalk-compare", persist_result=False)
+@flow(name="psuwalk-compare")
 def compare_design(
     design: Path | None = None,
     *,

@@ -13,13 +13,14 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
+import httpx
 from prefect import State
 from prefect.exceptions import TerminationSignal
 from prefect.runtime import flow_run
 from pydantic_core import to_jsonable_python
 
 from psuwalk.errors import PsuwalkError
-from psuwalk.flows.artifacts import publish_artifacts
+from psuwalk.flows.artifacts import assets_for, publish_artifacts, shown_in_prefect
 from psuwalk.flows.server import wait_for_history
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, on_threads
@@ -28,6 +29,7 @@ from psuwalk.schemas.settings.operations import ComputeSettings
 from psuwalk.tasks.cluster import ClusterMapper
 from psuwalk.tasks.job import Job
 from psuwalk.tasks.stage import Stage, copy_input
+from psuwalk.tasks.withholding import revealing
 from psuwalk.workspace.atomic import write_atomically
 from psuwalk.workspace.code import dependency_versions, digest_code
 from psuwalk.workspace.digests import digest_file, digest_json
@@ -38,6 +40,7 @@ from psuwalk.workspace.presence import under_way
 from psuwalk.workspace.runs import run_folder, write_manifest
 from psuwalk.workspace.store import Artifact
 
+# Its lines go to the Prefect server, so they never name a seed, a PSU or an answer.
 log = logging.getLogger("psuwalk")
 MOST_THREADS = 8
 
@@ -67,7 +70,7 @@ class Run:
         if state.name == "Cached" and not self._is_intact(state.result(), record.key):
             record.why = "its cached result was damaged"
             state = self._call(stage, record, refresh=True)
-        result = state.result()
+        result = revealing(state.result)
         content = self.workspace.artifacts.read_json(result)
         if undeclared := content["outputs"].keys() - stage.writes.keys():
             raise PsuwalkError(f"The stage {stage.name} wrote {sorted(undeclared)}, which `writes=` lacks.")
@@ -99,7 +102,7 @@ class Run:
         return {"run_id": self.manifest.run_id, "path": str(self.folder), "stages": stages}
 
     def _describe(self, stage: Stage, settings: dict[str, Any]) -> StageRecord:
-        tables, function = self.manifest.tables, stage.task.fn
+        tables, function = self.manifest.tables, stage.function
         optional = [name for name in tables if "".join(name.partition(":")[:2]) in stage.may_read]
         parts: dict[str, Any] = {
             "task": f"{function.__module__}:{function.__name__}",
@@ -114,12 +117,16 @@ class Run:
     def _keep(self, setting: str, source: Path) -> str:
         state = copy_input(self.workspace, setting, source, return_state=True)
         self.last_task_run = state.state_details.task_run_id
-        kept = self.manifest.inputs[setting] = state.result()
+        kept = self.manifest.inputs[setting] = revealing(state.result)
         self._made_by[kept.copy_path] = state
         return kept.copy_path
 
     def _call(self, stage: Stage, record: StageRecord, refresh: bool) -> State:
-        task = stage.task.with_options(result_storage=self.workspace.cache, refresh_cache=refresh)
+        task = stage.task.with_options(
+            assets_for(self.manifest, stage.writes),
+            result_storage=self.workspace.cache,
+            refresh_cache=refresh,
+        )
         sources = [*record.inputs.values(), *map(str, flatten(record.settings).values())]
         upstream = [self._made_by[source] for source in sources if source in self._made_by]
         state = task(Job(self.workspace, record, self._mapper), return_state=True, wait_for=upstream)
@@ -149,15 +156,17 @@ def recorded_run(
             stack.enter_context(under_way(run.folder))
             run.save()
         try:
+            stack.enter_context(shown_in_prefect(log, workspace, manifest))
             yield run
             if refresh and refresh not in manifest.stages:
                 run.warn(_describe_idle_refresh(manifest, refresh))
             manifest.status, manifest.finished = "completed", now()
-            publish_artifacts(workspace, manifest)
             run.save()
+            publish_artifacts(workspace, manifest)
         except BaseException as error:
             interruption = _interruption_behind(error)
-            _record_failure(run, interruption or error)
+            if not (manifest.status == "completed" and isinstance(error, httpx.HTTPError)):
+                _record_failure(run, interruption or error)
             if interruption:
                 raise interruption from None
             raise

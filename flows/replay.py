@@ -52,7 +52,7 @@ def _replay(workspace: Workspace, manifest: Manifest, record: StageRecord) -> It
                 if damage := kept.damage(workspace):
                     raise PsuwalkError(damage[0])
                 keep_input(scratch, setting, workspace.root / kept.copy_path)
-        outputs = scratch.artifacts.read_json(stage.task.fn(Job(scratch, record, in_turn)))["outputs"]
+        outputs = scratch.artifacts.read_json(stage.function(Job(scratch, record, in_turn)))["outputs"]
         for table, stored in record.outputs.items():
             if outputs.get(table) != stored and not (
                 table in outputs

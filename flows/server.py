@@ -1,16 +1,20 @@
 """The Prefect server that a command talks to: the user's if one is set, or else a temporary one."""
 
+import atexit
+import logging
 import os
+import secrets
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 from uuid import UUID
 
 import httpx
@@ -19,72 +23,131 @@ from prefect import get_client
 from prefect.events.worker import EventsWorker
 from prefect.exceptions import ObjectNotFound
 from prefect.logging.handlers import APILogWorker
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.settings import (
+    PREFECT_API_AUTH_STRING,
+    PREFECT_API_URL,
+    PREFECT_CLIENT_MAX_RETRIES,
+    PREFECT_SERVER_API_AUTH_STRING,
+    PREFECT_SERVER_CORS_ALLOWED_ORIGINS,
+    get_current_settings,
+    temporary_settings,
+)
 
 from psuwalk.errors import PsuwalkError
 
 POLL_SECONDS = 0.05
 SHUTDOWN_SECONDS = 20
 HISTORY_SECONDS = 20
+# Prefect waits 2, 4, 8 ... seconds before it tries a request again, and a dead server fails several.
+RETRIES_IF_TEMPORARY, RETRIES_IF_STANDING = 2, 3
+LOOPBACK = ("127.0.0.1", "localhost")
 
+log = logging.getLogger("psuwalk")
 _is_temporary = ContextVar("is_temporary", default=False)
 
 
 @contextmanager
-def prefect_server(preload: Sequence[str] = ()) -> Iterator[str | None]:
+def prefect_server(preload: Sequence[str] = (), *, lasting: bool = False) -> Iterator[str | None]:
     """Within this, flows have a server: the user's, whose URL it gives, or one that is stopped at the end.
 
     The modules of `preload` are imported in the seconds that a temporary server takes to start.
+    A `lasting` one is stopped only when this process ends, and serves later calls too.
     """
-    # An office's proxy cannot reach this machine's loopback.
-    bypassed = (os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "").split(",")
-    os.environ["no_proxy"] = ",".join(filter(None, dict.fromkeys([*bypassed, "127.0.0.1", "localhost"])))
-    url = get_current_settings().api.url
+    settings = get_current_settings()
+    url = settings.api.url
+    shown = url and str(httpx.URL(url).copy_with(userinfo=b""))
     try:
-        with _standing_server(url) if url else _own_server(preload):
+        with ExitStack() as stack:
+            changes: dict[Any, Any] = {}
+            if "max_retries" not in settings.client.model_fields_set:
+                changes[PREFECT_CLIENT_MAX_RETRIES] = RETRIES_IF_STANDING if url else RETRIES_IF_TEMPORARY
+            if not url or httpx.URL(url).host in LOOPBACK:
+                stack.enter_context(_without_proxy())
+            if shown:
+                _greet(shown)
+            else:
+                log.info("Prefect server: a temporary one, on this machine")
+                changes |= _lasting_server() if lasting else stack.enter_context(_temporary_server(preload))
+                stack.callback(_is_temporary.reset, _is_temporary.set(True))
+            stack.enter_context(temporary_settings(changes))
+            stack.callback(_finish_reporting)
             yield url
     except httpx.HTTPError as error:
+        _lasting_server.cache_clear()
         raise PsuwalkError(
-            f"The Prefect server{f' at {url}' if url else ''} failed: {error or type(error).__name__}\n"
+            f"The Prefect server{f' at {shown}' if shown else ''} failed: {error or type(error).__name__}\n"
             "Nothing that was finished is lost. Run the command again once the server works."
         ) from error
 
 
 @contextmanager
-def _standing_server(url: str) -> Iterator[None]:
+def _without_proxy() -> Iterator[None]:
+    """An office's proxy cannot reach this machine's loopback.
+
+    On Windows and macOS this hides the system's proxy for every address, so it is undone at the end.
+    """
+    before = os.environ.get("no_proxy")
+    bypassed = (before or os.environ.get("NO_PROXY") or "").split(",")
+    os.environ["no_proxy"] = ",".join(filter(None, dict.fromkeys([*bypassed, *LOOPBACK])))
+    try:
+        yield
+    finally:
+        os.environ.pop("no_proxy", None)
+        if before is not None:
+            os.environ["no_proxy"] = before
+
+
+def _greet(url: str) -> None:
+    """Name the server before it is sent anything, since a file in the current folder may have chosen it."""
+    elsewhere = "Prefect's profile, or a .env or prefect.toml in this folder"
+    source = "PREFECT_API_URL" if os.environ.get("PREFECT_API_URL") else elsewhere
+    log.info("Prefect server: %s (set by %s)", url, source)
     with get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
             raise PsuwalkError(
                 f"The Prefect server at {url} does not answer: {error}\n"
-                "Start it, or unset PREFECT_API_URL (in Prefect's profile too) to run without one."
+                f"Start it, or unset its URL (set by {source}) to run without one."
             )
-    yield
+
+
+def _finish_reporting() -> None:
+    """Send the log lines and events that wait, or give up on them.
+
+    Left alone, Prefect tries each event on a dead server for seven seconds before it lets the process end.
+    It has no public way to stop that, which is why pyproject.toml holds it to one minor version.
+    """
+    senders = [worker._task for worker in list(EventsWorker._instances.values()) if worker._task]
+    with get_client(sync_client=True, httpx_settings={"timeout": SHUTDOWN_SECONDS}) as client:
+        seconds = 0 if client.api_healthcheck() else SHUTDOWN_SECONDS
+    APILogWorker.drain_all(timeout=seconds)
+    EventsWorker.drain_all(timeout=seconds)
+    for sender in senders:
+        sender.get_loop().call_soon_threadsafe(sender.cancel)
+
+
+@cache
+def _lasting_server() -> dict[Any, str]:
+    stack = ExitStack()
+    atexit.register(stack.close)
+    return stack.enter_context(_temporary_server(()))
 
 
 @contextmanager
-def _own_server(preload: Sequence[str]) -> Iterator[None]:
-    with _temporary_server(preload) as url, temporary_settings({PREFECT_API_URL: url}):
-        token = _is_temporary.set(True)
-        try:
-            yield
-        finally:
-            _is_temporary.reset(token)
-            APILogWorker.drain_all(timeout=SHUTDOWN_SECONDS)
-            EventsWorker.drain_all(timeout=SHUTDOWN_SECONDS)
-
-
-@contextmanager
-def _temporary_server(preload: Sequence[str]) -> Iterator[str]:
-    settings = get_current_settings()
-    Path(settings.home).mkdir(parents=True, exist_ok=True)
+def _temporary_server(preload: Sequence[str]) -> Iterator[dict[Any, str]]:
+    """Gives the settings that reach it. It answers no web page, and no one who lacks its secret."""
+    secret = f"psuwalk:{secrets.token_urlsafe(32)}"
+    settings = get_current_settings().copy_with_update(
+        {PREFECT_SERVER_API_AUTH_STRING: secret, PREFECT_SERVER_CORS_ALLOWED_ORIGINS: ""}
+    )
+    Path(settings.home).mkdir(mode=0o700, parents=True, exist_ok=True)
     # Two servers must not both create or migrate the one SQLite database.
     starting = FileLock(Path(settings.home) / "psuwalk-start.lock")
-    with tempfile.TemporaryFile() as log, starting:
+    with tempfile.TemporaryFile() as output, starting:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "psuwalk.flows.server_process"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=log,
+            stderr=output,
             env={**os.environ, **settings.to_environment_variables(exclude_unset=True)},
             # Ctrl-C must leave it up until the run is recorded as interrupted. Windows needs the flag.
             start_new_session=True,
@@ -93,9 +156,9 @@ def _temporary_server(preload: Sequence[str]) -> Iterator[str]:
         try:
             for module in preload if (os.cpu_count() or 1) > 1 else ():
                 import_module(module)
-            url = _wait_for_start(process, log, settings.server.ephemeral.startup_timeout_seconds)
+            url = _wait_for_start(process, output, settings.server.ephemeral.startup_timeout_seconds)
             starting.release()
-            yield url
+            yield {PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: secret}
         finally:
             try:
                 with suppress(subprocess.TimeoutExpired):
@@ -105,7 +168,7 @@ def _temporary_server(preload: Sequence[str]) -> Iterator[str]:
                 process.wait()
 
 
-def _wait_for_start(process: "subprocess.Popen[bytes]", log: IO[bytes], seconds: float) -> str:
+def _wait_for_start(process: "subprocess.Popen[bytes]", output: IO[bytes], seconds: float) -> str:
     assert process.stdout is not None
     url = f"http://127.0.0.1:{process.stdout.readline().decode().strip()}/api"
     deadline = time.monotonic() + seconds
@@ -115,8 +178,8 @@ def _wait_for_start(process: "subprocess.Popen[bytes]", log: IO[bytes], seconds:
                 if client.get(f"{url}/health").is_success:
                     return url
             time.sleep(POLL_SECONDS)
-    log.seek(0)
-    last_lines = b"\n".join(log.read().splitlines()[-5:]).decode(errors="replace")
+    output.seek(0)
+    last_lines = b"\n".join(output.read().splitlines()[-5:]).decode(errors="replace")
     raise PsuwalkError(
         f"Prefect's temporary server did not start. It keeps its database in {get_current_settings().home}; "
         f"PREFECT_HOME names another folder. It said:\n{last_lines}"

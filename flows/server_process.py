@@ -4,12 +4,16 @@ It prints its port, then serves until its standard input closes.
 """
 
 import gc
+import os
 import socket
-import sys
 import threading
 
 
 def serve() -> None:
+    # On Windows, loading NumPy hangs while another thread waits on standard input. So wait on a duplicate.
+    parent = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
     listener = socket.socket()
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     listener.bind(("127.0.0.1", 0))
@@ -28,7 +32,7 @@ def serve() -> None:
     )
 
     def end_with_parent() -> None:
-        sys.stdin.read()
+        os.read(parent, 1)
         server.should_exit = True
 
     threading.Thread(target=end_with_parent, daemon=True).start()

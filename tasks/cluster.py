@@ -12,6 +12,7 @@ from prefect.cache_policies import NO_CACHE
 
 from psuwalk.errors import InputError, PsuwalkError
 from psuwalk.parallel import Job, Result
+from psuwalk.tasks.withholding import revealing, withholding
 from psuwalk.workspace.code import dependency_versions, digest_code
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def _software(function: Callable[[Any], Any]) -> dict[str, str]:
 
 
 @task(name="batch", cache_policy=NO_CACHE, persist_result=False)
+@withholding
 def run_batch(batch: Batch) -> Batch:
     here = _software(batch.function)
     if differing := sorted({name for name, _ in here.items() ^ batch.software.items()}):
@@ -101,7 +103,7 @@ class ClusterMapper:
         results: list[Any] = [None] * len(jobs)
         try:
             for start, future in enumerate(futures):
-                results[start::count] = future.result().items
+                results[start::count] = revealing(future.result).items
         except KilledWorker as error:
             raise PsuwalkError(
                 "compute.dask: one batch killed every worker that tried it. Workers may lack memory."

@@ -8,11 +8,13 @@ from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any
 
-from prefect import Task, task
+from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.tasks import MaterializingTask
 
 from psuwalk.schemas.stages import StageName
 from psuwalk.tasks.job import Job
+from psuwalk.tasks.withholding import WithheldError, withholding
 from psuwalk.workspace.inputs import keep_input
 from psuwalk.workspace.store import Artifact
 
@@ -22,6 +24,7 @@ PASSING_FAULTS = {errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.EIO, errno.ESTAL
 
 def is_passing(error: object) -> bool:
     """A dropped share or a busy disk may be back in a moment. Bad input and a full disk will not."""
+    error = error.error if isinstance(error, WithheldError) else error
     return isinstance(error, ConnectionError | TimeoutError) or (
         isinstance(error, OSError) and error.errno in PASSING_FAULTS
     )
@@ -33,7 +36,9 @@ RETRIES: dict[str, Any] = {
     "retry_condition_fn": lambda _task, _task_run, state: is_passing(state.data),
 }
 
-copy_input = task(name="keep input", cache_policy=NO_CACHE, persist_result=False, **RETRIES)(keep_input)
+copy_input = task(
+    name="keep input", task_run_name="copy {setting}", cache_policy=NO_CACHE, persist_result=False, **RETRIES
+)(withholding(keep_input))
 
 
 class Use(Flag):
@@ -58,7 +63,8 @@ class Stage:
     """
 
     name: StageName
-    task: Task[[Job], Artifact]
+    function: Callable[[Job], Artifact]
+    task: MaterializingTask[[Job], Artifact]
     reads: tuple[str, ...]
     may_read: tuple[str, ...]
     writes: Mapping[str, Use]
@@ -77,14 +83,17 @@ def stage(
     """Manifests name the function for replay, so a released one keeps its name and module."""
 
     def define(function: Callable[[Job], Artifact]) -> Stage:
-        as_task = task(
+        as_task = MaterializingTask(
+            withholding(function),
+            assets=(),
             name=name,
+            task_run_name=name,
             cache_key_fn=lambda _context, parameters: parameters["job"].record.key,
             persist_result=True,
             result_serializer="json",
             **RETRIES,
         )
-        _STAGES.append(Stage(name, as_task(function), reads, may_read, writes))
+        _STAGES.append(Stage(name, function, as_task, reads, may_read, writes))
         return _STAGES[-1]
 
     return define

@@ -58,8 +58,13 @@ def command(capsys):
 
 
 @pytest.fixture(scope="session")
-def server_url(tmp_path_factory):
-    with standing_server(tmp_path_factory.mktemp("server")) as url:
+def server_home(tmp_path_factory):
+    return tmp_path_factory.mktemp("server")
+
+
+@pytest.fixture(scope="session")
+def server_url(server_home):
+    with standing_server(server_home) as url:
         yield url
 
 

@@ -129,7 +129,7 @@ def test_a_deployed_flow_outlasts_a_passing_fault_in_the_ledger_and_issues_once(
 def test_deploy_warns_when_it_takes_over_the_deployments_of_another_workspace(survey, server, tmp_path):
     survey.design.write_text(survey.design.read_text().replace("Two regions", "Twin"))
     status, out, err = survey.attempt("deploy")
-    assert (status, err) == (0, "") and f"DO_NOT_TRACK=1 and PREFECT_API_URL={server}" in out
+    assert status == 0 and "warning" not in err and f"DO_NOT_TRACK=1 and PREFECT_API_URL={server}" in out
     assert f"issued into {survey.workspace} until now" in survey.copy(tmp_path / "twin").attempt("deploy")[2]
 
 

@@ -46,7 +46,7 @@ def test_probabilities_weights_and_estimates_follow_from_the_frame(survey, first
 def test_a_second_run_computes_nothing_and_says_it_is_a_rehearsal(survey):
     status, out, err = survey.attempt("run")
     assert status == 0
-    assert [line.split()[:2] for line in err.splitlines()[: len(STAGES)]] == [
+    assert [line.split()[:2] for line in err.splitlines()[1 : len(STAGES) + 1]] == [
         [name, "cached"] for name in STAGES
     ]
     assert "rehearsal" in out and f"{counts()['cases'].sum():,}" in out and "report.html" in out

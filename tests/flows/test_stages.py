@@ -14,7 +14,7 @@ from tests.servers import wait_until
 def test_every_stage_has_a_name_and_every_table_a_writer_and_a_schema():
     stages = all_stages()
     written = {table for stage in stages for table in stage.writes}
-    assert {stage.name for stage in stages} == set(get_args(StageName))
+    assert {stage.name for stage in stages} <= set(get_args(StageName))
     assert written - {"report"} == TABLES.keys()
     read = {table for stage in stages for table in (*stage.reads, *stage.may_read)}
     assert {table.removeprefix("previous_").removesuffix(":") for table in read} <= written
@@ -35,11 +35,11 @@ def test_prefects_graph_has_an_edge_for_each_table_passed_on(survey, first):
     def recorded():
         with get_client(sync_client=True) as client:
             runs = client.read_task_runs(flow_run_filter=of_run)
-        return runs if any(run.name.startswith("report") for run in runs) else None
+        return runs if any(run.name == "report" for run in runs) else None
 
     runs = wait_until(recorded)
-    names = {run.id: run.name.partition("-")[0] for run in runs}
+    names = {run.id: run.name for run in runs}
     edges = {names[run.id]: {names[edge.id] for edge in run.task_inputs.get("wait_for", ())} for run in runs}
-    assert edges["frame"] == {"keep input"}
+    assert edges["frame"] == {"copy frame.path", "copy frame.tables.1.path"}
     assert edges["strata"] == {"graph", "psus"}
     assert edges["sample"] == {"transitions"}

@@ -5,6 +5,7 @@ import os
 import signal
 import sqlite3
 import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from tests.surveys import STAGES, Survey, invoke
 def test_the_us_example_runs_from_nothing(tmp_path):
     done = subprocess.run([*PSUWALK, "run"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert [line.split()[0] for line in done.stderr.splitlines()[: len(STAGES)]] == STAGES
+    assert [line.split()[0] for line in done.stderr.splitlines()[: len(STAGES) + 1]] == ["Prefect", *STAGES]
     assert len(done.stderr.splitlines()) < 25 and "Traceback" not in done.stderr
     assert "3,142 areas" in done.stdout and "rehearsal" in done.stdout and "\nWY " in done.stdout
 
@@ -62,6 +63,7 @@ def test_a_signal_leaves_no_server_and_a_run_that_shows_as_interrupted(tmp_path,
         Workspace.create(survey.workspace).lock("ledger"),
         background(command, stderr=subprocess.PIPE, text=True, preexec_fn=restore_interrupts) as process,
     ):
+        assert "Prefect server: a temporary one" in process.stderr.readline()
         assert "Waiting for another run" in process.stderr.readline()
         assert survey.do("history")["runs"][0]["status"] == "running"
         assert survey.copy(tmp_path / "copy").do("history")["runs"][0]["status"] == "interrupted"
@@ -87,3 +89,53 @@ def test_a_server_that_does_not_answer_is_named(tmp_path):
         with pointed_at(url):
             status, _, err = invoke("run", "--workspace", tmp_path)
     assert status == 1 and f"{url} does not answer" in err
+
+
+def test_a_command_ends_when_its_server_dies_and_the_finished_run_stands(tmp_path):
+    survey = Survey.write(tmp_path / "survey")
+    impatient = {**os.environ, "PREFECT_CLIENT_MAX_RETRIES": "0"}
+    command = [*PSUWALK, *survey.arguments("run")]
+    with background(command, stderr=subprocess.PIPE, text=True, env=impatient) as process:
+        while not (line := process.stderr.readline()).startswith("frame"):
+            assert line
+        [server] = psutil.Process(process.pid).children()
+        server.kill()
+        err = process.communicate(timeout=120)[1]
+    assert process.returncode == 1 and "The Prefect server failed" in err and "Traceback" not in err
+    assert survey.do("history")["runs"][0]["status"] == "completed"
+
+
+def test_the_temporary_server_answers_no_one_without_its_secret_and_no_web_page(tmp_path, monkeypatch):
+    import httpx
+    from prefect import get_client
+    from prefect.settings import get_current_settings
+
+    from psuwalk.flows.server import prefect_server
+
+    monkeypatch.delenv("no_proxy", raising=False)
+    with prefect_server(), httpx.Client(trust_env=False) as stranger, get_client(sync_client=True) as client:
+        runs = f"{get_current_settings().api.url}/flow_runs/filter"
+        assert isinstance(client.read_flow_runs(), list)
+        assert stranger.post(runs).status_code == 401
+        assert stranger.post(runs, auth=("psuwalk", "guess")).status_code == 401
+        page = {"Origin": "https://example.org", "Access-Control-Request-Method": "POST"}
+        assert "access-control-allow-origin" not in stranger.options(runs, headers=page).headers
+    assert "no_proxy" not in os.environ
+
+
+def test_a_flow_called_from_python_gets_one_guarded_server_for_all_calls():
+    script = """
+import httpx
+from psuwalk.flows.discreet import flow
+from prefect.settings import get_current_settings
+
+@flow("probe")
+def probe():
+    url = get_current_settings().api.url
+    return url, httpx.post(f"{url}/flow_runs/filter", trust_env=False).status_code
+
+first = probe()
+assert first == probe() and first[1] == 401
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -26,6 +26,8 @@ def quiet_prefect(preload: Sequence[str] = ()) -> Iterator[str | None]:
     """Have a Prefect server. Logs go to it, and to the terminal only if PREFECT_LOGGING_LEVEL is set."""
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        os.environ.setdefault("PREFECT_INTERNAL_LOGGING_LEVEL", "CRITICAL")
+        logging.raiseExceptions = False  # Or each log line that a dead server misses is an error of its own.
     from psuwalk.flows.server import prefect_server
 
     with _progress(), prefect_server(preload) as url:
