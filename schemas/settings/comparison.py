@@ -2,12 +2,21 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat
 
 from psuwalk.schemas.settings.costs import PLACEHOLDERS
 from psuwalk.schemas.settings.files import PositiveInts
 from psuwalk.schemas.settings.section import Section
 from psuwalk.schemas.settings.walk import Scheme
+
+
+def _above_one(numbers: list[int]) -> list[int]:
+    if 1 in numbers:
+        raise ValueError("must be 2 or more: with 1 it is a scheme that is compared already")
+    return numbers
+
+
+Several = Annotated[PositiveInts, AfterValidator(_above_one)]
 
 
 def _name_by_column(value: Any) -> Any:
@@ -18,7 +27,7 @@ def _name_by_column(value: Any) -> Any:
 
 
 class CompareSettings(Section):
-    """A simulation of the design over the years of [draw], with whole PSUs observed, under each scheme."""
+    """A simulation of the design over the years of [draw], under each scheme."""
 
     outcomes: Annotated[dict[str, str], BeforeValidator(_name_by_column)] = Field(default={})
     """The frame's counts whose totals are estimated: a list such as `["unemployed", "births_{year}"]`, or
@@ -40,6 +49,14 @@ class CompareSettings(Section):
     deep_strands: PositiveInts = Field(default=[1])
     """For each number, a fixed design is also simulated that has the same number of PSUs in each domain
     but is stratified anew, as deeply as so many strands in a stratum allow."""
+
+    redraw_years: Several = Field(default=[2])
+    """For each number, a staggered redraw is also compared at equal cost: each strand is drawn anew once in
+    so many years, the strands taking turns."""
+
+    nested_psus: Several = Field(default=[3])
+    """For each number, a nested design is also compared at equal cost: about so many neighbouring PSUs make
+    a large one, the large ones are fixed, and a strand visits the members of its own in turn."""
 
     new_psu_cost: NonNegativeFloat = PLACEHOLDERS["new_psu"]
     """Another name for `costs.new_psu`. The default is a placeholder."""

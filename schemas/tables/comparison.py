@@ -6,6 +6,8 @@ import pandera.pandas as pa
 
 from psuwalk.schemas.tables.table import Table
 
+FREEDOM = "Degrees of freedom: sampled strands less their variance strata; in a fresh draw, of all years."
+
 
 def _figure(description: str, **checks: Any) -> Any:
     return pa.Field(nullable=True, description=description, **checks)
@@ -23,7 +25,7 @@ class PrecisionTable(Table):
     outcome: str = pa.Field(description="The outcome.")
     used_in_design: bool = pa.Field(description="Whether it is the size, or shaped the strata or the walk.")
     truth: float = pa.Field(description="The true pooled total, that of an average year.")
-    df: int = pa.Field(ge=0, description="Degrees of freedom: sampled strands less their variance strata.")
+    df: int = pa.Field(ge=0, description=FREEDOM)
     bias: float = pa.Field(description="The mean pooled estimate less the truth.")
     bias_error: float = _error()
     one_year_variance: float = pa.Field(ge=0, description="The variance of one year's estimate.")
@@ -74,7 +76,11 @@ class FieldworkTable(_Travel):
         ge=0, description="The distance if each stratum's teams share out its next PSUs so as to move least."
     )
     matched_km_error: float = _error()
-    cost: float = pa.Field(ge=0, description="The cost of the new PSUs and the matched kilometres.")
+    cost: float = pa.Field(
+        ge=0,
+        description="The cost of the new PSUs and the matched kilometres, at placeholder prices unless "
+        "the design gives its own.",
+    )
     cost_error: float = _error()
 
     class Config:
@@ -100,3 +106,72 @@ class SummaryTable(_Travel):
     coverage_error: float = _error()
     relative_cost: float = _figure("The whole population's cost over that of fixed PSUs.", ge=0)
     relative_cost_error: float = _error()
+
+
+class EqualCostTable(Table):
+    """Each scheme with as many PSUs as the design's own cost buys, in an average year and over all stages.
+
+    Relative variances are over the one-year variance of the design as given, and are averaged over the
+    outcomes that it did not use and then over the domains.
+    """
+
+    scheme: str = pa.Field(
+        unique=True, description="The scheme, or a variant such as staggered_2 or nested_3."
+    )
+    relative_one_year_variance: float = _figure("The relative variance of one year's estimate.", ge=0)
+    relative_one_year_variance_error: float = _error()
+    relative_pooled_variance: float = _figure("The relative variance of the pooled estimate.", ge=0)
+    relative_pooled_variance_error: float = _error()
+    relative_change_variance: float = _figure("The relative variance of year-to-year change.", ge=0)
+    relative_change_variance_error: float = _error()
+    whole_pooled_variance: float = _figure("The relative pooled variance for the whole population.", ge=0)
+    whole_pooled_variance_error: float = _error()
+    over_walk: float = _figure("The relative pooled variance over the walk's: below 1, the walk loses.", ge=0)
+    over_walk_error: float = _error()
+    walk_pays_from: float = _figure(
+        "The least price of a new team at which the walk has the lower pooled variance; missing if none.",
+        ge=0,
+    )
+    walk_pays_from_error: float = _error()
+    walk_pays_until: float = _figure("The price from which it no longer has; missing if there is none.", ge=0)
+    walk_pays_until_error: float = _error()
+    psus: int = pa.Field(ge=0, description="The PSUs sampled, certainty PSUs included.")
+    new_psus: float = pa.Field(ge=0, description="Those that were not in the sample the year before.")
+    new_teams: float = pa.Field(ge=0, description="Those that no team of the year before can take over.")
+    kilometres: float = pa.Field(ge=0, description="The distance that the teams that are kept move.")
+    segments: float = pa.Field(ge=0, description="The segments drawn; 0 in a design without segments.")
+    households: float = pa.Field(ge=0, description="The households sampled; 0 if whole PSUs are observed.")
+    cost: float = pa.Field(
+        ge=0, description="The cost of all that. Whole PSUs bring it only near the design's."
+    )
+    cost_of_same_psus: float = pa.Field(ge=0, description="The cost with the design's own number of PSUs.")
+    df: float = pa.Field(ge=0, description="The mean degrees of freedom of a domain that has any.")
+    as_designed: bool = pa.Field(
+        description="Whether this is the design as given, whose cost the others get."
+    )
+    placeholder_prices: bool = pa.Field(description="Whether any price in the costs is a placeholder.")
+
+
+class EqualCostPrecisionTable(Table):
+    """How well each scheme estimates each outcome's total at the design's own cost, over all stages."""
+
+    scheme: str = pa.Field(description="The scheme or variant.")
+    domain: str = pa.Field(description='The domain, or "all" for the whole population.')
+    outcome: str = pa.Field(description="The outcome.")
+    used_in_design: bool = pa.Field(description="Whether it is the size, or shaped the strata or the walk.")
+    truth: float = pa.Field(description="The true pooled total, that of an average year.")
+    psus: int = pa.Field(ge=0, description="The PSUs sampled each year.")
+    df: int = pa.Field(ge=0, description=FREEDOM)
+    one_year_variance: float = pa.Field(ge=0, description="The variance of one year's estimate.")
+    one_year_variance_error: float = _error()
+    pooled_variance: float = pa.Field(ge=0, description="The variance of the pooled estimate.")
+    pooled_variance_error: float = _error()
+    change_variance: float = pa.Field(ge=0, description="The variance of the change from a year to the next.")
+    change_variance_error: float = _error()
+    coverage: float = _figure(
+        "The share of intervals that hold the truth if PSUs are observed whole.", ge=0, le=1
+    )
+    coverage_error: float = _error()
+
+    class Config:
+        unique = ("scheme", "domain", "outcome")

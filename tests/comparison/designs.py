@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.comparison import compare_schemes
+from psuwalk.comparison.variants import Design
+from psuwalk.parallel import in_turn
 from psuwalk.schemas.settings.comparison import CompareSettings
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.schemas.settings.walk import DrawSettings, WalkSettings
@@ -70,3 +72,11 @@ def assert_near(row, column, exact):
     error = row[f"{column}_error"]
     assert abs(row[column] - exact) <= 4 * error + 1e-9 * abs(exact), (column, row[column], exact, error)
     assert exact == 0 or error < 0.03 * abs(exact)
+
+
+def study(design, **draw):
+    """The design as the schemes take it."""
+    psus, strata, graph = design
+    walk, stratification = WalkSettings(), StratificationSettings(n=int(strata["stratum_n"].sum()))
+    plan = plan_walk(psus, graph, walk, solve=False)
+    return Design(psus, strata, graph, plan, stratification, walk, DrawSettings(**draw), 1, in_turn)

@@ -85,7 +85,7 @@ def test_a_design_variable_under_another_name_is_recognised():
 
 
 def test_results_depend_on_neither_row_order_nor_threads_nor_a_solved_plan(monkeypatch):
-    monkeypatch.setattr("psuwalk.comparison.compare.CELLS_IN_BATCH", 1200)
+    monkeypatch.setattr("psuwalk.comparison.tally.CELLS_IN_BATCH", 1200)
     psus, strata, graph = grid_design(LAYOUT)
     shuffled = psus.sample(frac=1, random_state=1), strata.iloc[::-1], graph
     plain = compare((psus, strata, graph))

@@ -7,19 +7,18 @@ import pandas as pd
 
 from psuwalk.adjacency.graph import Graph
 from psuwalk.comparison import figures
-from psuwalk.comparison.outcomes import Outcomes, read_outcomes
-from psuwalk.comparison.tally import Field, Floats, Job, pool, tally
-from psuwalk.comparison.variants import Design, Variant, build_variants
-from psuwalk.errors import InputError, list_offenders, plural
+from psuwalk.comparison.outcomes import Outcomes
+from psuwalk.comparison.schemes import list_schemes
+from psuwalk.comparison.tally import Field, pooled_truth, simulate_variants
+from psuwalk.comparison.variants import Design, Variant
+from psuwalk.errors import plural
+from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
 from psuwalk.schemas.settings.comparison import CompareSettings
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.schemas.settings.walk import DrawSettings, WalkSettings
 from psuwalk.walk import Plan
-
-CELLS_IN_BATCH = 2_000_000
-JOBS_PER_VARIANT = 4
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,7 @@ class Comparison:
     notes: list[Note]
 
 
+@any_index
 def compare_schemes(
     psus: pd.DataFrame,
     strata: pd.DataFrame,
@@ -51,102 +51,54 @@ def compare_schemes(
     the design's own, made with the settings given here; if the plan has no transitions, they are solved for.
     Whole PSUs are observed, so the variances are those of the first stage.
     """
-    psus = psus.sort_values("unit_id", ignore_index=True)
-    _check(psus, strata)
-    draw = draw.model_copy(update={"years": max(draw.years, settings.window)})
-    years = range(draw.first_year, draw.first_year + draw.years)
-    used = ["size", *stratification.variables, *walk.variables]
-    outcomes = read_outcomes(psus, settings.outcomes, years, used)
     design = Design(psus, strata, unit_graph, plan, stratification, walk, draw, seed, mapper)
-    variants, notes = build_variants(design, settings)
-    domains = pd.Index(sorted(set(psus["domain"])))
-    means = _simulate(variants, outcomes, domains, settings, seed, mapper)
+    design = design.checked(settings.window)
+    psus, domains, outcomes = design.psus, design.domains, design.outcomes(settings.outcomes)
+    variants = [make(design) for make in list_schemes(design, settings, rivals=False)]
+    means = simulate_variants(variants, outcomes, design, settings, fieldwork=True)
 
-    df = {variant.name: Field(variant, domains).df for variant in variants}
+    df = {variant.name: Field(variant, domains, settings.window).df for variant in variants}
     precision = {name: figures.precision_figures(own, df[name]) for name, own in means.items()}
     for own in precision.values():
         own["gain"] = figures.gain(own, precision["fixed"], precision["fresh"])
     work = {name: figures.fieldwork_figures(own, means["fresh"], settings) for name, own in means.items()}
-    counted = ~outcomes.used_in_design | outcomes.used_in_design.all()
     baseline = precision["fixed"] | work["fixed"]
     summary = {
-        name: figures.summary_figures(precision[name] | work[name], baseline, counted) for name in means
+        name: figures.summary_figures(precision[name] | work[name], baseline, outcomes.counted)
+        for name in means
     }
 
     all_df, labels = np.array(list(df.values())), [*domains, "all"]
     sampled = np.array([own["moves"][0, :-1] > 0 for own in means.values()])
     known = {
         "used_in_design": outcomes.used_in_design,
-        "truth": _truth(psus, outcomes, settings.window),
+        "truth": pooled_truth(psus, outcomes, settings.window),
         "df": all_df[:, :, None].astype(np.int64),
     }
-    precision_table = _table(precision, {"domain": labels, "outcome": outcomes.names}, known)
-    fieldwork_table = _table(work, {"domain": labels}, {})
+    precision_table = figures.to_table(precision, {"domain": labels, "outcome": outcomes.names}, known)
+    fieldwork_table = figures.to_table(work, {"domain": labels}, {})
     if list(domains) == ["all"]:
         precision_table = precision_table.drop_duplicates(["scheme", "outcome"], ignore_index=True)
         fieldwork_table = fieldwork_table.drop_duplicates("scheme", ignore_index=True)
     return Comparison(
-        _table(summary, {}, {"df": all_df[:, -1] / sampled.sum(axis=1)}),
+        figures.to_table(summary, {}, {"df": all_df[:, -1] / sampled.sum(axis=1)}),
         precision_table,
         fieldwork_table,
-        notes + _notes(outcomes, psus, precision["fixed"]),
+        _scheme_notes(variants, draw) + _notes(outcomes, psus, precision["fixed"]),
     )
 
 
-def _check(psus: pd.DataFrame, strata: pd.DataFrame) -> None:
-    if not strata.loc[~strata["certainty"], "stratum_n"].any():
-        raise InputError("Every sampled PSU is a certainty PSU, so all schemes give the same sample.")
-    unplaced = psus.reindex(columns=["longitude", "latitude"]).isna().any(axis=1)
-    if unplaced.any():
-        offenders = list_offenders(psus.loc[unplaced, "unit_id"].tolist())
-        raise InputError(f"A comparison of travel needs each PSU's longitude and latitude:\n{offenders}")
-
-
-def _simulate(
-    variants: list[Variant],
-    outcomes: Outcomes,
-    domains: pd.Index,
-    settings: CompareSettings,
-    seed: int,
-    mapper: Mapper,
-) -> dict[str, figures.Figures]:
-    cells = variants[0].draw.years * int(variants[0].strata["stratum_n"].sum())
-    size, replicates = max(CELLS_IN_BATCH // cells, 1), range(settings.replicates)
-    batches = [replicates[start : start + size] for start in replicates[::size]]
-    parts = min(len(batches), JOBS_PER_VARIANT)
-    jobs = [
-        Job(variant, outcomes, domains, settings.window, settings.confidence, seed, batches[part::parts])
-        for variant in variants
-        for part in range(parts)
-    ]
-    tallies = mapper(tally, jobs)
-    means = {}
-    for number, variant in enumerate(variants):
-        own = tallies[number * parts : (number + 1) * parts]
-        means[variant.name] = figures.trial_means(
-            {key: np.sum([t[key] for t in own], axis=0) for key in own[0]}
+def _scheme_notes(variants: list[Variant], draw: DrawSettings) -> list[Note]:
+    notes = []
+    if any(variant.name == "overlap" for variant in variants):
+        notes.append(Note("note", "Maximum overlap keeps every PSU until a redesign, as fixed PSUs do."))
+    others = [variant.name for variant in variants if variant.draw.method != draw.method]
+    if others and draw.method == "systematic":
+        message = (
+            f"A systematic sample cannot be carried on, so {', '.join(others)} use conditional Poisson draws."
         )
-    return means
-
-
-def _truth(psus: pd.DataFrame, outcomes: Outcomes, window: int) -> Floats:
-    """The mean pooled total at [domain, outcome], with the whole population last."""
-    pooled = pool(outcomes.values.swapaxes(1, 2), window).mean(axis=1)
-    totals = pd.DataFrame(pooled.T).groupby(psus["domain"]).sum().to_numpy()
-    return np.vstack([totals, totals.sum(axis=0)])
-
-
-def _table(
-    by_scheme: dict[str, figures.Figures], axes: dict[str, list[str]], known: dict[str, np.ndarray]
-) -> pd.DataFrame:
-    """A row for each scheme and each combination of the axes. `known` columns have no simulation error."""
-    index = pd.MultiIndex.from_product([list(by_scheme), *axes.values()], names=["scheme", *axes])
-    shape = [len(by_scheme), *map(len, axes.values())]
-    columns = {name: np.broadcast_to(value, shape).ravel() for name, value in known.items()}
-    for name in by_scheme["fixed"]:
-        trials = np.stack([own[name] for own in by_scheme.values()], axis=1)
-        columns |= {name: trials[0].ravel(), f"{name}_error": figures.simulation_error(trials).ravel()}
-    return pd.DataFrame(columns, index).reset_index()
+        notes.append(Note("note", message))
+    return notes
 
 
 def _notes(outcomes: Outcomes, psus: pd.DataFrame, fixed: figures.Figures) -> list[Note]:

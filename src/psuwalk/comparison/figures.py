@@ -5,12 +5,13 @@ A ratio or mean of such arrays is one too, so its error allows for all that its 
 """
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from psuwalk.comparison.tally import Floats, Sums
-from psuwalk.estimation.variance import divide
+from psuwalk.sampling.sums import divide
 from psuwalk.schemas.settings.comparison import CompareSettings
 
+Floats = NDArray[np.float64]
 Figures = dict[str, Floats]
 VARIANCES = ("one_year", "pooled", "change")
 
@@ -20,7 +21,7 @@ def simulation_error(trials: Floats) -> Floats:
     return np.sqrt((len(trials) - 2) * np.var(trials[1:] - trials[0], axis=0))
 
 
-def trial_means(sums: Sums) -> Figures:
+def trial_means(sums: Figures) -> Figures:
     """Each quantity's mean over the replicates of each trial, and their number."""
     totals = {
         name: value.sum(axis=0) - np.concatenate([np.zeros_like(value[:1]), value])
@@ -75,13 +76,26 @@ def summary_figures(own: Figures, fixed: Figures, outcomes: NDArray[np.bool_]) -
         **relative,
         **{key: own[key] for key in ("variance_ratio", "coverage")},
     }
-    by_domain = {name: _mean_of_known(value[:, :, outcomes]) for name, value in by_outcome.items()}
+    by_domain = {name: mean_of_known(value[:, :, outcomes]) for name, value in by_outcome.items()}
     by_domain |= {name: own[name] for name in ("stay_share", "travel_share", "matched_travel_share")}
-    figures = {name: _mean_of_known(value[:, :-1]) for name, value in by_domain.items()}
+    figures = {name: mean_of_known(value[:, :-1]) for name, value in by_domain.items()}
     return figures | {"relative_cost": divide(own["cost"][:, -1], fixed["cost"][:, -1])}
 
 
-def _mean_of_known(trials: Floats) -> Floats:
+def mean_of_known(trials: Floats) -> Floats:
     """The mean along the last axis of the entries that every trial has."""
     known = ~np.isnan(trials).any(axis=0)
     return divide(np.where(known, trials, 0).sum(axis=-1), known.sum(axis=-1))
+
+
+def to_table(
+    by_scheme: dict[str, Figures], axes: dict[str, list[str]], known: dict[str, np.ndarray]
+) -> pd.DataFrame:
+    """A row for each scheme and each combination of the axes. `known` columns have no simulation error."""
+    index = pd.MultiIndex.from_product([list(by_scheme), *axes.values()], names=["scheme", *axes])
+    shape = [len(by_scheme), *map(len, axes.values())]
+    columns = {name: np.broadcast_to(value, shape).ravel() for name, value in known.items()}
+    for name in next(iter(by_scheme.values())):
+        trials = np.stack([own[name] for own in by_scheme.values()], axis=1)
+        columns |= {name: trials[0].ravel(), f"{name}_error": simulation_error(trials).ravel()}
+    return pd.DataFrame(columns, index).reset_index()

@@ -1,26 +1,28 @@
 """Simulate a variant in batches, and keep only sums, so that memory does not grow with the replicates."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import sparse, stats
+from scipy import sparse
 
+from psuwalk.comparison.figures import Figures, Floats, trial_means
 from psuwalk.comparison.outcomes import Outcomes
 from psuwalk.comparison.travel import matched_km
-from psuwalk.comparison.variants import Variant
-from psuwalk.estimation import strand_variance
+from psuwalk.comparison.variants import Design, Rows, Variant
 from psuwalk.geography import distance_km
 from psuwalk.randomness import stream
-from psuwalk.walk import simulate
+from psuwalk.sampling import strand_variance, t_quantile
+from psuwalk.schemas.settings.comparison import CompareSettings
 
 GROUPS = 50
 """Replicates are dealt into so many groups, whose spread gives the simulation errors."""
 ROUNDING = 1e-10
+CELLS_IN_BATCH = 2_000_000
+JOBS_PER_VARIANT = 4
 
-Floats = NDArray[np.float64]
-Rows = NDArray[np.int32]
 Sums = dict[str, Floats]
 
 
@@ -31,10 +33,45 @@ class Job:
     variant: Variant
     outcomes: Outcomes
     domains: pd.Index
-    window: int
-    confidence: float
+    settings: CompareSettings
     seed: int
     batches: list[range]
+    fieldwork: bool
+
+
+def simulate_variants(
+    variants: list[Variant], outcomes: Outcomes, design: Design, settings: CompareSettings, *, fieldwork: bool
+) -> dict[str, Figures]:
+    """Each variant's means by trial, under its name. `fieldwork` adds the PSUs opened and the distances."""
+    cells = design.draw.years * int(design.n.sum())
+    size, replicates = max(CELLS_IN_BATCH // cells, 1), range(settings.replicates)
+    batches = [replicates[start : start + size] for start in replicates[::size]]
+    parts = min(len(batches), JOBS_PER_VARIANT)
+    jobs = [
+        Job(variant, outcomes, design.domains, settings, design.seed, batches[part::parts], fieldwork)
+        for variant in variants
+        for part in range(parts)
+    ]
+    tallies = design.mapper(tally, jobs)
+    means = {}
+    for number, variant in enumerate(variants):
+        own = tallies[number * parts : (number + 1) * parts]
+        means[variant.name] = trial_means({key: np.sum([t[key] for t in own], axis=0) for key in own[0]})
+    return means
+
+
+def means_by_trial(found: Sums) -> Figures:
+    """The means by trial of quantities at [replicate, ...]."""
+    count = len(next(iter(found.values())))
+    groups = _summing(np.arange(count) % GROUPS, GROUPS)
+    return trial_means(_add_up({"replicates": np.ones(count), **found}, groups))
+
+
+def pooled_truth(psus: pd.DataFrame, outcomes: Outcomes, window: int) -> Floats:
+    """The mean pooled total at [domain, outcome], with the whole population last."""
+    pooled = pool(outcomes.values.swapaxes(1, 2), window).mean(axis=1)
+    totals = pd.DataFrame(pooled.T).groupby(psus["domain"]).sum().to_numpy()
+    return np.vstack([totals, totals.sum(axis=0)])
 
 
 def tally(job: Job) -> Sums:
@@ -42,20 +79,19 @@ def tally(job: Job) -> Sums:
 
     The last domain is the whole population. Quantities of estimates go on with [outcome, year or window].
     """
-    field = Field(job.variant, job.domains)
+    field = Field(job.variant, job.domains, job.settings.window)
     values = job.outcomes.values[:, job.outcomes.unit_ids.get_indexer(job.variant.plan.weights["unit_id"])]
     sums: Sums = {}
     for batch in job.batches:
         # All variants share a batch's seed, and so year one, which makes their differences more precise.
         seed = int(stream(job.seed, "comparison", batch.start).random() * 2**53)
-        rows = simulate(job.variant.plan, job.variant.draw, seed=seed, replicates=len(batch))
+        rows = job.variant.simulate(seed, len(batch))
         rows = np.ascontiguousarray(rows[:, :, field.sampled])
         groups = _summing(np.array(batch) % GROUPS, GROUPS)
-        by_outcome = [
-            _add_up(field.estimates(rows, own, job.window, job.confidence), groups) for own in values
-        ]
+        by_outcome = [_add_up(field.estimates(rows, own, job.settings.confidence), groups) for own in values]
         found = {name: np.stack([own[name] for own in by_outcome], axis=2) for name in by_outcome[0]}
-        found |= _add_up({"replicates": np.ones(len(batch)), **field.work(rows)}, groups)
+        work = field.work(rows) if job.fieldwork else {}
+        found |= _add_up({"replicates": np.ones(len(batch)), **work}, groups)
         sums = {name: sums.get(name, 0) + value for name, value in found.items()}
     return sums
 
@@ -63,7 +99,8 @@ def tally(job: Job) -> Sums:
 class Field:
     """A variant's PSUs, in the order of its plan, and its strands that are left to chance."""
 
-    def __init__(self, variant: Variant, domains: pd.Index) -> None:
+    def __init__(self, variant: Variant, domains: pd.Index, window: int) -> None:
+        self._window, self._independent_years = window, variant.draw.scheme == "fresh"
         psus = variant.plan.weights.join(variant.strata.set_index("stratum")["domain"], on="stratum")
         self._probability = psus["probability"].to_numpy()
         self._position = psus["longitude"].to_numpy(), psus["latitude"].to_numpy()
@@ -78,6 +115,8 @@ class Field:
         strand_domain = domains.get_indexer(strands["domain"])
         self._stratum_strands = list(strands.groupby("stratum").indices.values())
         self._variance_stratum = strands.groupby(["domain", "variance_stratum"]).ngroup().to_numpy()
+        self._alone = (strands["stratum_n"] == 1).to_numpy()
+        self._sizes = (strands["size"] / strands["stratum_n"]).to_numpy() if "size" in strands else None
         first_strands = np.unique(self._variance_stratum, return_index=True)[1]
 
         self._from_psus = self._to_domains(self._psu_domain)
@@ -85,8 +124,9 @@ class Field:
         self._from_variance_strata = self._to_domains(strand_domain[first_strands])
         self.strands = self._from_strands.sum(axis=1)
         self.df = self.strands - self._from_variance_strata.sum(axis=1)
+        self.df *= window if self._independent_years else 1
 
-    def estimates(self, rows: Rows, values: Floats, window: int, confidence: float) -> Sums:
+    def estimates(self, rows: Rows, values: Floats, confidence: float) -> Sums:
         """One outcome's errors and intervals, at [replicate, domain, year or window].
 
         `rows` is at [replicate, year, strand], `values` at [PSU, year]. Certainty PSUs add no error.
@@ -96,14 +136,21 @@ class Field:
         truth = self._from_psus @ (values * (self._probability < 1)[:, None])
         errors = _apply(self._from_strands, totals) - truth.T
         errors[np.abs(errors) <= ROUNDING * (self._from_psus @ np.abs(values)).T] = 0
-        pooled = pool(errors, window)
-        by_stratum = strand_variance(pool(totals, window), pool(chances, window), self._variance_stratum)
-        variance = _apply(self._from_variance_strata, by_stratum)
-        reach = stats.t.ppf((1 + confidence) / 2, np.maximum(self.df, 1)) * np.sqrt(variance)
+        pooled = pool(errors, self._window)
+        variance = _apply(self._from_variance_strata, self._estimated_variance(totals, chances))
+        reach = t_quantile(confidence, np.maximum(self.df, 1)) * np.sqrt(variance)
         found = {"estimated_variance": variance, "covered": np.abs(pooled) <= reach}
         for name, error in {"one_year": errors, "pooled": pooled, "change": np.diff(errors, axis=1)}.items():
             found |= {name: error, f"{name}_squared": error**2}
         return {name: value.swapaxes(1, 2) for name, value in found.items()}
+
+    def _estimated_variance(self, totals: Floats, chances: Floats) -> Floats:
+        """As estimation has it, at [replicate, window, variance stratum]. Fresh years are strata apart."""
+        window = self._window
+        of = partial(strand_variance, strata=self._variance_stratum, alone=self._alone, sizes=self._sizes)
+        if self._independent_years:
+            return pool(of(totals, chances), window) / window
+        return of(pool(totals, window), pool(chances, window))
 
     def work(self, rows: Rows) -> Sums:
         """The PSUs opened and the distances moved over all years, at [replicate, domain]."""

@@ -1,34 +1,45 @@
-"""The designs that are compared: the one given under each scheme, and those made from it."""
+"""A design, the variants that are made from it, and the one thing that a variant must do: be simulated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from psuwalk.adjacency.graph import Graph
-from psuwalk.errors import InputError
-from psuwalk.notes import Note
+from psuwalk.comparison.outcomes import Outcomes, read_outcomes
+from psuwalk.errors import InputError, list_offenders
 from psuwalk.parallel import Mapper
-from psuwalk.schemas.settings.comparison import CompareSettings
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.schemas.settings.walk import DrawSettings, Scheme, WalkSettings
 from psuwalk.stratification import design_strata
-from psuwalk.walk import Plan, plan_walk
+from psuwalk.walk import Plan, plan_walk, simulate
 
-# The settings that fix the sample size or the number and extent of strata, which a deeper design replaces.
+# The settings that fix the sample size or the number and extent of strata, which a variant replaces.
 SHAPING = (
-    *("n", "budget", "cv", "penalty", "strata", "start", "contiguous"),
+    *("n", "budget", "cv", "penalty", "strata", "start"),
     *("min_units", "max_units", "min_size", "max_size", "size_per_strand"),
 )
+
+Rows = NDArray[np.int32]
 
 
 @dataclass(frozen=True)
 class Variant:
-    """A design that can be drawn, under the name that it has in the tables."""
+    """A design that can be drawn, under the name that it has in the tables.
+
+    A scheme that `draw` cannot name is a subclass with a `simulate` of its own.
+    """
 
     name: str
     strata: pd.DataFrame
     plan: Plan
     draw: DrawSettings
+
+    def simulate(self, seed: int, replicates: int) -> Rows:
+        """Row positions in `plan.weights` at [replicate, year, strand], the strands in order of stratum."""
+        return simulate(self.plan, self.draw, seed=seed, replicates=replicates)
 
 
 @dataclass(frozen=True)
@@ -45,70 +56,88 @@ class Design:
     seed: int
     mapper: Mapper
 
+    def checked(self, window: int) -> "Design":
+        """The design with its PSUs in order and at least a window's years, if its schemes can be compared."""
+        if not self.strata.loc[~self.strata["certainty"], "stratum_n"].any():
+            raise InputError("Every sampled PSU is a certainty PSU, so all schemes give the same sample.")
+        psus = self.psus.sort_values("unit_id", ignore_index=True)
+        unplaced = psus.reindex(columns=["longitude", "latitude"]).isna().any(axis=1)
+        if unplaced.any():
+            offenders = list_offenders(psus.loc[unplaced, "unit_id"].tolist())
+            raise InputError(f"A comparison of travel needs each PSU's longitude and latitude:\n{offenders}")
+        draw = self.draw.model_copy(update={"years": max(self.draw.years, window)})
+        return replace(self, psus=psus, draw=draw)
+
+    def outcomes(self, patterns: dict[str, str]) -> Outcomes:
+        """These counts of the PSUs in each year of the draw."""
+        years = range(self.draw.first_year, self.draw.first_year + self.draw.years)
+        used = ["size", *self.stratification.variables, *self.walk.variables]
+        return read_outcomes(self.psus, patterns, years, used)
+
+    @property
+    def domains(self) -> pd.Index:
+        """The domains' names, in the order of every array by domain."""
+        return pd.Index(sorted(set(self.psus["domain"])))
+
+    @property
+    def n(self) -> pd.Series:
+        """The sampled PSUs of each domain."""
+        return self.strata.groupby("domain")["stratum_n"].sum().reindex(self.domains, fill_value=0)
+
     def under(self, scheme: Scheme) -> Variant:
         """The same strata under a scheme."""
         unsolved = scheme == "walk" and self.plan.transitions.empty
         plan = plan_walk(self.psus, self.graph, self.walk, mapper=self.mapper) if unsolved else self.plan
-        return Variant(scheme, self.strata, plan, self._draw(scheme))
+        return Variant(scheme, self.strata, plan, self.draw_under(scheme))
 
     def with_links(self, links: int) -> Variant:
         """The walk with at least so many links from each PSU."""
         plan = plan_walk(
             self.psus, self.graph, self.walk.model_copy(update={"min_links": links}), mapper=self.mapper
         )
-        return Variant(f"walk_{links}_links", self.strata, plan, self._draw("walk"))
+        return Variant(f"walk_{links}_links", self.strata, plan, self.draw_under("walk"))
 
     def deepened(self, strands: int) -> Variant:
         """Fixed PSUs, as many in each domain, in strata of so many strands that need not be contiguous."""
-        n = self.strata.groupby("domain")["stratum_n"].sum()
-        changes = {"n_per_domain": n[n > 0].to_dict(), "strands_per_stratum": strands, "keep_strata": False}
-        deep = design_strata(
-            self.psus,
-            self.graph,
-            self.stratification.model_copy(update=dict.fromkeys(SHAPING) | changes),
-            seed=self.seed,
-            walkable=False,
-            equal_probability=self.draw.method == "simple_random",
-            mapper=self.mapper,
-        )
-        psus = deep.psus.merge(self.psus[["unit_id", "longitude", "latitude"]])
-        plan = plan_walk(psus, self.graph, self.walk, solve=False, mapper=self.mapper)
-        draw = self._draw("fixed")
-        if (
-            draw.method == "exponential"
-        ):  # With one strand the two are the same design; with more, only this is.
-            draw = draw.model_copy(update={"method": "conditional_poisson"})
-        return Variant(f"fixed_deep_{strands}", deep.strata, plan, draw)
-
-    def _draw(self, scheme: Scheme) -> DrawSettings:
-        cannot_follow = self.draw.method == "systematic" and scheme in ("walk", "overlap")
-        method = "conditional_poisson" if cannot_follow else self.draw.method
-        return self.draw.model_copy(update={"scheme": scheme, "method": method})
-
-
-def build_variants(design: Design, settings: CompareSettings) -> tuple[list[Variant], list[Note]]:
-    """The variants asked for, from fixed PSUs to a fresh draw and then the deeper designs."""
-    variants, notes = [design.under("fixed")], []
-    if "overlap" in settings.schemes:
-        variants.append(design.under("overlap"))
-        notes.append(Note("note", "Maximum overlap keeps every PSU until a redesign, as fixed PSUs do."))
-    if "walk" in settings.schemes:
-        variants.append(design.under("walk"))
-        variants += [
-            design.with_links(n) for n in sorted(set(settings.min_links)) if n > design.walk.min_links
-        ]
-    variants.append(design.under("fresh"))
-    if others := [variant.name for variant in variants if variant.draw.method != design.draw.method]:
-        message = (
-            f"A systematic sample cannot be carried on, so {', '.join(others)} use conditional Poisson draws."
-        )
-        notes.append(Note("note", message))
-    for strands in sorted(set(settings.deep_strands), reverse=True):
         try:
-            variants.append(design.deepened(strands))
+            deep = self._stratified(self.n, {"strands_per_stratum": strands, "contiguous": None}, None)
         except InputError as error:
             raise InputError(
                 f"The deeper design of compare.deep_strands = {strands} cannot be made. Change that "
                 f"number, or leave the design out with compare.deep_strands = [].\n{error}"
             ) from error
-    return variants, notes
+        return replace(deep.under("fixed"), name=f"fixed_deep_{strands}")
+
+    def resized(self, n: pd.Series) -> "Design":
+        """The same strata with about so many PSUs in each domain, as a redesign that kept them would have.
+
+        PSUs may become certain or cease to be, and strata that are left with too few strands are merged.
+        """
+        previous = self.psus.assign(certainty=self.psus["probability"] == 1)
+        return self if n.equals(self.n) else self._stratified(n, {}, previous)
+
+    def draw_under(self, scheme: Scheme) -> DrawSettings:
+        """The design's draw, by a method that the scheme can carry on from."""
+        cannot_follow = self.draw.method == "systematic" and scheme in ("walk", "overlap")
+        method = "conditional_poisson" if cannot_follow else self.draw.method
+        return self.draw.model_copy(update={"scheme": scheme, "method": method})
+
+    def _stratified(self, n: pd.Series, changes: dict[str, Any], previous: pd.DataFrame | None) -> "Design":
+        changes = changes | {"n_per_domain": n[n > 0].to_dict(), "keep_strata": False}
+        made = design_strata(
+            self.psus,
+            self.graph,
+            self.stratification.model_copy(update=dict.fromkeys(SHAPING) | changes),
+            seed=self.seed,
+            walkable=previous is not None and self.draw.scheme == "walk",
+            equal_probability=self.draw.method == "simple_random",
+            previous=previous,
+            mapper=self.mapper,
+        )
+        own = ["stratum", "probability", "certainty"]
+        psus = self.psus.drop(columns=own, errors="ignore").merge(made.psus[["unit_id", *own]], on="unit_id")
+        plan = plan_walk(psus, self.graph, self.walk, solve=False, mapper=self.mapper)
+        # With one strand in a stratum the two methods are the same design. With more, only the second is one.
+        method = "conditional_poisson" if self.draw.method == "exponential" else self.draw.method
+        draw = self.draw.model_copy(update={"method": method})
+        return replace(self, psus=psus, strata=made.strata, plan=plan, draw=draw)

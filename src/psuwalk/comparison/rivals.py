@@ -1,0 +1,129 @@
+"""Two other ways to change PSUs that keep every probability: simulated for comparison, and never issued."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from psuwalk.adjacency.graph import Graph
+from psuwalk.comparison.variants import Design, Rows, Variant
+from psuwalk.geography import distance_km
+from psuwalk.randomness import stream
+from psuwalk.walk import Plan, plan_walk, simulate
+
+LARGEST_PROBABILITY = 0.999
+"""Of a large PSU. Below 1, a stratum keeps more large PSUs than strands, and so its variance strata."""
+
+Floats = NDArray[np.float64]
+
+
+def staggered(design: Design, years: int) -> Variant:
+    """Each strand is drawn again every so many years, the strands taking turns."""
+    draw = design.draw_under("overlap")  # It keeps year one's sample, by a method that can be carried on.
+    return Staggered(f"staggered_{years}", design.strata, design.plan, draw, years)
+
+
+@dataclass(frozen=True)
+class Staggered(Variant):
+    """A strand whose turn it is draws from the PSUs that no other holds, in proportion to their weights.
+
+    That is its conditional law given the others under conditional Poisson sampling (a Gibbs step), so the
+    sample has the same law in every year.
+    """
+
+    every: int
+
+    def simulate(self, seed: int, replicates: int) -> Rows:
+        rows, weights = super().simulate(seed, replicates), self.plan.weights
+        weight, strata = weights["poisson_weight"].to_numpy(), weights.groupby("stratum").indices
+        strands = weights.iloc[rows[0, 0]].reset_index(drop=True).query("probability < 1")
+        domain = strands["stratum"].map(self.strata.set_index("stratum")["domain"])
+        phase = pd.Series(np.arange(len(strands)) % self.every, domain.sort_values(kind="stable").index)
+        for name, own in strands.groupby("stratum").groups.items():
+            units = strata[name][weight[strata[name]] > 0]
+            held = np.searchsorted(units, rows[:, 0, own])
+            for year in range(1, self.draw.years):
+                generator = stream(seed, "staggered", str(name), year)
+                for strand in np.flatnonzero(phase[own] == year % self.every):
+                    others = np.delete(held, strand, axis=1)
+                    held[:, strand] = _draw_free(weight[units], others, generator.random(replicates))
+                rows[:, year, own] = units[held]
+        return rows
+
+
+def _draw_free(weight: Floats, held: NDArray[np.intp], numbers: Floats) -> NDArray[np.intp]:
+    """For each row of `held`, one of the other units, in proportion to the weights."""
+    starts = np.r_[0, np.cumsum(weight)[:-1]]
+    point = numbers * (weight.sum() - weight[held].sum(axis=1))
+    for unit in np.sort(held, axis=1).T:
+        point += weight[unit] * (point >= starts[unit])
+    return np.searchsorted(starts, point, side="right") - 1
+
+
+def nested(design: Design, members: int) -> Variant:
+    """Fixed large PSUs, each of about so many neighbouring PSUs, inside which the strands go round."""
+    small = design.plan.weights.reset_index(drop=True)
+    group = group_neighbours(small, design.graph, members)
+    large = small.groupby(group).agg(
+        unit_id=("unit_id", "min"), stratum=("stratum", "first"), probability=("probability", "sum")
+    )
+    plan = plan_walk(large, design.graph, design.walk, solve=False, mapper=design.mapper)
+    row_of_large = pd.Index(plan.weights["unit_id"]).get_indexer(large["unit_id"])[group]
+    draw = design.draw_under("fixed")
+    if draw.method == "simple_random":  # Large PSUs of more members have higher probabilities.
+        draw = draw.model_copy(update={"method": "conditional_poisson"})
+    return Nested(f"nested_{members}", design.strata, design.plan, draw, plan, row_of_large)
+
+
+@dataclass(frozen=True)
+class Nested(Variant):
+    """A large PSU's probability is the sum of its k members'.
+
+    They lie round a circle, each on an arc as long as its share of that sum. A strand starts at a random
+    point and goes 1/k of the way round each year. Its point is uniform in every year, so each member keeps
+    its probability.
+    """
+
+    large: Plan
+    row_of_large: NDArray[np.intp]
+    """For each row of `plan.weights`, the row of its large PSU in `large.weights`."""
+
+    def simulate(self, seed: int, replicates: int) -> Rows:
+        drawn = simulate(self.large, self.draw, seed=seed, replicates=replicates)
+        small = self.plan.weights.reset_index(drop=True).assign(large=self.row_of_large)
+        small = small[small["probability"] > 0].sort_values(["large", "unit_id"])
+        chances = small.groupby("large")["probability"]
+        # The circles lie end to end on one line, that of large PSU g from g to g + 1.
+        starts = small["large"] + (chances.cumsum() - small["probability"]) / chances.transform("sum")
+        first = stream(seed, "nested").random((replicates, 1, drawn.shape[2]))
+        turned = np.arange(self.draw.years)[:, None] / np.bincount(small["large"])[drawn]
+        arcs = np.searchsorted(starts.to_numpy(), drawn + (first + turned) % 1, side="right") - 1
+        return small.index.to_numpy(np.int32)[arcs]
+
+
+def group_neighbours(psus: pd.DataFrame, graph: Graph, members: int) -> NDArray[np.intp]:
+    """Number the large PSUs, which are connected and lie within a stratum.
+
+    The shortest links join PSUs first, up to `members` in a group. A PSU that is left alone then joins a
+    neighbouring group even if that is full. No group's probability passes `LARGEST_PROBABILITY`.
+    """
+    links = graph.subgraph(psus["unit_id"])
+    stratum, x, y = (psus[name].to_numpy() for name in ("stratum", "longitude", "latitude"))
+    mass = psus["probability"].to_numpy(copy=True)
+    usable = (stratum[links.first] == stratum[links.second]) & (mass[links.first] * mass[links.second] > 0)
+    first, second = links.first[usable], links.second[usable]
+    ids = psus["unit_id"].rank().to_numpy()
+    km = distance_km(x[first], y[first], x[second], y[second]).round(6)
+    order = np.lexsort((np.maximum(ids[first], ids[second]), np.minimum(ids[first], ids[second]), km))
+    group, inside = np.arange(len(psus)), [[unit] for unit in range(len(psus))]
+    for leftovers in (False, True):
+        for link in order:
+            one, other = group[first[link]], group[second[link]]
+            counts = len(inside[one]), len(inside[other])
+            fits = min(counts) == 1 if leftovers else sum(counts) <= members
+            if one != other and fits and mass[one] + mass[other] <= LARGEST_PROBABILITY:
+                group[inside[other]] = one
+                inside[one] += inside[other]
+                mass[one] += mass[other]
+    return np.unique(group, return_inverse=True)[1]

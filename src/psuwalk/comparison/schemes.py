@@ -1,0 +1,31 @@
+"""Which schemes are compared. Each is a function that makes a variant of any design."""
+
+from collections.abc import Callable
+from functools import partial
+
+from psuwalk.comparison.rivals import nested, staggered
+from psuwalk.comparison.variants import Design, Variant
+from psuwalk.schemas.settings.comparison import CompareSettings
+
+Maker = Callable[[Design], Variant]
+
+
+def list_schemes(design: Design, settings: CompareSettings, *, rivals: bool) -> list[Maker]:
+    """From fixed PSUs to a fresh draw, and then the deeper designs.
+
+    With `rivals`, the staggered and nested designs take the place of `overlap`, which repeats `fixed`.
+    """
+    makers: list[Maker] = [partial(Design.under, scheme="fixed")]
+    if rivals:
+        makers += [partial(nested, members=k) for k in sorted(set(settings.nested_psus))]
+    elif "overlap" in settings.schemes:
+        makers.append(partial(Design.under, scheme="overlap"))
+    if "walk" in settings.schemes:
+        more_links = [k for k in sorted(set(settings.min_links)) if k > design.walk.min_links]
+        makers.append(partial(Design.under, scheme="walk"))
+        makers += [partial(Design.with_links, links=k) for k in more_links]
+    if rivals:
+        makers += [partial(staggered, years=k) for k in sorted(set(settings.redraw_years), reverse=True)]
+    makers.append(partial(Design.under, scheme="fresh"))
+    deep = sorted(set(settings.deep_strands), reverse=True)
+    return makers + [partial(Design.deepened, strands=k) for k in deep]

@@ -1,0 +1,87 @@
+"""The staggered and nested designs, against their laws worked out by enumeration."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from psuwalk.comparison.rivals import _draw_free, group_neighbours, nested, staggered
+from tests.comparison.designs import grid_design, study
+from tests.comparison.laws import nested_paths, staggered_paths
+
+YEARS = 3
+RIVALS = {
+    "staggered": (lambda design: staggered(design, 2), staggered_paths),
+    "staggered_slowly": (lambda design: staggered(design, 3), staggered_paths),
+    "nested": (lambda design: nested(design, 2), nested_paths),
+    "nested_in_threes": (lambda design: nested(design, 3), nested_paths),
+}
+
+
+@pytest.mark.parametrize("rival", RIVALS)
+@pytest.mark.parametrize("layout", [("A", 2, 1), ("A", 2, 2), ("A", 3, 3)])
+def test_every_psu_keeps_its_probability_in_every_year_and_the_code_draws_from_that_law(rival, layout):
+    make, enumerate_paths = RIVALS[rival]
+    variant = make(study(grid_design([layout]), years=YEARS))
+    law, probability = enumerate_paths(variant), variant.plan.weights["probability"].to_numpy()
+    for year in range(YEARS):
+        found = np.zeros(len(probability))
+        for path, chance in law.items():
+            found[list(path[year])] += chance
+        assert found == pytest.approx(probability, abs=1e-12)
+
+    paths, counts = np.unique(np.sort(variant.simulate(1, 40_000)), axis=0, return_counts=True)
+    seen = {tuple(map(tuple, path)): count for path, count in zip(paths.tolist(), counts, strict=True)}
+    assert seen.keys() <= law.keys()
+    expected = 40_000 * np.array(list(law.values()))
+    statistic = ((np.array([seen.get(path, 0) for path in law]) - expected) ** 2 / expected).sum()
+    spread = np.sqrt(2 * len(law) + (1 / expected).sum())  # Of Pearson's statistic, with rare paths.
+    assert abs(statistic - (len(law) - 1)) < 4 * spread
+
+
+@given(st.integers(0, 1000), st.integers(0, 3))
+def test_a_redrawn_strand_takes_each_free_psu_on_an_interval_as_long_as_its_weight(seed, others):
+    random = np.random.default_rng(seed)
+    weight, held = random.lognormal(0, 2, 6), random.permutation(6)[:others]
+    free = np.setdiff1d(np.arange(6), held)
+    edges = np.r_[0, np.cumsum(weight[free])] / weight[free].sum()
+    for numbers in (edges[:-1] + 1e-10, edges[1:] - 1e-10):
+        assert _draw_free(weight, np.tile(held, (len(free), 1)), numbers).tolist() == free.tolist()
+
+
+@pytest.mark.parametrize("rival", RIVALS)
+def test_strata_certainty_psus_and_psus_never_drawn_stay_apart(rival):
+    layout = [("A", 4, 3), ("B", 1, 3), ("A", 3, 1), ("B", 1, 0), ("C", 3, 5)]
+    variant = RIVALS[rival][0](study(grid_design(layout), years=4))
+    weights, rows = variant.plan.weights, variant.simulate(2, 4000)
+    strata = variant.strata.sort_values("stratum")
+    assert (
+        weights["stratum"].to_numpy()[rows] == strata["stratum"].repeat(strata["stratum_n"]).to_numpy()
+    ).all()
+    assert (np.diff(np.sort(rows)) > 0).all()
+    for year in range(4):
+        counts = np.bincount(rows[:, year].ravel(), minlength=len(weights))
+        low, high = stats.binom.interval(1 - 1e-5, 4000, weights["probability"])
+        assert ((low <= counts) & (counts <= high)).all()
+
+
+def test_strands_take_turns_evenly_over_a_domain_whose_strata_have_one_each():
+    rows = staggered(study(grid_design([("A", 2, 1)] * 4), years=3), 2).simulate(1, 200)
+    moves = (rows[:, 1:] != rows[:, :-1]).any(axis=0)
+    assert moves.sum(axis=1).tolist() == [2, 2] and moves.sum(axis=0).tolist() == [1] * 4
+
+
+def test_large_psus_are_connected_lie_in_one_stratum_and_do_not_depend_on_the_order_of_rows():
+    psus, _, graph = grid_design([("A", 5, 2), ("A", 3, 4)])
+    group = group_neighbours(psus, graph, 3)
+    for _, members in psus.groupby(group):
+        assert members["stratum"].nunique() == 1 and members["probability"].sum() < 1
+        assert not graph.subgraph(members["unit_id"]).components().any()
+    assert np.bincount(group)[group[:15]].min() >= 2
+    shuffled = psus.sample(frac=1, random_state=1)
+    parts = [
+        set(table.groupby(group_neighbours(table, graph, 3))["unit_id"].agg(frozenset))
+        for table in (psus, shuffled)
+    ]
+    assert parts[0] == parts[1]
