@@ -1,3 +1,5 @@
+import os
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -6,6 +8,7 @@ import pytest
 
 from psuwalk.errors import InputError
 from psuwalk.export import export_run, masking
+from tests.modes import mode_of, umask
 
 FORMATS = ("csv", "xlsx", "parquet", "dta", "sav", "xpt")
 FIRST, SECOND = "analysis/2020-2021", "analysis/2021-2022"
@@ -23,6 +26,19 @@ def export(tmp_path, design):
 
 def warnings_of(result):
     return "\n".join(note.message for note in result.notes if note.level == "warning")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="modes")
+@pytest.mark.parametrize(("mode", "field", "file"), [(0o755, 0o700, 0o600), (0o2775, 0o2770, 0o660)])
+def test_the_field_files_are_private_unless_the_folder_is_a_groups(
+    export, analysis, tmp_path, mode, field, file
+):
+    tmp_path.chmod(mode)
+    with umask(0o002):
+        folder, _ = export("done!", analysis=analysis)
+    assert (mode_of(folder / "field"), mode_of(folder / KEY)) == (field, 0o600)
+    assert mode_of(folder / "field/sample.csv") == mode_of(folder / "field/sample.gpkg") == file
+    assert mode_of(folder / FIRST / "analysis.csv") == 0o664
 
 
 def test_the_field_gets_tables_and_a_map_of_what_was_sampled(export, design):

@@ -165,8 +165,44 @@ def test_fitted_names_are_legal_distinct_and_settled(names, extension):
 
 
 def test_stata_holds_long_text(tmp_path):
-    write_table(pd.DataFrame({"remark": ["é" * 3000, "short"]}), tmp_path / "table.dta")
-    assert pd.read_stata(tmp_path / "table.dta")["remark"].tolist() == ["é" * 3000, "short"]
+    write_table(pd.DataFrame({"remark": ["é" * 3000, None, "short", ""]}), tmp_path / "table.dta")
+    assert pd.read_stata(tmp_path / "table.dta")["remark"].tolist() == ["é" * 3000, "", "short", ""]
+
+
+@pytest.mark.parametrize("extension", ["dta", "sav", "xpt"])
+@pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
+def test_times_keep_their_dates_whatever_their_unit(tmp_path, extension, unit):
+    times = pd.to_datetime(["2021-03-04 05:06:07", None]).as_unit(unit)
+    write_table(pd.DataFrame({"seen": times, "n": 1}), tmp_path / f"table.{extension}")
+    assert READERS[extension](tmp_path / f"table.{extension}")["seen"].tolist() == times.tolist()
+
+
+def test_spss_shows_long_codes_and_small_numbers_whole(tmp_path):
+    columns = {"code": [123_456_789, 2], "weight": [1234567.25, np.nan], "p": [1 / 3, 1], "vast": [1e300, 0]}
+    write_table(pd.DataFrame(columns), tmp_path / "table.sav")
+    formats = pyreadstat.read_sav(tmp_path / "table.sav")[1].original_variable_types
+    assert formats == {"code": "F10.0", "weight": "F11.2", "p": "F9.6", "vast": "E14.6"}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "u!v.gpkg",
+        "a;b.gpkg",
+        "u!v.geojson",
+        "(draft) units.gpkg",
+        "gpkg_units.gpkg",
+        "sqlite_x.gpkg",
+        "-.gpkg",
+    ],
+)
+def test_a_map_is_written_under_any_name_and_nowhere_else(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    path = tmp_path / "done!" / name
+    path.parent.mkdir()
+    write_table(grid_areas(2, 2), path)
+    assert set(tmp_path.rglob("*")) == {path.parent, path}
+    assert len(gpd.read_file(path.rename(tmp_path / f"plain{path.suffix}"))) == 4
 
 
 @pytest.mark.parametrize(

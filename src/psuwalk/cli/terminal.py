@@ -1,18 +1,47 @@
 """The terminal: results go to standard output, everything else to standard error."""
 
 import json
+import sys
+import traceback
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, ConsoleOptions, RenderableType
+from rich.segment import Segment
 from rich.table import Table
+from rich.text import Text
 
+from psuwalk.escapes import printable
 from psuwalk.notes import Note
 
-# Markup is off because ids and names are the user's text.
-results = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+class PlainConsole(Console):
+    """Ids and names are the user's text, so neither markup nor an escape sequence in them is obeyed."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(markup=False, highlight=False, emoji=False, **options)
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(printable(text), **options)
+
+    def render(self, renderable: RenderableType, options: ConsoleOptions | None = None) -> Iterable[Segment]:
+        """This catches text that did not come as a string, such as that of a wrong command line."""
+        for segment in super().render(renderable, options):
+            yield segment if segment.control else Segment(printable(segment.text), segment.style)
+
+
+results = PlainConsole(soft_wrap=True)
+messages = PlainConsole(stderr=True, soft_wrap=True)
+
+
+def guard_pythons_own_output() -> None:
+    """A traceback or a library's warning may quote the user's text too."""
+    sys.excepthook = lambda *error: messages.print("".join(traceback.format_exception(*error)), end="")
+    format_warning = warnings.formatwarning
+    warnings.formatwarning = lambda *parts, **named: printable(format_warning(*parts, **named))
 
 
 def show_notes(notes: Iterable[Note]) -> None:
@@ -37,7 +66,7 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_column
         table.add_column(title, justify="left" if position < text_columns else "right", no_wrap=True)
     for row in rows:
         table.add_row(*row)
-    Console(markup=False, highlight=False, emoji=False, width=10_000).print(table)
+    PlainConsole(width=10_000).print(table)
 
 
 def split_names(names: str | None) -> list[str]:

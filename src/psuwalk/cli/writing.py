@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from psuwalk.cli.terminal import show_notes
 from psuwalk.errors import InputError
+from psuwalk.escapes import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,5 +42,7 @@ def deliver(
     for path, table in [(out, result), *others]:
         if path:
             show_notes(write_table(table, path))
-    if not out:
+    if not out and sys.stdout.isatty():
+        sys.stdout.write(printable(result.to_csv(index=False, lineterminator="\n")))
+    elif not out:
         result.to_csv(sys.stdout, index=False, lineterminator="\n")

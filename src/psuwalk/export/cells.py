@@ -9,6 +9,8 @@ from psuwalk.export.formats import Format
 from psuwalk.notes import Note
 
 LARGEST_EXACT_INTEGER = 2**53
+MOST_DECIMALS = 6
+WIDEST_SPSS_NUMBER = 40
 # A sign opens a formula too, unless it stands alone or before a plain number.
 FORMULA = r"\s*(?:[=@]|[+-](?![0-9.,]*(?:[eE][+-]?[0-9]+)?\s*$))"
 
@@ -73,6 +75,30 @@ def fit_numbers(table: pd.DataFrame, form: Format, file_name: str) -> tuple[pd.D
         message = f"{file_name}: integers that {form.title} would round are written as text:"
         notes.append(Note("note", f"{message}\n{list_offenders(spelt_out)}"))
     return table, notes
+
+
+def for_readstat(table: pd.DataFrame) -> pd.DataFrame:
+    """pyreadstat writes times in whole seconds as 1970, and fails on missing text beside a very long one.
+
+    To Stata, SPSS and SAS, empty text is missing text.
+    """
+    seconds = [name for name in table if table[name].dtype == "datetime64[s]"]
+    return table.astype(dict.fromkeys(seconds, "datetime64[us]")).fillna(
+        dict.fromkeys(text_columns(table), "")
+    )
+
+
+def spss_formats(table: pd.DataFrame) -> dict[str, str]:
+    """Formats that show each column of numbers whole. The default, F8.2, cuts a code of nine digits."""
+    formats = {}
+    for name in table.select_dtypes("number"):
+        numbers = table[name].dropna().to_numpy()
+        decimals = next(
+            (d for d in range(MOST_DECIMALS) if (numbers.round(d) == numbers).all()), MOST_DECIMALS
+        )
+        width = len(f"-{np.abs(numbers).max(initial=0):.{decimals}f}")
+        formats[name] = f"F{max(width, 8)}.{decimals}" if width <= WIDEST_SPSS_NUMBER else "E14.6"
+    return formats
 
 
 def disarm_formulas(table: pd.DataFrame, file_name: str) -> tuple[pd.DataFrame, list[Note]]:

@@ -1,7 +1,6 @@
 """A run's deliverables: a confidential folder for the field, and a masked one for analysts."""
 
 import re
-import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,6 +26,7 @@ from psuwalk.export.masking import UNMASKED_COLUMNS, make_key, shuffle_replicate
 from psuwalk.export.statements import make_statements
 from psuwalk.export.tables import replacing, write_layer, write_table
 from psuwalk.notes import Note
+from psuwalk.permissions import draft_folder, make_private
 
 TABLE_FORMATS = tuple(extension for extension, form in FORMATS.items() if not form.has_geometry)
 KEY_FILE = "CONFIDENTIAL_mask_key.csv"
@@ -78,8 +78,11 @@ def export_run(
     notes: list[Note] = []
     for part in ("field", "analysis") if windows else ("field",):
         _make_folder(folder / part)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
-        draft = Path(name)
+    if not make_private(folder / "field"):
+        notes.append(
+            Note("warning", f'"{folder / "field"}" is confidential, and cannot be closed to others.')
+        )
+    with draft_folder(folder) as draft:
         (draft / "field").mkdir()
         for stem, table in tables.items():
             for extension in formats:
@@ -101,6 +104,8 @@ def export_run(
                 shuffled = shuffle_replicates(replication, label, mask_seed)
                 file = mask_window(analysis, shuffled, key, label, answers)
                 notes += _write_window(file, draft / "analysis" / label, formats)
+        for path in (draft / "field").iterdir():
+            make_private(path)
         paths = _move_files(draft, folder)
     return Export(paths, list(dict.fromkeys(notes)) + _leftover_notes(folder, paths))
 

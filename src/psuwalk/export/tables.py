@@ -1,22 +1,32 @@
 """One table to one file, in the format that the file's extension names."""
 
 import os
+import re
+import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 
 from psuwalk.errors import InputError, list_offenders, suggest
-from psuwalk.export.cells import check_limits, disarm_formulas, fit_numbers, plain_columns
+from psuwalk.export.cells import (
+    check_limits,
+    disarm_formulas,
+    fit_numbers,
+    for_readstat,
+    plain_columns,
+    spss_formats,
+)
 from psuwalk.export.delimited import write_delimited
 from psuwalk.export.formats import FORMATS, Format
 from psuwalk.export.names import fit_names
 from psuwalk.export.workbook import write_workbook
 from psuwalk.indexes import any_index
 from psuwalk.notes import Note
+from psuwalk.permissions import draft_folder
 
 
 def check_destination(path: Path | str) -> None:
@@ -79,11 +89,18 @@ def write_table(
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A draft of the same name, which takes the place of `path` once it is complete."""
+    """A draft of the same name, which takes the place of `path` once it is complete.
+
+    A file that only its owner could read stays so.
+    """
     try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as folder:
-            yield Path(folder, path.name)
-            Path(folder, path.name).replace(path)
+        with draft_folder(path.parent) as folder:
+            draft = folder / path.name
+            yield draft
+            if path.exists():
+                with suppress(OSError):  # Some shares have no modes.
+                    draft.chmod(draft.stat().st_mode & (path.stat().st_mode | 0o600))
+            draft.replace(path)
     except PermissionError as error:
         raise InputError(f"{path.name} cannot be replaced. Close any program that has it open.") from error
 
@@ -95,7 +112,7 @@ def write_layer(shapes: pd.DataFrame, path: Path, *, layer: str) -> list[Note]:
     if _extension(path) == "geojson":
         if shapes.crs is None:
             raise InputError(f"{path.name}: GeoJSON needs shapes with a coordinate reference system.")
-        shapes.to_crs(4326).to_file(path, driver="GeoJSON", layer=layer, index=False)
+        _write_with_gdal(shapes.to_crs(4326), path, "GeoJSON", layer)
         return []
 
     # SQLite ignores letter case in names, and a layer has two columns of its own.
@@ -106,8 +123,22 @@ def write_layer(shapes: pd.DataFrame, path: Path, *, layer: str) -> list[Note]:
             fitted += "_"
         taken.add(fitted.lower())
         renamed[name] = fitted
-    shapes.rename(columns=renamed).to_file(path, driver="GPKG", layer=layer, index=False)
-    return _renaming_notes(renamed, FORMATS["gpkg"], path)
+    notes = _renaming_notes(renamed, FORMATS["gpkg"], path)
+    if re.match(r"\W|gpkg|sqlite_", layer, re.IGNORECASE):
+        layer = f"layer_{layer}"
+        notes.append(Note("note", f'{path.name}: its layer is named "{layer}" to suit GeoPackage.'))
+    _write_with_gdal(shapes.rename(columns=renamed), path, "GPKG", layer)
+    return notes
+
+
+def _write_with_gdal(shapes: gpd.GeoDataFrame, path: Path, driver: str, layer: str) -> None:
+    """pyogrio takes a path for a URL, and cuts it at "!" or ";". So it writes elsewhere, by a plain name."""
+    with tempfile.TemporaryDirectory() as folder:
+        plain = Path(folder, f"shapes.{_extension(path)}")
+        if path.exists():
+            shutil.copyfile(path, plain)
+        shapes.to_file(plain, driver=driver, layer=layer, index=False)
+        shutil.copyfile(plain, path)
 
 
 def _write_for_package(
@@ -119,11 +150,11 @@ def _write_for_package(
     names = fit_names(list(table), form)
     full_labels = [labels.get(name, name if names[name] != name else "") for name in table]
     short_labels = [label.encode()[: form.label_bytes].decode(errors="ignore") for label in full_labels]
-    table = table.rename(columns=names)
+    table = for_readstat(table.rename(columns=names))
     if _extension(path) == "dta":
         pyreadstat.write_dta(table, path, column_labels=short_labels, version=14)
     elif _extension(path) == "sav":
-        pyreadstat.write_sav(table, path, column_labels=short_labels)
+        pyreadstat.write_sav(table, path, column_labels=short_labels, variable_format=spss_formats(table))
     else:
         member = fit_names([path.stem], form)[path.stem].upper()
         pyreadstat.write_xport(

@@ -7,6 +7,8 @@ import time
 from pathlib import Path
 from uuid import uuid4
 
+from psuwalk.permissions import make_folder, new_file_mode
+
 PARTIAL_SUFFIX = ".partial"
 # Windows refuses to replace a file for as long as a reader, or a virus scanner, has it open.
 BUSY_WAITS_SECONDS = (0.05, 0.2, 1, 3) if os.name == "nt" else ()
@@ -14,10 +16,11 @@ BUSY_WAITS_SECONDS = (0.05, 0.2, 1, 3) if os.name == "nt" else ()
 
 def write_atomically(path: Path, content: bytes | Path) -> None:
     """Put these bytes, or a copy of this file, at `path`, and see them onto the disk."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+    make_folder(path.parent)
+    mode = new_file_mode(path.parent, None if isinstance(content, bytes) else content)
     partial = path.with_name(f".{uuid4().hex}{PARTIAL_SUFFIX}")
     try:
-        with partial.open("wb") as target:
+        with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as target:
             if isinstance(content, bytes):
                 target.write(content)
             else:

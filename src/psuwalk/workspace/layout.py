@@ -10,12 +10,14 @@ from filelock import FileLock
 from pydantic import BaseModel
 
 from psuwalk.errors import InputError, PsuwalkError
+from psuwalk.permissions import make_private, private_mode
 from psuwalk.workspace.atomic import write_atomically
 from psuwalk.workspace.sealed import DamagedRecordError, read_sealed, write_sealed
 from psuwalk.workspace.store import Store
 
 FORMAT = 1
 MARKER = "workspace.json"
+FOLDERS = ("artifacts", "cache", "inputs", "ledger", "runs")
 
 
 class Mask(BaseModel):
@@ -59,22 +61,29 @@ class Workspace:
         if root.exists() and not root.is_dir():
             raise InputError(f"{folder} is a file. --workspace names a folder.")
         # The marker comes before these and is never removed, so seeing it last cannot mistake a new one.
-        taken = [
-            name for name in ("artifacts", "cache", "inputs", "ledger", "runs") if (root / name).exists()
-        ]
+        taken = [name for name in FOLDERS if (root / name).exists()]
         if not cls.exists(root):
             if taken:
                 raise InputError(
                     f"{folder} is not a workspace (it has no {MARKER}), but it holds {', '.join(taken)}, "
                     "which psuwalk would take for its own. Name another folder with --workspace."
                 )
-            root.mkdir(parents=True, exist_ok=True)
-            cls(root).make_mask()
-            write_atomically(root / MARKER, json.dumps({"format": FORMAT}).encode() + b"\n")
+            cls(root)._start()
         workspace = cls.open(folder)
         if not os.access(workspace.root, os.W_OK):
             raise PsuwalkError(f"{folder} cannot be written to. It can still be audited; to run, use a copy.")
         return workspace
+
+    def _start(self) -> None:
+        """A folder that holds other files keeps its mode, and only psuwalk's folders in it are private."""
+        self.root.mkdir(parents=True, exist_ok=True)
+        if not any(self.root.iterdir()):
+            make_private(self.root)
+        self.make_mask()
+        write_atomically(self.root / MARKER, json.dumps({"format": FORMAT}).encode() + b"\n")
+        if self.root.stat().st_mode & 0o777 & ~private_mode(self.root):
+            for name in FOLDERS:
+                (self.root / name).mkdir(mode=private_mode(self.root), exist_ok=True)
 
     def make_mask(self) -> bool:
         """Make the secret behind the masked codes of exported files, if there is none. True if it is new."""
@@ -83,6 +92,7 @@ class Workspace:
         with self.lock("mask"):
             if not self._mask.exists():
                 write_sealed(self._mask, Mask(seed=secrets.token_hex(16)))
+                make_private(self._mask)
         return True
 
     def mask_seed(self) -> int:

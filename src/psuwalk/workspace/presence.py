@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from psuwalk.permissions import make_folder
+
 LOCK = ".running.lock"
 
 if sys.platform == "win32":
@@ -28,7 +30,7 @@ else:
 @contextmanager
 def under_way(folder: Path) -> Iterator[None]:
     """Make a run's folder, and mark the run as under way."""
-    folder.mkdir(parents=True)
+    make_folder(folder)
     try:
         with (folder / LOCK).open("wb") as file:
             _lock(file)
