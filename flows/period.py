@@ -4,6 +4,7 @@ from psuwalk.flows.recording import Run
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.operations import Kept
 from psuwalk.tasks.graph import link_areas
+from psuwalk.tasks.precision import foresee_precision
 from psuwalk.tasks.psus import form_psus, keep_psus
 from psuwalk.tasks.segments import select_segments, take_households
 from psuwalk.tasks.strata import keep_strata, stratify_psus
@@ -31,3 +32,22 @@ def sample_households(run: Run, design: Design, seed: int) -> None:
         run.stage(select_segments, segments=design.segments, households=design.households, seed=seed)
     elif design.households:
         run.stage(take_households, households=design.households)
+
+
+def state_precision(run: Run, design: Design) -> None:
+    """Foresee the precision over all stages, in a run that has its design period and any segments."""
+    if not (design.precision.indicators or design.households or design.segments):
+        return
+    # The stage reads no file of blocks, which an issued year may no longer have: it needs only its name.
+    segments = design.segments and design.segments.model_dump(exclude={"formation", "adjacency", "area"}) | {
+        "frame": {"path": design.segments.frame.path.name, "id": "id", "size": "size"}
+    }
+    run.stage(
+        foresee_precision,
+        precision=design.precision.model_copy(update={"window": design.pooled_years}),
+        draw=design.draw.model_dump(exclude={"seed", "first_year", "years"}),
+        households=design.households,
+        segments=segments,
+        variables=design.stratification.variables,
+        fitted=design.fitted_variables,
+    )

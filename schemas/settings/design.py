@@ -14,6 +14,7 @@ from psuwalk.schemas.settings.operations import ComputeSettings, OperationsSetti
 from psuwalk.schemas.settings.precision import PrecisionSettings
 from psuwalk.schemas.settings.section import Section
 from psuwalk.schemas.settings.selection import HouseholdSettings, SegmentSettings, check_last_stage
+from psuwalk.schemas.settings.sizing import SizeSettings
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.schemas.settings.walk import DrawSettings, WalkSettings
 
@@ -38,6 +39,7 @@ class Design(Section):
     estimation: EstimationSettings = Field(default_factory=EstimationSettings)
     compare: CompareSettings = Field(default_factory=CompareSettings)
     costs: CostSettings = Field(default_factory=CostSettings, validate_default=True)
+    size: SizeSettings = Field(default_factory=SizeSettings)
     operations: OperationsSettings = Field(default_factory=OperationsSettings)
     compute: ComputeSettings = Field(default_factory=ComputeSettings)
 
@@ -50,6 +52,12 @@ class Design(Section):
     def pooled_years(self) -> int:
         """The years that a published figure pools."""
         return self.precision.window or self.estimation.window or self.draw.years
+
+    @property
+    def fitted_variables(self) -> list[str]:
+        """The counts that the strata, or the walk, are made to estimate well."""
+        strata = [] if self.stratification.keep_strata else self.stratification.variables
+        return list(dict.fromkeys([*strata, *(self.walk.variables if self.draw.scheme == "walk" else [])]))
 
     @model_validator(mode="after")
     def _check_last_stage(self) -> Self:

@@ -83,7 +83,7 @@ class PrecisionSettings(Assumptions):
     """The years that a published figure pools. By default `estimation.window`, or else `draw.years`."""
 
     min_df: PositiveInt | dict[str, PositiveInt] | None = None
-    """The fewest degrees of freedom for a standard error, written as `cv` is. NCHS asks for 8."""
+    """The fewest degrees of freedom of the pooled estimate, written as `cv` is. NCHS asks for 8."""
 
     def of(self, name: str) -> IndicatorSettings:
         """An indicator, with this section's correlations and targets wherever it has none of its own."""

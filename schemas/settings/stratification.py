@@ -89,6 +89,9 @@ class StratificationSettings(Section):
     """Makes all targets, or those named, soft: the excess CV times this is added to the objective."""
     models: dict[str, VarianceModel] = Field(default_factory=dict)
     """A model for each variable that only predicts the outcome. Its CV is then the anticipated one."""
+    held_out: dict[str, str] = Field(default_factory=dict)
+    """For a variable, a column that the search does not see, such as the same count in another year:
+    `{ deaths_2015 = "deaths_2016" }`. Its CV is a fair check on the fitted one, which is optimistic."""
 
     contiguous: bool | None = None
     """Keep each stratum connected wherever the map allows. By default, true when PSUs walk."""
@@ -129,7 +132,7 @@ class StratificationSettings(Section):
     def number_columns(self) -> list[str]:
         """Every numeric column that these settings name."""
         modelled = [model.column for model in self.models.values()]
-        names = [*self.variables, *modelled, self.cost, *self.take_all_from]
+        names = [*self.variables, *modelled, *self.held_out.values(), self.cost, *self.take_all_from]
         return list(dict.fromkeys(name for name in names if name is not None))
 
     @property
@@ -154,6 +157,8 @@ class StratificationSettings(Section):
             ),
             "keep_strata needs start": self.keep_strata and self.start is None,
             "variables must not repeat": len(set(self.variables)) < len(self.variables),
+            "a held_out column must not be among the variables": set(self.held_out.values())
+            & {*self.variables},
             "importance must be above 0 for some variable": (
                 self.variables and not any(self.importance.get(name, 1) for name in self.variables)
             ),
@@ -165,7 +170,7 @@ class StratificationSettings(Section):
             ),
         }
         faults = [message for message, broken in rules.items() if broken]
-        for key in ("importance", "cv", "penalty", "models"):
+        for key in ("importance", "cv", "penalty", "models", "held_out"):
             faults += _unknown_variables(key, getattr(self, key), self.variables)
         if isinstance(self.penalty, dict) and isinstance(self.cv, dict):
             faults += [f'"{name}" has a penalty but no cv' for name in self.penalty if name not in self.cv]

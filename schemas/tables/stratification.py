@@ -60,6 +60,12 @@ class Precision(Table):
     gain_over_start: float = pa.Field(
         le=1, nullable=True, description="The share of the start's variance that is saved, if it has any."
     )
+    cv_held_out: float | None = pa.Field(
+        ge=0,
+        nullable=True,
+        description="What `cv` is for the variable's held-out column, without any model. Only a design with "
+        "`held_out` has it.",
+    )
 
 
 class Trace(Table):

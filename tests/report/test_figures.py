@@ -42,7 +42,7 @@ def test_missed_targets_and_warnings_are_at_the_top_and_plain_notes_are_not():
     run.notes += [("frame", Note("warning", "Mind the gap.")), ("frame", Note("guess", "Read as Latin-1."))]
     reading = run.read()
     summary = reading.section("summary")
-    assert "Missed Precision: 0 of 2 CV targets met" in summary
+    assert "Missed Precision of the first stage only: 0 of 2 CV targets met" in summary
     large = (run.tables["psus"]["area_km2"] > 150).sum()
     assert f"Missed {large} PSUs do not have an area of at most 150 km²" in summary
     assert "Mind the gap." in summary and "Latin-1" not in summary and "Latin-1" in reading.section("notes")
@@ -51,7 +51,9 @@ def test_missed_targets_and_warnings_are_at_the_top_and_plain_notes_are_not():
 
 def test_targets_that_are_met_say_so():
     summary = draw_run(stratification={"n": None, "cv": 0.1}).read().section("summary")
-    assert "Met Precision: 2 of 2 CV targets met" in summary and "Missed" not in summary
+    assert (
+        "Met Precision of the first stage only: 2 of 2 CV targets met" in summary and "Missed" not in summary
+    )
 
 
 def test_the_overall_cv_is_that_of_the_sum_over_all_strata(rehearsed):
@@ -60,7 +62,7 @@ def test_the_overall_cv_is_that_of_the_sum_over_all_strata(rehearsed):
     for _, stratum in psus[~psus["certainty"]].groupby("stratum"):
         share, n = stratum["size"] / stratum["size"].sum(), stratum["probability"].sum()
         variance += (share * (stratum["poor"] / share - stratum["poor"].sum()) ** 2).sum() / n
-    shown = rehearsed.read().table("CV of one year's total, all domains together")["CV"].item()
+    shown = rehearsed.read().table("First-stage CV of one year's total, all domains together")["CV"].item()
     assert value(shown) == pytest.approx(100 * variance**0.5 / psus["poor"].sum(), abs=0.005)
 
 
@@ -196,7 +198,7 @@ def test_an_issued_sample_shows_the_current_period_and_the_drift(rehearsed):
     assert "year 2 of design period 2" in reading.section("summary")
     assert f"drifted by {drift.sizes['drift'][0]:.1%}" in reading.section("summary")
     assert list(reading.table("The PSUs drawn", "west")) == ["Strand", "2034", "2035"]
-    cvs = reading.table("Expected CV of one year's total", "west")["CV now"].map(value)
+    cvs = reading.table("Expected first-stage CV of one year's total", "west")["CV now"].map(value)
     np.testing.assert_allclose(cvs, 100 * drift.cvs.query("domain == 'west'")["cv_now"], atol=0.005)
     methods = reading.section("methods")
     assert "Strata were kept" in methods and "annealing" not in methods and "accumulated" not in methods

@@ -11,6 +11,7 @@ from psuwalk.cli.reading import AS_FOUND, Reading
 from psuwalk.cli.terminal import show_notes, show_table, split_names
 from psuwalk.cli.writing import check_files, deliver
 from psuwalk.errors import InputError, raise_faults
+from psuwalk.notes import Note
 from psuwalk.schemas.settings.stratification import StratificationMethod, StratificationSettings
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 Switch = Annotated[bool, Parameter(negative="")]
 PRECISION_SHOWN = {
     "cv": ("CV", ".5f"),
+    "cv_held_out": ("held out", ".5f"),
     "target": ("target", ".5g"),
     "gain_over_unstratified": ("gain over no strata", ".1%"),
     "gain_over_start": ("gain over start", ".1%"),
@@ -92,6 +94,7 @@ def stratify(
     model_variances: str | None = None,
     sigma: str | None = None,
     gamma: str | None = None,
+    held_out: str | None = None,
     penalty: str | None = None,
     importance: str | None = None,
     norm: str | None = None,
@@ -139,6 +142,8 @@ def stratify(
         In place of --model-variances: the model variance of a value x is sigma^2 x^(2 gamma).
     gamma
         The power of that model. By default 0, which is homoscedastic.
+    held_out
+        For each variable, a column that the search does not see, whose CV is a check on the fitted one.
     penalty
         Make targets soft: the excess CV times this is added to the objective.
     importance
@@ -186,6 +191,7 @@ def stratify(
         "penalty": for_each("--penalty", penalty, names),
         "importance": for_each("--importance", importance, names),
         "models": _models(names, model_variances, sigma, gamma),
+        "held_out": for_each("--held-out", held_out, names),
         "norm": norm,
         "cost": cost,
         "budget": budget,
@@ -225,6 +231,9 @@ def stratify(
         show_figures(
             design.precision.join(sizes, on="domain"), ["domain", "strata", "n", "variable"], PRECISION_SHOWN
         )
+        optimism = " They are optimistic, as the strata were fitted to them: --held-out checks that."
+        fitted = not (keep_strata or held_out)
+        show_notes([Note("note", f"These CVs count only the sampling of these units.{optimism * fitted}")])
 
 
 def for_each(option: str, text: str | None, names: list[str]) -> dict[str, str] | None:
@@ -242,7 +251,9 @@ def for_each(option: str, text: str | None, names: list[str]) -> dict[str, str] 
 
 def show_figures(table: "pd.DataFrame", labels: list[str], figures: dict[str, tuple[str, str]]) -> None:
     """Print text columns and then figures, each with its title and format. Empty columns are left out."""
-    shown = {column: form for column, form in figures.items() if table[column].notna().any()}
+    shown = {
+        column: form for column, form in figures.items() if column in table and table[column].notna().any()
+    }
     cells = table[labels].assign(
         **{
             title: table[column].map(f"{{:{style}}}".format, na_action="ignore").astype("str").fillna("-")

@@ -66,6 +66,8 @@ def read_indicators(
     psus: pd.DataFrame, precision: PrecisionSettings, households: HouseholdSettings | None
 ) -> list[Indicator]:
     """The indicators of the settings. `psus` has `unit_id`, `domain`, `size` and the counts named."""
+    if not precision.indicators:
+        raise InputError("[precision] names no indicator, such as indicators.smokers = { proportion = 0.2 }.")
     count = count_households(psus, households).to_numpy()
     return [_read(psus, name, precision.of(name), count) for name in precision.indicators]
 
@@ -76,7 +78,11 @@ def with_default_indicators(
     """Settings that name no indicator get those of the `variables` that could be shares of the size."""
     if precision.indicators:
         return precision
-    shares = [name for name in variables if psus[name].between(0, psus["size"]).all() and name != "size"]
+    shares = [
+        name
+        for name in variables
+        if psus[name].between(0, psus["size"]).all() and 0 < psus[name].sum() < psus["size"].sum()
+    ]
     return precision.model_copy(
         update={"indicators": {name: IndicatorSettings(count=name) for name in shares}}
     )

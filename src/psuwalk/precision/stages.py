@@ -1,9 +1,10 @@
 """What a visit to each PSU would sample, whether or not the PSU is drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from psuwalk.precision.indicators import Floats
 from psuwalk.schemas.settings.domains import by_domain
@@ -25,6 +26,10 @@ class LastStages:
     """The segments that a visit draws; 0 in a design without segments."""
     segment_share: Floats
     """The share of the PSU that lies in the segment of its average household; 1 without segments."""
+
+    def part(self, rows: NDArray[np.intp]) -> "LastStages":
+        """The stages of the PSUs at these positions."""
+        return LastStages(*(getattr(self, field.name)[..., rows] for field in fields(self)))
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,72 @@ drawn afresh at each visit. Each responds by chance, and respondents take over t
 their domain and year.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
+from numpy.typing import NDArray
 
 from psuwalk.precision.indicators import Floats, Indicator
 from psuwalk.precision.stages import LastStages
+
+SPANS = ("year", "pooled", "change")
+STAGES = ("psu", "segment", "household")
+
+
+@dataclass(frozen=True)
+class Revisits:
+    """How a scheme comes back to its PSUs, which is all that the later stages need to know of it."""
+
+    shares: Floats
+    """At [v - 1, PSU], the share of the PSU's visits that fall in a window in which it has v of them."""
+    repeat: Floats
+    """The chance that a PSU in the sample is in the next year's too."""
+
+    @classmethod
+    def count(cls, rows: NDArray[np.integer], n_psus: int, window: int) -> "Revisits":
+        """From simulated samples of at least two years, as positions at [replicate, year, strand].
+
+        A PSU that none of them has is taken to be like the average of the rest.
+        """
+
+        def tally(years: NDArray[np.integer]) -> Floats:
+            keys = years.reshape(len(years), -1) + n_psus * np.arange(len(years))[:, None]
+            found, times = np.unique(keys, return_counts=True)
+            length = years.shape[1]
+            cells = (np.minimum(times, length) - 1) * n_psus + found % n_psus
+            visits = np.bincount(cells, times, length * n_psus).reshape(length, n_psus)
+            visits = np.where(visits.any(axis=0), visits, visits.sum(axis=1, keepdims=True))
+            return visits / visits.sum(axis=0)
+
+        pairs = np.concatenate([rows[:, year : year + 2] for year in range(rows.shape[1] - 1)])
+        return cls(tally(rows[:, :window]), tally(pairs)[1])
+
+
+def added_variances(
+    indicator: Indicator, stages: LastStages, probability: Floats, revisits: Revisits, centre: Floats | float
+) -> Floats:
+    """What each PSU adds to the variance of the estimated total, at [stage, span, ..., PSU].
+
+    The first stage holds only the PSU's unknown effect: the rest of it comes from the levels themselves.
+    Summed over a domain and divided by the square of its base, this is the variance of the estimated level.
+    """
+    window = len(revisits.shares)
+    counts = np.arange(1, window + 1)
+    once, twice = (segment_variance(indicator, stages, visits) for visits in (1, 2))
+    pooled = sum(
+        share * segment_variance(indicator, stages, visits) / visits
+        for visits, share in zip(counts, revisits.shares, strict=True)
+    )
+    fresh, effect = household_variance(indicator, stages, centre), indicator.between
+    parts = np.broadcast_arrays(
+        effect * (1 - probability),
+        effect * np.maximum(counts @ revisits.shares / window - probability, 0),
+        effect * 2 * (1 - revisits.repeat),
+        *(once, pooled / window, 2 * once + revisits.repeat * (2 * once - twice)),
+        *(fresh, fresh / window, 2 * fresh),
+    )
+    weight = np.divide(indicator.base**2, probability, out=np.zeros(len(probability)), where=probability > 0)
+    return np.reshape(parts, (len(STAGES), len(SPANS), *parts[0].shape)) * weight
 
 
 def visit_variance(indicator: Indicator, stages: LastStages, centre: Floats | float) -> Floats:

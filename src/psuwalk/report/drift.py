@@ -54,7 +54,7 @@ def _expected_cvs(contents: Contents) -> Table:
         plot_column(marks, as_percent=True, from_zero=True),
     ]
     return Table(
-        "Expected CV of one year's total",
+        "Expected first-stage CV of one year's total",
         columns,
         "expected_cvs",
         note="By Hájek's approximation, for the sampling of PSUs alone.",

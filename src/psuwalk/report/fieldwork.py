@@ -51,7 +51,9 @@ def fieldwork_section(contents: Contents) -> Section | None:
         blocks += [_by_year(contents), *([_by_domain(contents)] if contents.has_domains else [])]
     if "field" in contents.tables:
         blocks += _segments(contents)
-    title = "Stays, travel and segments" if "field" in contents.tables else "Stays and travel"
+    title = "Stays and travel"
+    if "field" in contents.tables:
+        title = f"Stays, travel and {'segments' if contents.design.segments else 'households'}"
     return Section("fieldwork", title, sentences(describe_travel(contents), _describe_plan(contents)), blocks)
 
 
@@ -151,11 +153,14 @@ def _by_domain(contents: Contents) -> Table:
 def _segments(contents: Contents) -> list[Block]:
     field = contents.tables["field"]
     field = field.assign(reused=field["reused_share"] * field["expected_households"])
-    tables: list[Block] = [_segments_table(contents, "Segments and households", field, "year")]
+    title = "Segments and households" if contents.design.segments else "Households"
+    tables: list[Block] = [_segments_table(contents, title, field, "year")]
     if contents.has_domains:
         year = field["year"].max() if contents.issued else field["year"].min()
         tables.append(
-            _segments_table(contents, f"Segments by domain, {year}", field[field["year"] == year], "domain")
+            _segments_table(
+                contents, f"{title.split()[0]} by domain, {year}", field[field["year"] == year], "domain"
+            )
         )
     return tables
 
@@ -171,4 +176,6 @@ def _segments_table(contents: Contents, title: str, field: pd.DataFrame, by: str
         Column("In blocks drawn before", list(map(percent, groups["reused"].sum() / households))),
         Column("Base weight", [between(*map(significant, pair)) for pair in weights.to_numpy()]),
     ]
+    if not contents.design.segments:
+        del columns[4], columns[2]
     return Table(title, columns, contents.source("field"))

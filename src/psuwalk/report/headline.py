@@ -10,6 +10,7 @@ from psuwalk.report.comparison import describe_schemes
 from psuwalk.report.contents import Contents
 from psuwalk.report.drift import describe_drift
 from psuwalk.report.estimates import describe_coverage
+from psuwalk.report.expected import expected_verdicts, samples_households
 from psuwalk.report.fieldwork import describe_travel
 from psuwalk.report.maps import describe_allocation
 from psuwalk.report.precision import overall_cvs
@@ -50,7 +51,7 @@ def write_headline(contents: Contents) -> Headline:
         (len(contents.drawn_strata), "strata drawn in"),
         *([(len(contents.domains), "domains")] if contents.has_domains else []),
     ]
-    targets = [*_sample_targets(contents), *_cv_targets(contents), *_unit_targets(contents)]
+    targets = [*_sample_targets(contents), *_precision_targets(contents), *_unit_targets(contents)]
     return Headline(
         kind,
         [(number(count), label) for count, label in figures],
@@ -78,10 +79,11 @@ def _drawn(contents: Contents) -> Iterator[str]:
     if "field" in tables:
         field = tables["field"]
         years = field["year"].nunique()
-        yield (
-            f"An average year has {plural(round(len(field) / years), 'segment')}, in which about "
-            f"{plural(round(field['expected_households'].sum() / years), 'household')} are sampled."
+        sampled = (
+            f"about {plural(round(field['expected_households'].sum() / years), 'household')} are sampled."
         )
+        segments = f"An average year has {plural(round(len(field) / years), 'segment')}, in which"
+        yield f"{segments if contents.design.segments else 'In an average year,'} {sampled}"
     if contents.issued:
         yield sentences(
             f"This is year {len(contents.years):,} of design period {contents.period}.",
@@ -119,10 +121,24 @@ def _sample_targets(contents: Contents) -> Iterator[Target]:
         )
 
 
-def _cv_targets(contents: Contents) -> Iterator[Target]:
-    if "precision" not in contents.tables:
-        yield Target(None, "Precision was not assessed, as the design names no stratification variables.")
-        return
+def _precision_targets(contents: Contents) -> Iterator[Target]:
+    """The published figures come first. The first stage's follow if they have targets or stand alone."""
+    first_stage = contents.tables.get("precision")
+    if expected := "expected_precision" in contents.tables:
+        yield from (Target(*verdict) for verdict in expected_verdicts(contents))
+    if first_stage is not None and (not expected or first_stage["target"].notna().any()):
+        met, text = _first_stage_target(contents)
+        remedy = "The published figures will be less precise: [precision] and [households] say by how much."
+        if samples_households(contents):
+            remedy = "Sampling households adds to this: name indicators under [precision] to see how much."
+        fitted = not contents.design.stratification.keep_strata
+        optimism = "These CVs are optimistic, since the strata were fitted to the same values."
+        yield Target(met, sentences(text, fitted and optimism, not expected and remedy))
+    elif not expected:
+        yield Target(None, "Precision was not assessed, as the design names no indicators or variables.")
+
+
+def _first_stage_target(contents: Contents) -> Target:
     rows = contents.tables["precision"]
     aimed = rows.dropna(subset="target")
 
@@ -132,25 +148,25 @@ def _cv_targets(contents: Contents) -> Iterator[Target]:
     if aimed.empty:
         cvs, worst = overall_cvs(rows)["cv"], next(rows.nlargest(1, "cv").itertuples())
         span = between(cv_percent(cvs.min()), cv_percent(cvs.max()))
-        yield Target(
+        return Target(
             None,
             sentences(
-                "Precision: the relative standard error (CV) of one year's total of "
+                "Precision of the first stage only: the relative standard error (CV) of one year's total of "
                 f"{listed(cvs.index, 4, 'or')}",
                 f"is {span}{' over all domains' * contents.has_domains}.",
                 contents.has_domains
                 and f"The highest in a domain is {cv_percent(worst.cv)}, for {name(worst)}.",
             ),
         )
-        return
     nearest = aimed.iloc[(-aimed["cv"] / aimed["target"]).argsort(kind="stable")]
     missed = nearest[~nearest["met"]]
     cases = [
         f"{name(row)} ({cv_percent(row.cv)} for a target of {cv_percent(row.target)})"
         for row in (missed if len(missed) else nearest[:1]).itertuples()
     ]
-    text = f"Precision: {len(aimed) - len(missed):,} of {plural(len(aimed), 'CV target')} met."
-    yield Target(
+    count = f"{len(aimed) - len(missed):,} of {plural(len(aimed), 'CV target')}"
+    text = f"Precision of the first stage only: {count} met."
+    return Target(
         missed.empty, f"{text} {'Over target' if len(missed) else 'The closest'}: {listed(cases, 4)}."
     )
 

@@ -223,9 +223,20 @@ def _walk(contents: Contents) -> str:
 
 
 def _segments(contents: Contents) -> str:
-    settings = contents.design.segments
-    if not settings or "field" not in contents.tables:
+    settings, households = contents.design.segments, contents.design.households
+    if "field" not in contents.tables:
         return ""
+    take = ""
+    if households and households.take:
+        takes = households.take.values() if isinstance(households.take, dict) else [households.take]
+        take = (
+            f"A take of {between(exact(min(takes)), exact(max(takes)))} households is sampled each year "
+            f"in each {'segment' if settings else 'PSU'}, by the frame's count of its households."
+        )
+    if not settings:
+        return sentences(
+            take, take and contents.n_certain and "A certainty PSU has more, in proportion to its size."
+        )
     field, formation = contents.tables["field"], settings.formation
     made = "each unit of a second frame was a segment"
     if formation and formation.assignment:
@@ -243,8 +254,10 @@ def _segments(contents: Contents) -> str:
         f"Each year, {between(number(counts.min()), number(counts.max()))} of a PSU's segments were drawn "
         "systematically, with probability proportional to size but with a floor for small segments, and "
         "avoiding those of earlier years as far as the probabilities allowed.",
-        "Households are sampled within segments at rates that give them equal weights within a domain and "
-        "year" + ("." if equal else ", except in PSUs too small for that, where all are taken."),
+        take
+        or "Households are sampled within segments at rates that give them equal weights within a domain and "
+        "year"
+        + ("." if equal else ", except in PSUs too small for that, where all are taken."),
     )
 
 
@@ -305,7 +318,7 @@ def _variance(contents: Contents) -> str:
             "fay": f"Fay's balanced repeated replication with a factor of {exact(replicates.rho)}",
         }[replicates.method]
     lone = (strata.groupby("variance_stratum")["stratum_n"].sum() == 1).any()
-    clustered = "field" in contents.tables or (settings.responses and settings.responses.segment)
+    clustered = contents.design.segments or (settings.responses and settings.responses.segment)
     within = (
         "add no variance"
         if settings.rehearsal

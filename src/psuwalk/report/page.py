@@ -11,6 +11,7 @@ from psuwalk.report.comparison import cost_section, outcomes_section, tradeoff_s
 from psuwalk.report.contents import Contents
 from psuwalk.report.drift import drift_section
 from psuwalk.report.estimates import estimates_section
+from psuwalk.report.expected import expected_section
 from psuwalk.report.fieldwork import fieldwork_section
 from psuwalk.report.formation import formation_section
 from psuwalk.report.headline import write_headline
@@ -23,6 +24,7 @@ from psuwalk.schemas.settings.operations import Kept
 
 OF_A_SAMPLE = (
     maps_section,
+    expected_section,
     precision_section,
     fieldwork_section,
     estimates_section,

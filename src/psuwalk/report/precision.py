@@ -1,4 +1,4 @@
-"""The CVs that the strata give, against their targets, and the search that found the strata."""
+"""The first-stage CVs that the strata give, against their targets, and the search that found the strata."""
 
 import numpy as np
 import pandas as pd
@@ -20,15 +20,18 @@ def precision_section(contents: Contents) -> Section | None:
         blocks += _by_domain(contents) if contents.has_domains else [_of_domain(contents)]
         lead = sentences(
             "The coefficient of variation (CV) is the standard error of one year's estimated total, as a "
-            "share of that total. These CVs count only the sampling of PSUs, and come from the frame, not "
-            "the sample.",
+            "share of that total. These CVs count only the sampling of PSUs, not that of households, and "
+            "come from the frame, not the sample.",
+            not contents.design.stratification.keep_strata
+            and "They are optimistic, since the strata were fitted to these very values. A held-out column, "
+            "which the search does not see, shows by how much.",
             contents.design.draw.method != "simple_random"
             and "They are those of drawing with replacement, which errs on the high side.",
             contents.design.stratification.models and "Those of modelled variables are anticipated CVs.",
         )
     if "trace" in contents.tables:
         blocks.append(_trace(contents))
-    return Section("precision", "Precision", lead, blocks) if blocks else None
+    return Section("precision", "Precision of the first stage", lead, blocks) if blocks else None
 
 
 def overall_cvs(precision: pd.DataFrame) -> pd.DataFrame:
@@ -44,6 +47,8 @@ def _figures(rows: pd.DataFrame) -> list[Column]:
     columns = [Column("CV", list(map(cv_percent, rows["cv"])))]
     if rows["cv_hajek"].notna().any():
         columns.append(Column("Without replacement", list(map(cv_percent, rows["cv_hajek"]))))
+    if "cv_held_out" in rows:
+        columns.append(Column("Held out", list(map(cv_percent, rows["cv_held_out"]))))
     return [
         *columns,
         Column("Without strata", list(map(cv_percent, rows["cv_unstratified"]))),
@@ -69,7 +74,7 @@ def _of_domain(contents: Contents) -> Table:
             Column("", ["" if met else "missed" for met in rows["met"]], "flag"),
         ]
     columns.append(plot_column(_marks(rows), _axis(rows, 4)))
-    return Table("CV of one year's total", columns, "precision", key=KEY[: 2 + targets.any()])
+    return Table("First-stage CV of one year's total", columns, "precision", key=KEY[: 2 + targets.any()])
 
 
 def _by_domain(contents: Contents) -> list[Block]:
@@ -77,7 +82,7 @@ def _by_domain(contents: Contents) -> list[Block]:
     overall = overall_cvs(rows)
     tables: list[Block] = [
         Table(
-            "CV of one year's total, all domains together",
+            "First-stage CV of one year's total, all domains together",
             [Column("Variable", list(overall.index), "text"), *_figures(overall)],
             "precision",
             note="Without strata, each domain keeps its number of PSUs.",
@@ -92,11 +97,16 @@ def _by_domain(contents: Contents) -> list[Block]:
                 ("missed: " if cv > target else "") + cv_percent(cv)
                 for cv, target in zip(own["cv"], own["target"], strict=True)
             ]
+            if "cv_held_out" in own and own["cv_held_out"].notna().any():
+                cells = [
+                    f"{cell} ({cv_percent(cv)} held out)"
+                    for cell, cv in zip(cells, own["cv_held_out"], strict=True)
+                ]
             columns += [Column(variable, cells), plot_column(_marks(own), axis)]
         shown = f"Of {plural(len(variables), 'variable')}, the first {MOST_VARIABLES} are shown by domain."
         tables.append(
             Table(
-                "CV by domain" + (f", from {variables[start]} on" if start else ""),
+                "First-stage CV by domain" + (f", from {variables[start]} on" if start else ""),
                 columns,
                 "precision",
                 note=shown if len(variables) > MOST_VARIABLES else "",

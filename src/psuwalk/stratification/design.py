@@ -11,7 +11,7 @@ from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.stratification.chain import default_chains
-from psuwalk.stratification.findings import design_notes, refuse_infeasible
+from psuwalk.stratification.findings import design_notes, held_out_notes, refuse_infeasible
 from psuwalk.stratification.population import Population
 from psuwalk.stratification.search import Outcome, Search, judge, run_search
 from psuwalk.stratification.sharing import share_budget, share_sample
@@ -136,9 +136,11 @@ def _solve(
     refuse_infeasible(fresh, [found[search.domain.name] for search in fresh])
 
     outcomes = [found[domain.name] for domain in domains]
+    precision = precision_table(population, outcomes)
     return Strata(
         *unit_and_stratum_tables(population, outcomes, lone_certainty=lone_certainty),
-        precision_table(domains, outcomes),
+        precision,
         trace_table(domains, outcomes),
-        design_notes(population, searches, outcomes, updating=previous is not None),
+        design_notes(population, searches, outcomes, updating=previous is not None)
+        + held_out_notes(precision),
     )

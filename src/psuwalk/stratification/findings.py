@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from psuwalk.errors import list_offenders, plural, raise_faults
+from psuwalk.errors import list_offenders, name_some, plural, raise_faults
 from psuwalk.notes import Note
 from psuwalk.stratification.arrays import Integers
 from psuwalk.stratification.contiguity import within_groups
@@ -38,6 +39,17 @@ def refuse_infeasible(searches: list[Search], outcomes: list[Outcome]) -> None:
             "or give cv alone for the least sample that meets it."
         )
     raise_faults(faults)
+
+
+def held_out_notes(precision: pd.DataFrame) -> list[Note]:
+    """Warn where the held-out column misses a target that its variable meets."""
+    missed = precision[precision["met"] & (precision.get("cv_held_out", np.nan) > precision["target"])]
+    cases = [f"{row.variable} in {row.domain} ({row.cv_held_out:.4g})" for row in missed.itertuples()]
+    message = (
+        f"The held-out column misses the first-stage CV target of {name_some(cases)}. Strata fit the "
+        "noise in their variables too: a model variance, or contiguous strata, leave less room for that."
+    )
+    return [Note("warning", message)] if cases else []
 
 
 def _breach(search: Search, outcome: Outcome) -> str:
@@ -119,7 +131,7 @@ def _cases(
             )
     for variable, cv, target in zip(domain.variables, outcome.cvs, domain.targets, strict=True):
         if cv > target:
-            yield Note("warning", "CV targets are missed"), f"{variable} in {name} ({cv:.4g})"
+            yield Note("warning", "First-stage CV targets are missed"), f"{variable} in {name} ({cv:.4g})"
     if outcome.breaches:
         yield (
             Note("warning", "Kept strata are outside their limits in"),

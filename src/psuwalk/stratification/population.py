@@ -61,6 +61,10 @@ class Population:
         """A column as text, in the order of the ids."""
         return self.table[column].astype("str").iloc[self._order]
 
+    def held_out(self) -> dict[str, Floats]:
+        """For each variable that has one, its held-out column in the order of the ids."""
+        return {name: self._numbers(column) for name, column in self.settings.held_out.items()}
+
     def _numbers(self, column: str) -> Floats:
         return self.table[column].to_numpy(dtype=np.float64, na_value=np.nan)[self._order]
 

@@ -64,7 +64,7 @@ def _weights(domains: list[Domain], settings: StratificationSettings) -> Floats:
     return np.array([domain.size.sum() for domain in domains]) ** settings.domain_power
 
 
-def _needed(domain: Domain, settings: StratificationSettings) -> tuple[int, str]:
+def needed_sample(domain: Domain, settings: StratificationSettings) -> tuple[int, str]:
     """The least n that the strata asked for allow, and why."""
     pool, taken = ~domain.take_all & (domain.measure > 0), int(domain.take_all.sum())
     groups = np.bincount((domain.cells if domain.start is None else domain.start)[pool])
@@ -90,7 +90,7 @@ def _stated_samples(domains: list[Domain], settings: StratificationSettings) -> 
         faults.append(
             f"n = {given:,} is more than the {plural(largest, 'unit')} there are to sample in a domain."
         )
-    needs = {name: _needed(by_name[name], settings) for name in stated if name in by_name}
+    needs = {name: needed_sample(by_name[name], settings) for name in stated if name in by_name}
     short = [
         f"{name}: n = {stated[name]}, but it needs {needed} ({reason})"
         for name, (needed, reason) in needs.items()
@@ -109,7 +109,7 @@ def _share_rest(domains: list[Domain], settings: StratificationSettings, n: int)
     """Share n. A domain whose certainty units force a larger sample gets it from the others if it can."""
     upper = np.array([domain.reachable for domain in domains], dtype=np.int64)
     lower = np.minimum(
-        [max(_needed(domain, settings)[0], settings.min_per_domain) for domain in domains], upper
+        [max(needed_sample(domain, settings)[0], settings.min_per_domain) for domain in domains], upper
     )
     stated = (settings.n or 0) - n
     if n > upper.sum():

@@ -1,5 +1,7 @@
 """The domains' designs as tables."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -57,8 +59,9 @@ def unit_and_stratum_tables(
     return psus, strata.sort_values(["domain", "stratum"], ignore_index=True)
 
 
-def precision_table(domains: list[Domain], outcomes: list[Outcome]) -> pd.DataFrame:
-    """Each variable's CV beside its target, the start's, and that of no stratification."""
+def precision_table(population: Population, outcomes: list[Outcome]) -> pd.DataFrame:
+    """Each variable's CV beside its target, the start's, that of no stratification, and any held-out one."""
+    domains = population.domains
     figures = np.concatenate([_figures(*pair) for pair in zip(domains, outcomes, strict=True)])
     table = pd.DataFrame(figures, columns=PRECISION_COLUMNS)
     table.insert(0, "domain", pd.array([d.name for d in domains for _ in d.variables], dtype="str"))
@@ -67,6 +70,12 @@ def precision_table(domains: list[Domain], outcomes: list[Outcome]) -> pd.DataFr
     for name in ("unstratified", "start"):
         before = table[f"cv_{name}"]
         table[f"gain_over_{name}"] = 1 - (table["cv"] / before.where(before > 1e-12)) ** 2
+    if held_out := population.held_out():
+        table["cv_held_out"] = [
+            _cv_of(held_out[name][rows], domain, outcome.design.partition) if name in held_out else np.nan
+            for domain, rows, outcome in zip(domains, population.rows, outcomes, strict=True)
+            for name in domain.variables
+        ]
     return table
 
 
@@ -79,6 +88,12 @@ def trace_table(domains: list[Domain], outcomes: list[Outcome]) -> pd.DataFrame:
     table.insert(0, "domain", pd.array(names, dtype="str"))
     table.insert(1, "step", np.concatenate([np.arange(len(trace)) for trace in traces]))
     return table
+
+
+def _cv_of(values: Floats, domain: Domain, partition: Partition) -> float:
+    column = values[:, None]
+    other = replace(domain, values=column, model_variances=0 * column, totals=column.sum(axis=0))
+    return float(design_cvs(other, partition)[0]) if other.totals[0] else np.nan
 
 
 def _figures(domain: Domain, outcome: Outcome) -> Floats:

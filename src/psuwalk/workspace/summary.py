@@ -1,7 +1,5 @@
 """What a run drew, in a few sentences."""
 
-from collections import Counter
-
 from psuwalk.errors import plural
 from psuwalk.workspace.manifest import Manifest
 from psuwalk.workspace.store import Store
@@ -28,8 +26,11 @@ def summarise(store: Store, manifest: Manifest) -> list[str]:
             visited = len({row["unit_id"] for row in sample})
             lines.append(f"Years {first} to {last} visit {plural(visited, 'PSU')} in all.")
     if "field" in tables:
-        years = Counter(row["year"] for row in store.read_rows(tables["field"], ["year"]))
-        lines.append(f"A year has {plural(round(years.total() / len(years)), 'sampled segment')} on average.")
+        field = store.read_rows(tables["field"], ["year", "expected_households"])
+        years = len({row["year"] for row in field})
+        households = plural(round(sum(row["expected_households"] for row in field) / years), "household")
+        segments = f"{plural(round(len(field) / years), 'sampled segment')} and " * ("segments" in tables)
+        lines.append(f"A year has {segments}{households} to approach, on average.")
     if "drift" in tables:
         lines.append(_describe_drift(store, manifest))
     return lines
@@ -46,4 +47,4 @@ def _describe_drift(store: Store, manifest: Manifest) -> str:
         for row in store.read_rows(manifest.tables["expected_cvs"])
         if row["domain"] == overall["domain"] and None not in (row["cv_then"], row["cv_now"])
     ]
-    return f"{text}. Expected CVs: {', '.join(cvs)}." if cvs else f"{text}."
+    return f"{text}. Expected first-stage CVs: {', '.join(cvs)}." if cvs else f"{text}."

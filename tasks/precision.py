@@ -1,0 +1,51 @@
+"""The precision to expect over all stages."""
+
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.precision import PrecisionSettings
+from psuwalk.schemas.settings.selection import HouseholdSettings, SegmentSettings
+from psuwalk.schemas.settings.walk import DrawSettings
+from psuwalk.tasks.job import Job
+from psuwalk.tasks.sample import PLAN, read_plan
+from psuwalk.tasks.stage import Use, stage
+from psuwalk.workspace.store import Artifact
+
+
+@stage(
+    "precision",
+    reads=("psus", "strata", *PLAN),
+    may_read=("ground", "segments"),
+    writes={"expected_precision": Use.REPORT},
+)
+def foresee_precision(job: Job) -> Artifact:
+    from psuwalk.precision.expected import expect_precision
+    from psuwalk.precision.indicators import with_default_indicators
+    from psuwalk.selection.ground import summarise_ground
+
+    psus, given = job.table("psus"), job.settings("precision", PrecisionSettings)
+    settings = with_default_indicators(given, psus, job.value("variables"))
+    if not settings.indicators:
+        return job.keep()
+    ground = job.table("ground") if job.has("ground") else None
+    if ground is None and job.has("segments"):  # A year issued by a release that kept no ground.
+        segments = job.table("segments")
+        ground = summarise_ground(segments["size"], segments["unit_id"])
+    expected = expect_precision(
+        psus,
+        job.table("strata"),
+        read_plan(job),
+        settings,
+        draw=job.settings("draw", DrawSettings),
+        households=job.optional_settings("households", HouseholdSettings),
+        segments=job.optional_settings("segments", SegmentSettings),
+        ground=ground,
+        fitted=job.value("fitted"),
+        mapper=job.mapper,
+    )
+    notes = expected.notes
+    if not given.indicators:
+        message = (
+            "[precision] names no indicator, so the expected precision is that of the stratification "
+            "variables, each taken as a share of the size."
+        )
+        notes = [Note("note", message), *notes]
+    return job.keep(notes, expected_precision=expected.table)
