@@ -7,7 +7,7 @@ from typing import Any
 from psuwalk.errors import InputError
 from psuwalk.flows.discreet import flow
 from psuwalk.flows.issued import adopt_issued, departs_from_ledger, design_in_force, read_ledger
-from psuwalk.flows.period import design_period
+from psuwalk.flows.period import design_period, sample_households, state_precision
 from psuwalk.flows.publishing import publish
 from psuwalk.flows.recording import recorded_run
 from psuwalk.schemas.stages import StageName
@@ -15,7 +15,6 @@ from psuwalk.tasks.comparison import simulate_schemes
 from psuwalk.tasks.estimates import estimate_drawn, estimate_issued
 from psuwalk.tasks.frame import ingest_frame
 from psuwalk.tasks.sample import draw_years
-from psuwalk.tasks.segments import select_segments
 from psuwalk.workspace import DEFAULT_WORKSPACE
 from psuwalk.workspace.design_file import load_design
 from psuwalk.workspace.manifest import stored_draw_seed
@@ -46,14 +45,17 @@ def run_design(
             seed = stored_draw_seed(ledger.current()[entry.period_start].design)
             run.stage(estimate_issued, estimation=settings.estimation, seed=seed)
             in_force = design_in_force(run, ledger, entry, settings)
-            settings = in_force.model_copy(update={"estimation": settings.estimation})
+            settings = in_force.model_copy(
+                update={"estimation": settings.estimation, "precision": settings.precision}
+            )
+            state_precision(run, settings)
             publish(run, settings, entry.kept)
         else:
             run.stage(ingest_frame, frame=settings.frame)
             design_period(run, settings)
             run.stage(draw_years, draw=settings.draw, seed=settings.draw_seed)
-            if settings.segments:
-                run.stage(select_segments, segments=settings.segments, seed=settings.draw_seed)
+            sample_households(run, settings, settings.draw_seed)
+            state_precision(run, settings)
             if settings.estimation.responses and departs_from_ledger(run):
                 run.warn(
                     "Nothing is estimated: the responses come from the samples in the ledger, and this run "

@@ -46,7 +46,7 @@ def test_missed_targets_and_warnings_are_at_the_top_and_plain_notes_are_not():
     large = (run.tables["psus"]["area_km2"] > 150).sum()
     assert f"Missed {large} PSUs do not have an area of at most 150 km²" in summary
     assert "Mind the gap." in summary and "Latin-1" not in summary and "Latin-1" in reading.section("notes")
-    assert reading.table("CV by domain")["poor"].str.startswith("missed").all()
+    assert reading.table("First-stage CV by domain")["poor"].str.startswith("missed").all()
 
 
 def test_targets_that_are_met_say_so():
