@@ -6,7 +6,7 @@ from typing import Any
 
 from psuwalk.errors import InputError
 from psuwalk.flows.discreet import flow
-from psuwalk.flows.issued import adopt_issued, departs_from_ledger, design_in_force, read_ledger
+from psuwalk.flows.issued import adopt_issued, departs_from_ledger, design_in_force
 from psuwalk.flows.period import design_period, sample_households, state_precision
 from psuwalk.flows.publishing import publish
 from psuwalk.flows.recording import recorded_run
@@ -15,16 +15,17 @@ from psuwalk.tasks.comparison import simulate_schemes
 from psuwalk.tasks.estimates import estimate_drawn, estimate_issued
 from psuwalk.tasks.frame import ingest_frame
 from psuwalk.tasks.sample import draw_years
-from psuwalk.workspace import DEFAULT_WORKSPACE
 from psuwalk.workspace.design_file import load_design
+from psuwalk.workspace.ledger import read_ledger
 from psuwalk.workspace.manifest import stored_draw_seed
+from psuwalk.workspace.place import workspace_for
 
 
 @flow(name="psuwalk-run")
 def run_design(
     design: Path | None = None,
     *,
-    workspace: Path = DEFAULT_WORKSPACE,
+    workspace: Path | None = None,
     overrides: Sequence[str] = (),
     refresh: StageName | None = None,
     reason: str | None = None,
@@ -35,7 +36,8 @@ def run_design(
     Returns the run's id, its folder, and whether each stage was computed or cached.
     """
     settings = load_design(design, overrides)
-    with recorded_run("run", settings, workspace, refresh=refresh, reason=reason) as run:
+    folder = workspace_for(settings, workspace)
+    with recorded_run("run", settings, folder, refresh=refresh, reason=reason) as run:
         if issued:
             ledger = read_ledger(run.workspace)
             if not ledger.entries:
@@ -71,14 +73,15 @@ def run_design(
 def compare_design(
     design: Path | None = None,
     *,
-    workspace: Path = DEFAULT_WORKSPACE,
+    workspace: Path | None = None,
     overrides: Sequence[str] = (),
     refresh: StageName | None = None,
     reason: str | None = None,
 ) -> dict[str, Any]:
     """Simulate the design under each rotation scheme. Returns what `run_design` does."""
     settings = load_design(design, overrides)
-    with recorded_run("compare", settings, workspace, refresh=refresh, reason=reason) as run:
+    folder = workspace_for(settings, workspace)
+    with recorded_run("compare", settings, folder, refresh=refresh, reason=reason) as run:
         run.stage(ingest_frame, frame=settings.frame)
         design_period(run, settings)
         run.stage(

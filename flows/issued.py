@@ -4,15 +4,12 @@ from collections.abc import Iterable
 
 from pydantic import ValidationError
 
-from psuwalk.errors import PsuwalkError, list_offenders
 from psuwalk.flows.recording import Run
 from psuwalk.schemas.settings.design import Design
 from psuwalk.tasks.issued import gather_issued
 from psuwalk.tasks.stage import Use, tables_for
-from psuwalk.workspace.layout import Workspace
-from psuwalk.workspace.ledger import Entry, Ledger
-from psuwalk.workspace.runs import read_manifests
-from psuwalk.workspace.sealed import DamagedRecordError
+from psuwalk.workspace.issuing import READ_EACH_YEAR
+from psuwalk.workspace.ledger import Entry, Ledger, read_ledger
 
 # What stays the same through a design period, and what each year has of its own.
 PERIOD_TABLES, YEAR_TABLES = tables_for(Use.PERIOD), tables_for(Use.YEAR)
@@ -21,19 +18,6 @@ DRAWN_COLUMNS = {
     "sample": ["year", "stratum", "strand", "unit_id", "probability"],
     "field": ["year", "unit_id", "segment_id", "probability"],
 }
-
-
-def read_ledger(workspace: Workspace) -> Ledger:
-    """Nothing is issued from a ledger that is not whole, as a year could then be issued twice."""
-    manifests, _ = read_manifests(workspace)
-    try:
-        ledger = Ledger(workspace)
-        damage = ledger.lost_entries(manifests)
-    except DamagedRecordError as error:
-        damage = [str(error)]
-    if damage:
-        raise PsuwalkError(f"The ledger is damaged:\n{list_offenders(damage)}\nRestore it from a backup.")
-    return ledger
 
 
 def adopt(run: Run, ledger: Ledger, entry: Entry, names: Iterable[str], alias: str = "{name}") -> None:
@@ -55,11 +39,14 @@ def adopt_issued(run: Run, ledger: Ledger, entry: Entry) -> None:
 
 
 def design_in_force(run: Run, ledger: Ledger, entry: Entry, design: Design) -> Design:
-    """For the report: the design that began the entry's period, with the segments of the entry's own year."""
+    """The design that began the entry's period, with the entry's later stages and the file's [precision]."""
     first = ledger.current()[entry.period_start].design
     draw = first["draw"] | {"first_year": entry.period_start}
+    own = {section: entry.design.get(section) for section in READ_EACH_YEAR}
     try:
-        return Design.model_validate(first | {"draw": draw, "segments": entry.design["segments"]})
+        return Design.model_validate(first | {"draw": draw} | own).model_copy(
+            update={"precision": design.precision}
+        )
     except ValidationError:
         run.warn(
             f"This psuwalk no longer accepts the design stored for {entry.period_start}, so the report's "

@@ -10,6 +10,7 @@ StageName = Literal[
     "transitions",
     "drift",
     "sample",
+    "inputs",
     "segments",
     "households",
     "precision",
@@ -17,5 +18,6 @@ StageName = Literal[
     "issued",
     "estimates",
     "comparison",
+    "equal_cost",
     "report",
 ]

@@ -16,7 +16,8 @@ def measure_drift(job: Job) -> Artifact:
 
     areas, psus = job.table("areas"), job.table("previous_psus")
     whereabouts, notes = locate_areas(areas, job.table("previous_assignment"), psus)
-    drift = compare_frames(areas, whereabouts, psus, job.value("variables"))
+    uncovered = job.record.settings.get("count_uncovered", False)
+    drift = compare_frames(areas, whereabouts, psus, job.value("variables"), count_uncovered=uncovered)
     return job.keep(
         [*notes, *drift.notes],
         whereabouts=whereabouts,

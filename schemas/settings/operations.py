@@ -10,8 +10,13 @@ Kept = tuple[Literal["psus", "strata"], ...]
 
 
 class OperationsSettings(Section):
-    """When samples are issued, and when a new design period starts. With neither rule, only on request."""
+    """Where and when samples are issued. With neither rule, a new design period starts only on request."""
 
+    workspace: Annotated[str, Field(min_length=1)] | None = None
+    """The folder of this survey's runs and ledger, relative to the design file. It takes the place of
+    `--workspace`, and once it holds a ledger nothing is issued anywhere else."""
+    strict: bool = False
+    """A warning about the inputs stops a year from being issued until a person accepts it with a reason."""
     redesign_every: Annotated[int, Field(ge=1)] | None = None
     """Start a new design period once the current one has had this many years."""
     redesign_past_drift: Annotated[float, Field(gt=0)] | None = None

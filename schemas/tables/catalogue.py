@@ -88,6 +88,7 @@ TABLES: dict[str, type[Table]] = {
     "whereabouts": redesign.Whereabouts,
     "drift": redesign.SizeDrift,
     "expected_cvs": redesign.ExpectedCvs,
+    "area_sizes": redesign.AreaSizes,
     "shared": redesign.SharedSizes,
     "issued_sample": IssuedSample,
     "issued_field": IssuedField,

@@ -20,7 +20,9 @@ class SizeDrift(Table):
     size_then: float = pa.Field(ge=0, description="Its size when the period began.")
     size_now: float = pa.Field(ge=0, description="The size of its PSUs in the newest frame.")
     drift: float = pa.Field(
-        ge=0, description="The size-weighted root mean square of the relative change in a PSU's share."
+        ge=0,
+        description="The size-weighted root mean square of the relative change in a PSU's share, with the "
+        "share of the size that no PSU covers added in quadrature.",
     )
 
 
@@ -31,6 +33,18 @@ class ExpectedCvs(Table):
     variable: str = pa.Field(description="The size, or a variable of the stratification.")
     cv_then: float = pa.Field(ge=0, nullable=True, description="On the frame that the period began with.")
     cv_now: float = pa.Field(ge=0, nullable=True, description="On the newest frame.")
+
+
+class AreaSizes(Table):
+    """The size of each area in an issued year's frame and blocks, against which the next year's are set."""
+
+    area_id: str = pa.Field(
+        unique=True, description="An area of the year's frame, or of the design in force."
+    )
+    domain: str = pa.Field(description="Its domain.")
+    size: float = pa.Field(ge=0, nullable=True, description="Its size; missing if the frame lacks the area.")
+    n_blocks: int = pa.Field(ge=0, description="The blocks that the design places in it.")
+    block_size: float = pa.Field(ge=0, description="Their size.")
 
 
 class SharedSizes(Table):

@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from tests.flows.direct import copy_format_1, issue_two_years, without_prefect
 from tests.servers import pointed_at
 from tests.surveys import Survey
 
@@ -46,3 +47,25 @@ def issued(_issuing):
 @pytest.fixture
 def issuing(server, _issuing, tmp_path):
     return _issuing[0].copy(tmp_path / "survey")
+
+
+@pytest.fixture
+def direct():
+    with without_prefect():
+        yield
+
+
+@pytest.fixture(scope="session")
+def _fielded(tmp_path_factory):
+    return issue_two_years(tmp_path_factory.mktemp("fielded"))
+
+
+@pytest.fixture
+def fielded(_fielded, tmp_path):
+    """A survey with segments that has issued 2030 and 2031, for tests that go `direct`."""
+    return _fielded.copy(tmp_path / "survey")
+
+
+@pytest.fixture
+def format_1(tmp_path):
+    return copy_format_1(tmp_path / "survey")

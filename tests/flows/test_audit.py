@@ -62,8 +62,9 @@ def test_replay_reports_a_stage_that_now_fails_and_goes_on(survey, monkeypatch):
     assert status == 1 and "stage graph: cannot be replayed: KeyError" in problem
 
 
-def test_a_run_folder_under_another_name_is_not_intact(survey, first):
-    shutil.copytree(survey.workspace / "runs" / first["run_id"], survey.workspace / "runs" / "final")
+def test_a_run_folder_under_another_runs_id_is_not_intact(survey, first):
+    runs = survey.workspace / "runs"
+    shutil.copytree(runs / first["run_id"], runs / "20000101-000000-000-abcd")
     status, out, _ = survey.attempt("verify")
     assert status == 1 and f"belongs in the folder of run {first['run_id']}" in out
 

@@ -77,3 +77,24 @@ def test_periods_and_predecessors():
     joined = join_periods(sample=sample, field={}, psus={5: psus, 7: psus}, strata={5: strata, 7: strata})
     assert joined["sample"]["period"].tolist() == [1, 1, 2]
     assert joined["sample"]["predecessor_id"].fillna("").tolist() == ["", "", "0002"]
+
+
+def test_drift_weighs_each_psu_by_its_size():
+    areas, assignment, psus = design([40, 30, 20, 10])
+    drift = drift_of(areas.assign(size=[35.0, 30, 20, 15]), assignment, psus)
+    assert drift.sizes["drift"][0] == pytest.approx((0.4 * 0.125**2 + 0.1 * 0.5**2) ** 0.5)
+
+
+def test_size_that_no_psu_covers_counts_as_drift():
+    _, assignment, psus = design([10, 10, 10, 10])
+    areas = grid_areas(1, 5, [11, 9, 11, 9, 10])
+    assert drift_of(areas, assignment, psus).sizes["drift"].tolist() == pytest.approx([0.05**0.5] * 2)
+
+
+def test_with_one_strand_in_a_stratum_the_cv_is_exact():
+    areas, assignment, psus = design([60, 10, 10, 10, 10, 20, 20, 20, 20, 20])
+    y = [12.0, 1, 1, 1, 1, 2, 2, 2, 2, 2]
+    psus = psus.assign(y=y, stratum=list("BBBBBAAAAA"))
+    cvs = drift_of(areas.assign(y=y), assignment, psus, ["y"]).cvs.query("variable == 'y'")
+    exact = (0.6 * (20 - 16) ** 2 + 0.4 * (10 - 16) ** 2) ** 0.5 / 26
+    assert cvs["cv_now"].tolist() == pytest.approx([exact] * 2) and exact == pytest.approx(0.188422, abs=1e-6)

@@ -1,13 +1,17 @@
 """Checking every stored file against its digest, and the ledger's chain."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cache
 
+from psuwalk.errors import InputError
 from psuwalk.workspace.digests import damage_to
+from psuwalk.workspace.exports import read_exports
 from psuwalk.workspace.layout import Workspace
-from psuwalk.workspace.ledger import Ledger
+from psuwalk.workspace.ledger import Entry, Ledger
 from psuwalk.workspace.manifest import Manifest
 from psuwalk.workspace.runs import read_manifests, run_folder, run_ids
+from psuwalk.workspace.schedule import read_schedule
 from psuwalk.workspace.sealed import DamagedRecordError
 
 
@@ -18,19 +22,34 @@ class Findings:
     manifests: list[Manifest] = field(default_factory=list)
     ledger_entries: int = 0
     ledger_head: str | None = None
+    filed: Entry | None = None
     problems: list[str] = field(default_factory=list)
 
 
-def check_integrity(workspace: Workspace, run_id: str | None = None) -> Findings:
-    """Check one run or all, with their inputs and artifacts, and the whole ledger. Nothing is written."""
+def check_integrity(workspace: Workspace, run_id: str | None = None, filed: str | None = None) -> Findings:
+    """Check one run or all, with their inputs and artifacts, and the whole ledger. Nothing is written.
+
+    `filed` is a checksum that was kept elsewhere. An entry that has it vouches for all entries before it.
+    """
+    if filed is not None and not re.fullmatch(r"[0-9a-f]{12,64}", filed := filed.strip(" .\r\n").lower()):
+        raise InputError(
+            f'"{filed}" is not a checksum. Give its 64 hexadecimal digits, or the first 12 or more.'
+        )
     manifests, damage = read_manifests(workspace, run_id)
-    findings = Findings(manifests, problems=damage)
-    try:
-        workspace.mask_seed()
-    except DamagedRecordError as error:
-        findings.problems.append(str(error))
+    findings = Findings(manifests, problems=damage + read_exports(workspace)[1])
+    for read in (Workspace.mask_seed, read_schedule):
+        try:
+            read(workspace)
+        except DamagedRecordError as error:
+            findings.problems.append(str(error))
     _check_runs(workspace, findings)
-    _check_ledger(workspace, findings)
+    entries = _check_ledger(workspace, findings)
+    if filed:
+        findings.filed = next((entry for entry in entries if str(entry.checksum).startswith(filed)), None)
+        if findings.filed is None:
+            findings.problems.append(
+                f"no entry has the filed checksum {filed}: this ledger is older, rewritten or another's"
+            )
     findings.problems = list(dict.fromkeys(findings.problems))
     return findings
 
@@ -50,14 +69,16 @@ def _check_runs(workspace: Workspace, findings: Findings) -> None:
         findings.problems += kept.damage(workspace)
 
 
-def _check_ledger(workspace: Workspace, findings: Findings) -> None:
+def _check_ledger(workspace: Workspace, findings: Findings) -> list[Entry]:
     try:
         ledger = Ledger(workspace)
     except DamagedRecordError as error:
         findings.problems.append(str(error))
-        return
+        return []
     findings.ledger_entries = len(ledger.entries)
-    findings.problems += ledger.head_damage() + ledger.lost_entries(findings.manifests)
+    findings.problems += ledger.damage(findings.manifests)
+    for manifest in findings.manifests:
+        ledger.complete(manifest)
     runs = set(run_ids(workspace))
     table_damage = cache(ledger.tables.damage)
     for entry in ledger.entries:
@@ -71,3 +92,4 @@ def _check_ledger(workspace: Workspace, findings: Findings) -> None:
                 findings.problems.append(f"ledger/tables/{artifact} ({name}) {damage}")
         for kept in entry.inputs.values():
             findings.problems += kept.damage(workspace)
+    return ledger.entries

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from psuwalk.errors import PsuwalkError, list_offenders
 from psuwalk.workspace.atomic import PARTIAL_SUFFIX
+from psuwalk.workspace.exports import read_exports
 from psuwalk.workspace.layout import Workspace
 from psuwalk.workspace.ledger import Ledger
 from psuwalk.workspace.manifest import Manifest
@@ -25,20 +26,21 @@ class Pruned:
 
 
 def prune_workspace(workspace: Workspace, *, keep: int | None = None, dry_run: bool = False) -> Pruned:
-    """With `keep`, all but so many of the newest runs go first. A run that issued a sample always stays."""
+    """With `keep`, all but so many of the newest runs go first. One that issued or was exported stays."""
     with nullcontext() if dry_run else workspace.lock("prune"):
         manifests, damage = read_manifests(workspace)
         ledger = Ledger(workspace)
-        if damage := damage + ledger.lost_entries(manifests):
+        exports, export_damage = read_exports(workspace)
+        if damage := damage + export_damage + ledger.damage(manifests):
             raise PsuwalkError(
                 f"Nothing was pruned, since what these need cannot be known:\n{list_offenders(damage)}\n"
                 "Restore them from a backup, or delete the damaged run's folder."
             )
         if running := [manifest.run_id for manifest in manifests if manifest.status == "running"]:
             raise PsuwalkError(f"Nothing was pruned, since runs are under way:\n{list_offenders(running)}")
-        issuing = {entry.run_id for entry in ledger.entries}
+        spared = {entry.run_id for entry in ledger.entries} | {record.run_id for record in exports}
         older = [] if keep is None else manifests[: max(0, len(manifests) - keep)]
-        dropped = [manifest.run_id for manifest in older if manifest.run_id not in issuing]
+        dropped = [manifest.run_id for manifest in older if manifest.run_id not in spared]
         kept = [manifest for manifest in manifests if manifest.run_id not in dropped]
         unneeded = [run_folder(workspace, run_id) for run_id in dropped] + _unneeded(workspace, kept, ledger)
         files = {file for path in unneeded for file in (path, *path.rglob("*")) if file.is_file()}

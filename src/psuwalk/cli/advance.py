@@ -1,8 +1,17 @@
 """`psuwalk advance`."""
 
-from psuwalk.cli.launching import launch
-from psuwalk.cli.options import AsJson, DesignFile, Overrides, Reason, Refresh, Replace, WorkspaceFolder
-from psuwalk.workspace import DEFAULT_WORKSPACE
+from psuwalk.cli.issuing import launch_issuing
+from psuwalk.cli.options import (
+    Accept,
+    AsJson,
+    DesignFile,
+    DryRun,
+    Overrides,
+    Reason,
+    Refresh,
+    Replace,
+    WorkspaceFolder,
+)
 
 
 def advance(
@@ -11,7 +20,9 @@ def advance(
     *,
     year: int,
     replace: Replace = False,
-    workspace: WorkspaceFolder = DEFAULT_WORKSPACE,
+    dry_run: DryRun = False,
+    accept: Accept = None,
+    workspace: WorkspaceFolder = None,
     overrides: Overrides = (),
     refresh: Refresh = None,
     reason: Reason = None,
@@ -24,13 +35,15 @@ def advance(
     year
         Any year to start the ledger with, and then each year after it in turn.
     """
-    launch(
+    launch_issuing(
         "advance_year",
         design,
         workspace=workspace,
         as_json=as_json,
         year=year,
         replace=replace,
+        dry_run=dry_run,
+        accept=accept,
         overrides=overrides,
         refresh=refresh,
         reason=reason,

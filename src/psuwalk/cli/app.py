@@ -17,9 +17,10 @@ from psuwalk.errors import InputError, PsuwalkError
 COMMANDS = {
     "Design": ("run", "init", "check", "compare"),
     "Operate": ("advance", "redesign", "deploy", "export"),
-    "Audit": ("history", "show", "diff", "verify", "prune"),
+    "Audit": ("history", "show", "diff", "explain", "verify", "prune"),
     "One stage on a file": ("form", "stratify", "allocate", "walk", "estimate"),
 }
+ISSUING = ("advance", "redesign")
 
 
 def build_app() -> App:
@@ -65,6 +66,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 stream.reconfigure(errors="backslashreplace")
     try:
         return build_app()(arguments, exit_on_error=False) or 0
+    except (Exception, KeyboardInterrupt) as error:
+        status = _report(error)
+        words = sys.argv[1:] if arguments is None else arguments
+        if isinstance(error, CycloptsError) and words and words[0] in ISSUING:
+            messages.print("The year was NOT issued by this command.")
+        for note in getattr(error, "__notes__", ()):
+            messages.print(note)
+        return status
+
+
+def _report(error: BaseException) -> int:
+    """Print an error that is meant for the user, and give its status. Any other is raised again."""
+    try:
+        raise error
     except CycloptsError:
         return 2
     except KeyboardInterrupt:

@@ -5,7 +5,6 @@ from typing import Any
 
 from psuwalk.cli.options import AsJson, RunName, WorkspaceFolder
 from psuwalk.cli.terminal import results, show_json
-from psuwalk.workspace import DEFAULT_WORKSPACE
 
 IDS_SHOWN = 8
 
@@ -15,18 +14,16 @@ def diff(
     after: RunName,
     /,
     *,
-    workspace: WorkspaceFolder = DEFAULT_WORKSPACE,
+    workspace: WorkspaceFolder = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show which inputs, settings and code differ between two runs, what reran, and which PSUs changed."""
+    """Show which inputs, settings and code differ between two runs or years, and which PSUs changed."""
     from psuwalk.audit.differences import diff_runs
-    from psuwalk.workspace.layout import Workspace
-    from psuwalk.workspace.runs import find_run, read_manifest
+    from psuwalk.workspace.finding import find_manifest
+    from psuwalk.workspace.place import open_workspace
 
-    opened = Workspace.open(workspace)
-    found = diff_runs(
-        opened.artifacts, *(read_manifest(opened, find_run(opened, run)) for run in (before, after))
-    )
+    opened = open_workspace(workspace)
+    found = diff_runs(opened.artifacts, *(find_manifest(opened, run) for run in (before, after)))
     if as_json:
         show_json(found)
         return

@@ -1,7 +1,8 @@
 """`psuwalk export`."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
@@ -9,7 +10,10 @@ from psuwalk.cli.options import RunName, WorkspaceFolder
 from psuwalk.cli.terminal import results, show_notes, split_names
 from psuwalk.errors import InputError
 from psuwalk.notes import Note
-from psuwalk.workspace import DEFAULT_WORKSPACE
+
+if TYPE_CHECKING:
+    from psuwalk.workspace.layout import Workspace
+    from psuwalk.workspace.ledger import Entry
 
 # The arguments of export_run, and the tables of a run that they take.
 TABLES = {
@@ -24,22 +28,33 @@ TABLES = {
 }
 
 
+@dataclass(frozen=True)
+class _Source:
+    run_id: str
+    design: dict[str, Any]
+    tables: dict[str, str]
+    entry: "Entry | None"
+
+
 def export(
     run: RunName = "latest",
     /,
     *,
+    year: int | None = None,
     out: Path | None = None,
     formats: Annotated[str, Parameter(name="--format")] = "csv",
     window: str | None = None,
     replicates: Annotated[bool, Parameter(show_default=False)] = True,
-    workspace: WorkspaceFolder = DEFAULT_WORKSPACE,
+    workspace: WorkspaceFolder = None,
 ) -> None:
-    """Write a run's field sample, and its masked analysis file with a codebook and design statements.
+    """Write the field sample of a run or an issued year, and a run's masked analysis file.
 
     Parameters
     ----------
+    year
+        The issued year to export, in its version in force. It takes the place of RUN.
     out
-        The folder to write to. By default, export-RUN in the current folder.
+        The folder to write to. By default, export-RUN or export-YEAR-vVERSION in the current folder.
     formats
         The formats of the tables, separated by commas: csv, tsv, xlsx, parquet, dta, sav, xpt.
     window
@@ -48,38 +63,92 @@ def export(
         Whether the analysis file has the replicate weights that estimation.replicates asked for.
     """
     from psuwalk.export import export_run
-    from psuwalk.workspace.layout import Workspace
+    from psuwalk.workspace.finding import find_year, year_named
     from psuwalk.workspace.ledger import Ledger
-    from psuwalk.workspace.runs import find_run, read_manifest
+    from psuwalk.workspace.place import open_workspace
 
-    opened = Workspace.open(workspace)
-    manifest = read_manifest(opened, find_run(opened, run))
-    if manifest.status != "completed":
-        raise InputError(f"Run {manifest.run_id} has nothing to export, as its status is {manifest.status}.")
-    if "sample" not in manifest.tables:
-        raise InputError(f"Run {manifest.run_id} is a comparison, and drew no sample to export.")
+    if year is not None and run != "latest":
+        raise InputError("Name a run or give --year, not both.")
+    opened = open_workspace(workspace)
+    year = year_named(opened, run) if year is None else year
+    if year is None:
+        source, notes = _from_run(opened, run)
+        folder = out or Path(f"export-{source.run_id}")
+    else:
+        entry = find_year(opened, year)
+        source, notes = _Source(entry.run_id, entry.design, entry.tables, entry), []
+        folder = out or Path(f"export-{year}-v{entry.version}")
+    store_of = Ledger(opened).store_of if source.entry else lambda _: opened.artifacts
     tables = {
-        argument: opened.artifacts.read_table(manifest.tables[name])
+        argument: store_of(source.tables[name]).read_table(source.tables[name])
         for argument, name in TABLES.items()
-        if name in manifest.tables and (replicates or name != "replication")
+        if name in source.tables and (replicates or name != "replication")
     }
-    notes = []
-    if manifest.year is None:
-        notes.append(
-            Note("note", "This sample is not in the ledger. `psuwalk advance` issues one for the field.")
-        )
-    elif manifest.ledger_entry not in {entry.checksum for entry in Ledger(opened).current().values()}:
-        notes.append(Note("warning", f"This sample for {manifest.year} has since been replaced."))
+    if source.entry:  # A sheet that is passed on by itself still says which sample it is.
+        for name in {"sample", "segments"} & tables.keys():
+            tables[name] = tables[name].assign(
+                version=source.entry.version, ledger_checksum=source.entry.checksum
+            )
     if opened.make_mask():
         notes.append(Note("warning", "mask.json was gone, so the masked codes differ from earlier exports'."))
-    folder = out or Path(f"export-{manifest.run_id}")
     written = export_run(
         folder,
         mask_seed=opened.mask_seed(),
-        one_psu_strata=manifest.design["estimation"]["one_psu_strata"],
+        one_psu_strata=source.design["estimation"]["one_psu_strata"],
         formats=split_names(formats),
         window=window,
         **tables,
     )
+    notes += _record(opened, source, folder, written.paths)
     show_notes([*written.notes, *notes])
-    results.print(*map(str, written.paths), sep="\n")
+    results.print(*map(str, [*written.paths, folder / "export.json"]), sep="\n")
+
+
+def _from_run(workspace: "Workspace", name: str) -> tuple[_Source, list[Note]]:
+    from psuwalk.workspace.finding import find_manifest
+    from psuwalk.workspace.ledger import read_ledger
+
+    manifest = find_manifest(workspace, name)
+    if manifest.dry_run or manifest.status != "completed":
+        cause = "it is a dry run" if manifest.dry_run else f"its status is {manifest.status}"
+        raise InputError(
+            f"Run {manifest.run_id} has nothing to export, as {cause}. --year exports an issued year."
+        )
+    if "sample" not in manifest.tables:
+        raise InputError(f"Run {manifest.run_id} drew no sample to export.")
+    entry, notes = None, []
+    if manifest.year is None:
+        notes = [
+            Note("note", "This sample is not in the ledger. `psuwalk advance` issues one for the field.")
+        ]
+    else:
+        ledger = read_ledger(workspace)
+        [entry] = [entry for entry in ledger.entries if entry.checksum == manifest.ledger_entry]
+        if entry is not ledger.current()[entry.year]:
+            notes = [Note("warning", f"This sample for {manifest.year} has since been replaced.")]
+    return _Source(manifest.run_id, manifest.design, manifest.tables, entry), notes
+
+
+def _record(workspace: "Workspace", source: _Source, folder: Path, paths: list[Path]) -> list[Note]:
+    """The same record goes with the files and into the workspace."""
+    from psuwalk.workspace.digests import digest_file
+    from psuwalk.workspace.exports import ExportRecord, record_export
+    from psuwalk.workspace.manifest import current_user, now
+    from psuwalk.workspace.sealed import write_sealed
+
+    record = ExportRecord(
+        design=source.design["name"],
+        run_id=source.run_id,
+        exported=now(),
+        user=current_user(),
+        folder=str(folder.absolute()),
+        files={path.relative_to(folder).as_posix(): digest_file(path) for path in paths},
+    )
+    if entry := source.entry:
+        record.year, record.version, record.ledger_checksum = entry.year, entry.version, entry.checksum
+    write_sealed(folder / "export.json", record)
+    try:
+        record_export(workspace, record)
+    except OSError as error:
+        return [Note("warning", f"The workspace could not record this export: {error.strerror}.")]
+    return []

@@ -4,10 +4,21 @@ from typing import Any
 
 from psuwalk.cli.options import AsJson, WorkspaceFolder
 from psuwalk.cli.terminal import results, show_json, show_notes, show_table
+from psuwalk.errors import plural
 from psuwalk.notes import Note
-from psuwalk.workspace import DEFAULT_WORKSPACE
 
-RUN_FIELDS = {"run_id", "command", "status", "started", "finished", "user", "reason", "year", "error"}
+RUN_FIELDS = {
+    "run_id",
+    "command",
+    "status",
+    "started",
+    "finished",
+    "user",
+    "reason",
+    "year",
+    "error",
+    "dry_run",
+}
 ENTRY_FIELDS = {
     "number",
     "year",
@@ -19,25 +30,31 @@ ENTRY_FIELDS = {
     "reason",
     "run_id",
     "checksum",
+    "accepted",
 }
 
 
-def history(*, workspace: WorkspaceFolder = DEFAULT_WORKSPACE, as_json: AsJson = False) -> None:
-    """List a workspace's runs, and the samples issued to the field."""
-    from psuwalk.workspace.layout import Workspace
+def history(*, workspace: WorkspaceFolder = None, as_json: AsJson = False) -> None:
+    """List a workspace's runs, the samples issued to the field, and the exports."""
+    from psuwalk.audit.lateness import check_on_time
+    from psuwalk.workspace.exports import read_exports
     from psuwalk.workspace.ledger import Entry, Ledger
+    from psuwalk.workspace.place import open_workspace
     from psuwalk.workspace.runs import read_manifests
     from psuwalk.workspace.sealed import DamagedRecordError
 
-    opened = Workspace.open(workspace)
+    opened = open_workspace(workspace)
     manifests, damage = read_manifests(opened)
+    exports, export_damage = read_exports(opened)
+    damage += export_damage
     entries: list[Entry] = []
     try:
         ledger = Ledger(opened)
         entries = ledger.entries
-        damage += ledger.lost_entries(manifests)
+        damage += ledger.damage(manifests)
     except DamagedRecordError as error:
         damage.append(str(error))
+    late = check_on_time(opened)
     in_force = {entry.year: entry.number for entry in entries}
     issued: list[dict[str, Any]] = [
         entry.model_dump(include=ENTRY_FIELDS) | {"replaced": in_force[entry.year] != entry.number}
@@ -45,14 +62,15 @@ def history(*, workspace: WorkspaceFolder = DEFAULT_WORKSPACE, as_json: AsJson =
     ]
     if as_json:
         runs = [manifest.model_dump(include=RUN_FIELDS) for manifest in manifests]
-        show_json({"runs": runs, "ledger": issued, "damage": damage})
+        exported = [record.model_dump(exclude={"checksum"}) for record in exports]
+        show_json({"runs": runs, "ledger": issued, "exports": exported, "damage": damage, "late": late})
         return
     show_table(
         ["run", "command", "status", "started (UTC)", "user", "reason"],
         (
             [
                 run.run_id,
-                f"{run.command} {'' if run.year is None else run.year}",
+                f"{run.command} {'' if run.year is None else run.year}" + " (dry run)" * run.dry_run,
                 run.status,
                 _time(run.started),
                 run.user,
@@ -80,7 +98,28 @@ def history(*, workspace: WorkspaceFolder = DEFAULT_WORKSPACE, as_json: AsJson =
             ),
             text_columns=7,
         )
-    show_notes(Note("warning", problem) for problem in damage)
+    for entry in entries:
+        if accepted := entry.accepted:
+            count = plural(len(accepted.warnings), "warning")
+            results.print(f"{entry.year} v{entry.version}: {accepted.by} accepted {count}: {accepted.reason}")
+    if exports:
+        results.print("\nExports")
+        show_table(
+            ["exported (UTC)", "sample", "user", "folder"],
+            (
+                [
+                    _time(record.exported),
+                    f"run {record.run_id}"
+                    if record.year is None
+                    else f"{record.year}, version {record.version}",
+                    record.user,
+                    record.folder,
+                ]
+                for record in exports
+            ),
+            text_columns=4,
+        )
+    show_notes(Note("warning", problem) for problem in (*damage, *late))
 
 
 def _time(stamp: str) -> str:

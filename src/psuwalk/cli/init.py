@@ -7,6 +7,13 @@ from psuwalk.cli.reading import AS_FOUND, Reading
 from psuwalk.cli.terminal import results, show_notes
 from psuwalk.errors import InputError
 
+SAFE_SETTINGS = """
+# For `psuwalk advance`, which issues a year's sample to the field.
+[operations]
+workspace = "psuwalk-workspace"   # the folder of runs and ledger; nothing is issued anywhere else
+strict = true                     # a warning about the inputs stops the issue until someone accepts it
+"""
+
 
 def init(
     folder: Path = Path(),
@@ -51,6 +58,7 @@ def init(
         text, notes = draft_design(reading.source(frame), folder, id=id, size=size)
         files = {design: text.encode()}
         show_notes(notes)
+    files[design] += SAFE_SETTINGS.encode()
     for path, content in files.items():
         if path.exists() and (path == design or path.read_bytes() != content):
             raise InputError(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from psuwalk.cli.terminal import messages, results, show_json, show_notes, warn_of_example
 from psuwalk.errors import plural
+from psuwalk.notes import Note
 
 if TYPE_CHECKING:
     from psuwalk.workspace.manifest import Manifest
@@ -60,32 +61,36 @@ def _progress() -> Iterator[None]:
         yield
 
 
-def launch(flow: str, design: Path | None, *, workspace: Path, as_json: bool, **parameters: Any) -> None:
-    """Run one of psuwalk.flows, and print how it went."""
+def launch(
+    flow: str, design: Path | None, *, workspace: Path | None, as_json: bool, **parameters: Any
+) -> dict[str, Any]:
+    """Run one of psuwalk.flows, print how it went, and return its result."""
     from psuwalk import flows
     from psuwalk.workspace.code import digest_code
     from psuwalk.workspace.design_file import load_design
     from psuwalk.workspace.layout import Workspace
+    from psuwalk.workspace.place import workspace_for
     from psuwalk.workspace.runs import read_manifest
 
     warn_of_example(design)
     # What can be refused at once is, before the seconds that a server takes to start.
-    load_design(design, parameters["overrides"])
-    opened = Workspace.create(workspace)
+    opened = Workspace.create(workspace_for(load_design(design, parameters["overrides"]), workspace))
     digest_code("psuwalk.flows")  # Now, so that the digests are of the code that is about to be imported.
     with quiet_prefect(PRELOAD):
         outcome = getattr(flows, flow)(
             design and design.expanduser().absolute(), workspace=opened.root, **parameters
         )
     manifest = read_manifest(opened, outcome["run_id"])
-    show_notes(note for _, note in manifest.all_notes() if note.level == "warning")
+    show_notes(Note("warning", warning) for warning in manifest.warnings())
     if as_json:
         show_json(outcome)
     else:
         _show_run(opened.artifacts, manifest, Path(outcome["path"]))
+    return outcome
 
 
 def _show_run(store: "Store", manifest: "Manifest", folder: Path) -> None:
+    from psuwalk.cli.expected import show_expected
     from psuwalk.cli.figures import show_comparison, show_estimates
     from psuwalk.workspace.summary import summarise
 
@@ -96,12 +101,17 @@ def _show_run(store: "Store", manifest: "Manifest", folder: Path) -> None:
     news = [note for note in (*overlap, *manifest.notes) if note.level != "warning"]
     for note in news:
         results.print(note.message)
+    if "expected_precision" in manifest.tables:
+        expected = store.read_rows(manifest.tables["expected_precision"])
+        show_expected(expected, all_stages="field" in manifest.tables)
     if "estimates" in manifest.tables:
         show_estimates(store.read_rows(manifest.tables["estimates"]), manifest.design["estimation"])
     if "comparison" in manifest.tables:
         show_comparison(store.read_rows(manifest.tables["comparison"]))
     if folder.is_relative_to(Path.cwd()):
         folder = folder.relative_to(Path.cwd())
+    if manifest.dry_run:
+        return
     results.print(f"\nTables: {folder}\nReport: {folder / 'report.html'}")
     if others := sum(note.level != "warning" for _, note in manifest.all_notes()) - len(news):
         results.print(f"The report and `psuwalk show` have {plural(others, 'more note')}.")

@@ -10,7 +10,13 @@ from psuwalk.schemas.stages import StageName
 DesignFile = Annotated[
     Path | None, Parameter(name="DESIGN.toml", help="The design. With none, the built-in US example.")
 ]
-WorkspaceFolder = Annotated[Path, Parameter(name="--workspace", help="The folder of runs, cache and ledger.")]
+WorkspaceFolder = Annotated[
+    Path | None,
+    Parameter(
+        name="--workspace",
+        help="The folder of runs, cache and ledger. By default the design's, or else ./psuwalk-workspace.",
+    ),
+]
 Overrides = Annotated[
     tuple[str, ...],
     Parameter(
@@ -27,5 +33,13 @@ Replace = Annotated[
     bool,
     Parameter(negative="", help="Replace the newest issued sample. It needs --reason; both versions stay."),
 ]
+DryRun = Annotated[
+    bool,
+    Parameter(negative="", help="Show what would happen and every warning, but no sample. Issue nothing."),
+]
+Accept = Annotated[
+    str | None,
+    Parameter(help="Issue in spite of warnings about the inputs, for this reason. The ledger records it."),
+]
 AsJson = Annotated[bool, Parameter(name="--json", negative="", help="Print only JSON on standard output.")]
-RunName = Annotated[str, Parameter(help='A run\'s id, its start or its end, or "latest".')]
+RunName = Annotated[str, Parameter(help='An issued year, a run\'s id, its start or its end, or "latest".')]

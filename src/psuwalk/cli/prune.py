@@ -8,14 +8,13 @@ from cyclopts import Parameter, validators
 from psuwalk.cli.options import AsJson, WorkspaceFolder
 from psuwalk.cli.terminal import results, show_json
 from psuwalk.errors import plural
-from psuwalk.workspace import DEFAULT_WORKSPACE
 
 
 def prune(
     *,
     keep: Annotated[int | None, Parameter(validator=validators.Number(gte=0))] = None,
     dry_run: Annotated[bool, Parameter(negative="")] = False,
-    workspace: WorkspaceFolder = DEFAULT_WORKSPACE,
+    workspace: WorkspaceFolder = None,
     as_json: AsJson = False,
 ) -> None:
     """Free the cache that no kept run or ledger entry needs.
@@ -23,14 +22,14 @@ def prune(
     Parameters
     ----------
     keep
-        First delete all but this many of the newest runs. A run that issued a sample is never deleted.
+        First delete all but this many of the newest runs. One that issued or was exported is never deleted.
     dry_run
         Say what would be freed, and delete nothing.
     """
     from psuwalk.audit.pruning import prune_workspace
-    from psuwalk.workspace.layout import Workspace
+    from psuwalk.workspace.place import open_workspace
 
-    pruned = prune_workspace(Workspace.open(workspace), keep=keep, dry_run=dry_run)
+    pruned = prune_workspace(open_workspace(workspace), keep=keep, dry_run=dry_run)
     if as_json:
         show_json(asdict(pruned))
     else:

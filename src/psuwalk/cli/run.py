@@ -6,14 +6,13 @@ from cyclopts import Parameter
 
 from psuwalk.cli.launching import launch
 from psuwalk.cli.options import AsJson, DesignFile, Overrides, Reason, Refresh, WorkspaceFolder
-from psuwalk.workspace import DEFAULT_WORKSPACE
 
 
 def run(
     design: DesignFile = None,
     /,
     *,
-    workspace: WorkspaceFolder = DEFAULT_WORKSPACE,
+    workspace: WorkspaceFolder = None,
     overrides: Overrides = (),
     refresh: Refresh = None,
     reason: Reason = None,

@@ -2,24 +2,22 @@
 
 from psuwalk.cli.options import AsJson, RunName, WorkspaceFolder
 from psuwalk.cli.terminal import results, show_json, show_table
-from psuwalk.workspace import DEFAULT_WORKSPACE
 
 
-def show(
-    run: RunName = "latest", /, *, workspace: WorkspaceFolder = DEFAULT_WORKSPACE, as_json: AsJson = False
-) -> None:
-    """Show one run: who, when and why, its inputs, stages, notes and files."""
-    from psuwalk.workspace.layout import Workspace
-    from psuwalk.workspace.runs import find_run, read_manifest, run_folder
+def show(run: RunName = "latest", /, *, workspace: WorkspaceFolder = None, as_json: AsJson = False) -> None:
+    """Show a run, or the one that issued a year: who, when and why, its inputs, stages, notes and files."""
+    from psuwalk.workspace.finding import find_manifest
+    from psuwalk.workspace.place import open_workspace
+    from psuwalk.workspace.runs import run_folder
 
-    opened = Workspace.open(workspace)
-    manifest = read_manifest(opened, find_run(opened, run))
+    opened = open_workspace(workspace)
+    manifest = find_manifest(opened, run)
     if as_json:
         show_json(manifest.model_dump(mode="json"))
         return
     facts = {
         "run": manifest.run_id,
-        "command": manifest.command,
+        "command": manifest.command + " --dry-run" * manifest.dry_run,
         "year": manifest.year,
         "design": manifest.design["name"],
         "status": manifest.status,

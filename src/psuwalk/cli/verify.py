@@ -5,9 +5,9 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from psuwalk.cli.options import AsJson, WorkspaceFolder
-from psuwalk.cli.terminal import results, show_json
+from psuwalk.cli.terminal import results, show_json, show_notes
 from psuwalk.errors import plural
-from psuwalk.workspace import DEFAULT_WORKSPACE
+from psuwalk.notes import Note
 
 
 def verify(
@@ -15,7 +15,9 @@ def verify(
     /,
     *,
     replay: Annotated[bool, Parameter(negative="")] = False,
-    workspace: WorkspaceFolder = DEFAULT_WORKSPACE,
+    checksum: str | None = None,
+    on_time: Annotated[bool, Parameter(negative="")] = False,
+    workspace: WorkspaceFolder = None,
     as_json: AsJson = False,
 ) -> int:
     """Check stored files against their digests, and the ledger's chain. The status is 1 if anything is wrong.
@@ -23,17 +25,28 @@ def verify(
     Parameters
     ----------
     run
-        A run's id, its start or its end, or "latest". With none, every run.
+        An issued year, a run's id, its start or its end, or "latest". With none, every run.
     replay
         Also compute each stage again from the stored inputs, and compare the tables.
+    checksum
+        A checksum of the ledger that was filed elsewhere, or its first 12 digits. The ledger must hold it.
+    on_time
+        Count it as a problem if the next year is overdue, or the last attempt to issue it failed.
     """
     from psuwalk.audit.integrity import check_integrity
-    from psuwalk.workspace.layout import Workspace
-    from psuwalk.workspace.runs import find_run
+    from psuwalk.audit.lateness import check_on_time
+    from psuwalk.workspace.finding import find_run_id
+    from psuwalk.workspace.place import open_workspace
+    from psuwalk.workspace.runs import stray_folders
 
-    opened = Workspace.open(workspace)
-    findings = check_integrity(opened, run and find_run(opened, run))
-    problems, replayed = findings.problems, 0
+    opened = open_workspace(workspace)
+    findings = check_integrity(opened, run and find_run_id(opened, run), checksum)
+    late = check_on_time(opened)
+    problems, replayed = findings.problems + (late if on_time else []), 0
+    show_notes(
+        Note("note", f"runs/{name} is not a run, and is passed over.") for name in stray_folders(opened)
+    )
+    show_notes(Note("warning", warning) for warning in late if not on_time)
     if replay:
         from psuwalk.flows.replay import replay_runs
 
@@ -56,6 +69,8 @@ def verify(
         results.print(f"Checked {plural(len(findings.manifests), 'run')} and {entries}{also}.")
         if findings.ledger_head:
             results.print(f"The ledger ends at {findings.ledger_head}.")
+        if filed := findings.filed:
+            results.print(f"The filed checksum is that of {filed.year}, version {filed.version}.")
         results.print(
             f"{plural(len(problems), 'problem')}:" if problems else "All is intact.", *problems, sep="\n  "
         )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from psuwalk.errors import list_offenders
 from psuwalk.notes import Note
+from psuwalk.sampling import hajek_variance
 
 ALL = "all"
 
@@ -23,9 +24,17 @@ class Drift:
 
 
 def compare_frames(
-    areas: pd.DataFrame, whereabouts: pd.DataFrame, psus: pd.DataFrame, variables: Sequence[str]
+    areas: pd.DataFrame,
+    whereabouts: pd.DataFrame,
+    psus: pd.DataFrame,
+    variables: Sequence[str],
+    *,
+    count_uncovered: bool = True,
 ) -> Drift:
-    """The drift in sizes, and the CVs to expect of the frozen probabilities, for each domain and for all."""
+    """The drift in sizes, and the CVs to expect of the frozen probabilities, for each domain and for all.
+
+    The share of the size that cannot be sampled counts as drift, unless `count_uncovered` is off.
+    """
     notes = []
     if absent := [name for name in variables if name not in areas]:
         notes.append(Note("note", f"The newest frame lacks {', '.join(absent)}, so no CV is given for it."))
@@ -55,6 +64,10 @@ def compare_frames(
         ],
         columns=["domain", "size_then", "size_now", "drift"],
     )
+    if count_uncovered and len(missed):
+        uncovered = missed.groupby("domain")["size"].sum() / areas.groupby("domain")["size"].sum()
+        uncovered[ALL] = share
+        sizes["drift"] = np.hypot(sizes["drift"], sizes["domain"].map(uncovered).fillna(0.0))
     cvs = pd.concat(
         {"cv_then": _expected_cvs(design, then), "cv_now": _expected_cvs(design, now)}, axis=1
     ).reset_index()
@@ -71,20 +84,12 @@ def _size_drift(then: pd.Series, now: pd.Series) -> tuple[float, float, float]:
 
 
 def _expected_cvs(design: pd.DataFrame, values: pd.DataFrame) -> pd.Series:
-    """Of one year's estimated totals, by Hajek's approximation, which is exact under equal probabilities."""
-    drawn = design[design["probability"].between(0, 1, inclusive="neither")]
-    probability, stratum = drawn["probability"], drawn["stratum"]
-    spread = probability * (1 - probability)
-    expanded = values.loc[drawn.index].div(probability, axis=0)
-    centre = (
-        expanded.mul(spread / spread.groupby(stratum).transform("sum"), axis=0)
-        .groupby(stratum)
-        .transform("sum")
-    )
-    count = stratum.groupby(stratum).transform("size")
-    terms = ((expanded - centre) ** 2).mul(spread * count / (count - 1), axis=0)
+    """Of one year's estimated totals."""
+    codes, strata = pd.factorize(design["stratum"])
+    by_stratum = hajek_variance(values.to_numpy(float).T, design["probability"].to_numpy(), codes)
+    domains = design.groupby("stratum")["domain"].first()[strata]
+    variances = pd.DataFrame(by_stratum.T, columns=values.columns).groupby(domains.to_numpy()).sum()
     totals = values.groupby(design["domain"]).sum()
-    variances = terms.groupby(drawn["domain"]).sum().reindex(totals.index, fill_value=0.0)
     totals.loc[ALL], variances.loc[ALL] = totals.sum(), variances.sum()
     cvs = np.sqrt(variances) / totals.abs().where(totals != 0)
     return cvs.rename_axis(index="domain", columns="variable").stack()

@@ -43,7 +43,10 @@ def load_design(path: Path | str | None = None, overrides: Sequence[str] = ()) -
         faults = describe_faults(error, Design, text=text, overridden=overridden)
         raise InputError(f"{file.name} is not a valid design:\n{faults}") from None
     folder = file.resolve().parent
-    return Design.model_validate(map_paths(design, lambda _, given: _locate(folder, given)))
+    located = map_paths(design, lambda _, given: _locate(folder, given))
+    if design.operations.workspace:  # It is text and not a Path, which would make it an input file.
+        located["operations"]["workspace"] = str(_locate(folder, Path(design.operations.workspace)))
+    return Design.model_validate(located)
 
 
 def _quote_line(text: str, error: tomllib.TOMLDecodeError) -> str:

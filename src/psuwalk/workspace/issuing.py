@@ -1,10 +1,10 @@
 """The rules for issuing: which year may be issued, and when it starts a new design period."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from psuwalk.errors import InputError
+from psuwalk.errors import InputError, list_offenders
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.operations import OperationsSettings
 from psuwalk.workspace.digests import digest_json
@@ -14,9 +14,11 @@ from psuwalk.workspace.manifest import stored_draw_seed
 from psuwalk.workspace.store import Artifact, Store
 
 LAST_YEAR = 9999
-# What a design period freezes, and all that a year's sample is drawn from.
+# What a design period freezes, and what a year's PSUs and its whole sample are drawn from.
 FROZEN = ("adjacency", "formation", "stratification", "walk", "draw")
-DRAWN_FROM = ("seed", "frame", *FROZEN, "segments", "operations.redesign_keeps")
+PSUS_DRAWN_FROM = ("seed", "frame", *FROZEN, "operations.redesign_keeps")
+READ_EACH_YEAR = ("segments", "households")
+DRAWN_FROM = (*PSUS_DRAWN_FROM, *READ_EACH_YEAR)
 STRATA_MADE_FROM = ("adjacency", "formation", "stratification", "draw.scheme", "draw.method")
 # Only a new search is sure to meet these.
 STRATA_LIMITS = (
@@ -28,14 +30,24 @@ MOST_DRIFT_FOR_OLD_STRATA = 0.2
 
 @dataclass(frozen=True)
 class Request:
-    """What an operator asks for. Only a redesign may leave the year open."""
+    """What an operator asks for. Only a redesign may leave the year open.
+
+    `accept` is the reason why warnings about the inputs do not matter. One that comes through Prefect names
+    the person, and holds only for the proposal that they were shown.
+    """
 
     year: int | None
     redesign: bool
     replace: bool
     reason: str | None
+    dry_run: bool = False
+    accept: str | None = None
+    accepted_by: str | None = None
+    accept_only: str | None = None
 
     def __post_init__(self) -> None:
+        if self.accept is not None and not self.accept.strip():
+            raise InputError("--accept takes the reason why the warnings do not matter, for the record.")
         if self.replace and not (self.reason or "").strip():
             raise InputError("Replacing an issued sample needs a reason for the record: give --reason.")
         if self.year is not None and not 0 <= self.year <= LAST_YEAR:
@@ -84,15 +96,19 @@ def _is_same_redesign(last: Entry, design: Design) -> bool:
     return last.action == "redesign" and not changed_since(last, design, DRAWN_FROM)
 
 
-def redesign_cause(
-    operations: OperationsSettings, request: Request, previous: Entry, replaced: Entry | None, drift: float
-) -> str | None:
+def was_redesign_asked_for(ledger: Ledger, year: int) -> bool:
+    """If only a rule made a year a redesign, its replacement puts the question to the rule again."""
+    return any(
+        entry.year == year and entry.action == "redesign" and ledger.command_of(entry) != "advance"
+        for entry in ledger.entries
+    )
+
+
+def redesign_cause(operations: OperationsSettings, asked: bool, previous: Entry, drift: float) -> str | None:
     """Why the year after `previous` starts a new period, if it does. The sample has no say in it."""
     age = previous.year + 1 - previous.period_start
-    if request.redesign:
+    if asked:
         return "a redesign was asked for"
-    if replaced and replaced.action == "redesign":
-        return "it replaces a redesign"
     if operations.redesign_every and age >= operations.redesign_every:
         return f"operations.redesign_every is {operations.redesign_every}"
     if operations.redesign_past_drift and drift > operations.redesign_past_drift:
@@ -127,6 +143,15 @@ def draws_anew(ledger: Ledger, year: int, seed: int) -> bool:
     return all(stored_draw_seed(entry.design) != seed for entry in ledger.entries if entry.year == year)
 
 
+def step_seed(ledger: Ledger, previous: Entry, seed: int) -> int:
+    """That of the period, unless a replacement of the year, this one included, has brought a new seed."""
+    versions = [entry for entry in ledger.entries if entry.year == previous.year + 1]
+    _, *new = dict.fromkeys([*(stored_draw_seed(entry.design) for entry in versions), seed])
+    if versions and versions[-1].action == "step" and not draws_anew(ledger, previous.year + 1, seed):
+        return versions[-1].draw_seed
+    return period_seed(new[-1], previous.period) if new else previous.period_seed
+
+
 def with_seeds_of(replaced: Entry, design: Design) -> Design:
     """The design that corrects an entry: with its draw's seed, and if one seed serves for both, its own."""
     if design.draw.seed is None:
@@ -135,6 +160,22 @@ def with_seeds_of(replaced: Entry, design: Design) -> Design:
         seed, draw_seed = design.seed, stored_draw_seed(replaced.design)
     draw = design.draw.model_copy(update={"seed": draw_seed})
     return design.model_copy(update={"seed": seed, "draw": draw})
+
+
+def setting_changes(earlier: Entry, design: Design, since: str) -> Iterator[str]:
+    """Warnings on the sections that take effect at once. How their files are read may change freely."""
+    then, now = flatten(earlier.design), flatten(design.model_dump(mode="json"))
+    for section in READ_EACH_YEAR:
+        if not earlier.design.get(section):
+            continue
+        if getattr(design, section) is None:
+            yield f"The design has no [{section}], which it had for {since}, so none are drawn."
+        elif lines := [
+            f"{key}: {then.get(key)} to {now.get(key)}"
+            for key in changed_since(earlier, design, [section])
+            if not key.startswith(f"{section}.frame.") and key not in earlier.inputs
+        ]:
+            yield f"These settings differ from those for {since}:\n{list_offenders(lines)}"
 
 
 def changed_since(entry: Entry, design: Design, sections: Sequence[str]) -> list[str]:
@@ -149,7 +190,7 @@ def changed_since(entry: Entry, design: Design, sections: Sequence[str]) -> list
         key
         for key in then | now
         if any(f"{key}.".startswith(f"{section}.") for section in sections)
-        and key not in ("draw.first_year", "draw.years")
+        and key not in ("draw.first_year", "draw.years", "stratification.held_out")
         and (key in then or key in given)
         and (key != "draw.seed" or stored_draw_seed(entry.design) != design.draw_seed)
     ]

@@ -13,7 +13,7 @@ from psuwalk.workspace.inputs import KeptInput
 from psuwalk.workspace.layout import FORMAT
 from psuwalk.workspace.store import Artifact
 
-Command = Literal["run", "compare", "advance", "redesign"]
+Command = Literal["run", "compare", "size", "advance", "redesign"]
 Status = Literal["running", "completed", "failed", "interrupted"]
 
 
@@ -77,6 +77,7 @@ class Manifest(BaseModel):
     notes: list[Note] = []
     ledger_entry: str | None = None
     year: int | None = None
+    dry_run: bool = False
     tables: dict[str, Artifact] = {}
     outputs: dict[str, str] = {}
     checksum: str | None = None
@@ -85,6 +86,9 @@ class Manifest(BaseModel):
         """Each note with the stage that made it, or the command for those of the run itself."""
         of_stages = [(name, note) for name, stage in self.stages.items() for note in stage.notes]
         return [*((self.command, note) for note in self.notes), *of_stages]
+
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(note.message for _, note in self.all_notes() if note.level == "warning"))
 
     def artifacts(self) -> set[Artifact]:
         """Every artifact that this run read or made."""

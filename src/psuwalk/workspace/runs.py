@@ -1,5 +1,6 @@
 """Finding, reading and writing the run folders of a workspace."""
 
+import re
 from pathlib import Path
 
 from psuwalk.errors import InputError, list_offenders, suggest
@@ -9,6 +10,7 @@ from psuwalk.workspace.presence import is_under_way
 from psuwalk.workspace.sealed import DamagedRecordError, read_sealed, write_sealed
 
 MANIFEST = "manifest.json"
+RUN_ID = re.compile(r"\d{8}-\d{6}-\d{3}-[0-9a-f]{4}")
 
 
 def run_folder(workspace: Workspace, run_id: str) -> Path:
@@ -17,7 +19,17 @@ def run_folder(workspace: Workspace, run_id: str) -> Path:
 
 def run_ids(workspace: Workspace) -> list[str]:
     """Oldest first. A folder with nothing whole in it is a run killed before its first write."""
-    return sorted(folder.name for folder in workspace.runs.glob("[!.]*") if any(folder.glob("[!.]*")))
+    return sorted(
+        folder.name
+        for folder in workspace.runs.glob("*")
+        if RUN_ID.fullmatch(folder.name) and any(folder.glob("[!.]*"))
+    )
+
+
+def stray_folders(workspace: Workspace) -> list[str]:
+    """What people have put among the runs, such as a copy of one. psuwalk neither reads nor removes it."""
+    folders = (path.name for path in workspace.runs.glob("[!.]*") if path.is_dir())
+    return sorted(name for name in folders if not RUN_ID.fullmatch(name))
 
 
 def write_manifest(workspace: Workspace, manifest: Manifest) -> None:

@@ -1,0 +1,224 @@
+"""Drawing a year for the ledger: its first, a step from the one before, or the first of a new period."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from psuwalk.errors import InputError
+from psuwalk.flows.gate import Gate
+from psuwalk.flows.issued import PERIOD_TABLES, adopt, design_in_force
+from psuwalk.flows.period import design_period, sample_households, state_precision
+from psuwalk.flows.recording import Run
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.design import Design
+from psuwalk.schemas.settings.frame import FrameSettings
+from psuwalk.schemas.settings.operations import Kept
+from psuwalk.schemas.settings.selection import SegmentSettings
+from psuwalk.schemas.stages import StageName
+from psuwalk.tasks.drift import measure_drift
+from psuwalk.tasks.frame import ingest_frame
+from psuwalk.tasks.inputs import check_inputs
+from psuwalk.tasks.sample import PLAN, carry_into_period, draw_years, step_year
+from psuwalk.workspace.inputs import map_paths
+from psuwalk.workspace.issuing import (
+    FROZEN,
+    PSUS_DRAWN_FROM,
+    READ_EACH_YEAR,
+    changed_since,
+    draws_anew,
+    old_strata_fit,
+    period_seed,
+    redesign_cause,
+    setting_changes,
+    step_seed,
+    was_redesign_asked_for,
+    with_seeds_of,
+)
+from psuwalk.workspace.ledger import Action, Entry
+
+# Refreshing one of these asks for the PSUs to be drawn again.
+PSU_STAGES = ("graph", "psus", "strata", "transitions", "sample")
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    action: Action
+    period: int
+    period_start: int
+    period_seed: int
+    draw_seed: int
+    kept: Kept = ()
+
+
+def issue_anew(gate: Gate, design: Design, year: int, refresh: StageName | None) -> Entry | None:
+    """The year's new entry, or None in a dry run."""
+    run, ledger = gate.run, gate.ledger
+    issued = ledger.current()
+    previous, replaced = issued.get(year - 1), issued.get(year)
+    if replaced and replaced.action != "step" and not draws_anew(ledger, year, design.draw_seed):
+        design = with_seeds_of(replaced, design)
+        run.manifest.seed = run.manifest.design["seed"] = design.seed
+        run.manifest.design["draw"]["seed"] = design.draw.seed
+    run.stage(ingest_frame, frame=design.frame)
+    if earlier := previous or replaced:
+        adopt(run, ledger, earlier, ("assignment", "psus", "sample", "area_sizes", *PLAN), "previous_{name}")
+    drawn = _draw_psus(gate, design, year, refresh)
+    _check_inputs(gate, design, earlier, year)
+    for entry in issued.values():
+        if design.segments and entry.year < year:
+            adopt(run, ledger, entry, ["rotation"], "{name}:{year}")
+    sample_households(run, design, next(iter(issued.values())).period_seed if previous else design.draw_seed)
+    in_force = (
+        design_in_force(run, ledger, previous, design) if previous and drawn.action == "step" else design
+    )
+    state_precision(run, in_force.model_copy(update={name: getattr(design, name) for name in READ_EACH_YEAR}))
+    if replaced:
+        if replaced.version > 1 and (replaced.tables, replaced.reason) == (
+            gate.tables(),
+            gate.request.reason,
+        ):
+            gate.leave_unchanged(replaced)  # The same replacement asked for again, as after a crash.
+            return replaced
+        run.warn(_describe_replacement(replaced, run.manifest.tables["sample"]))
+    if new := gate.issue(**vars(drawn)):
+        run.note(Note("note", f"The sample for {year} is issued."))
+    elif drawn.action == "step":
+        run.note(
+            Note("note", f"{year} would be one step on from {year - 1}, in design period {drawn.period}.")
+        )
+    return new
+
+
+def _draw_psus(gate: Gate, design: Design, year: int, refresh: StageName | None) -> _Drawn:
+    run, issued = gate.run, gate.ledger.current()
+    previous, replaced = issued.get(year - 1), issued.get(year)
+    if previous:
+        frozen = issued[previous.period_start]
+        drift = _measure_drift(run, frozen)
+        asked = gate.request.redesign or was_redesign_asked_for(gate.ledger, year)
+        if not (cause := redesign_cause(design.operations, asked, previous, drift)):
+            if replaced and replaced.action == "redesign":
+                run.note(Note("note", f"No rule calls for a redesign now, so {year} is a step instead."))
+            return _step(gate, design, previous)
+        run.note(Note("note", f"{year} starts design period {previous.period + 1}: {cause}."))
+    if (
+        replaced
+        and replaced.action != "step"
+        and refresh not in PSU_STAGES
+        and not changed_since(replaced, design, PSUS_DRAWN_FROM)
+    ):
+        return _keep_psus(gate, replaced)
+    if previous is None:
+        return _start(gate, design, year)
+    kept = design.operations.redesign_keeps
+    return _redesign(
+        run, design, previous, _keep_by_default(run, frozen, design, drift) if kept is None else kept
+    )
+
+
+def _measure_drift(run: Run, frozen: Entry) -> float:
+    run.stage(measure_drift, variables=frozen.design["stratification"]["variables"], count_uncovered=True)
+    store, tables = run.workspace.artifacts, run.manifest.tables
+    if not store.read_rows(tables["whereabouts"], ["unit_id"]):
+        raise InputError(
+            f'No area of the frame lies in any PSU of "{frozen.design["name"]}", whose ledger this is. '
+            "Give each survey its own workspace."
+        )
+    return store.read_rows(tables["drift"])[0]["drift"]
+
+
+def _start(gate: Gate, design: Design, year: int) -> _Drawn:
+    run, seed = gate.run, design.draw_seed
+    if not gate.ledger.entries:
+        run.warn(
+            f"This {'would start' if gate.request.dry_run else 'starts'} a NEW LEDGER in {run.workspace.root}"
+            f", with {year} as the survey's first year. If an earlier year has been issued, this is the "
+            "wrong workspace, and these PSUs must not go to the field."
+        )
+    if design.draw.first_year not in (1, year):
+        run.warn(f"The ledger starts at {year}, though draw.first_year is {design.draw.first_year}.")
+    design_period(run, design)
+    run.stage(draw_years, draw=design.draw.model_copy(update={"first_year": year, "years": 1}), seed=seed)
+    return _Drawn("start", 1, year, seed, seed)
+
+
+def _keep_psus(gate: Gate, replaced: Entry) -> _Drawn:
+    """They are taken from the ledger, since another release might search its way to other strata."""
+    adopt(gate.run, gate.ledger, replaced, (*PERIOD_TABLES, "sample", "shared"))
+    return _Drawn(**replaced.model_dump(include=set(_Drawn.__annotations__)))
+
+
+def _step(gate: Gate, design: Design, previous: Entry) -> _Drawn:
+    """The step is made from the ledger alone. Only a replacement can take its seed from the design file."""
+    run, ledger = gate.run, gate.ledger
+    frozen = ledger.current()[previous.period_start]
+    used = ("seed" if design.draw.seed is None else "draw.seed") if gate.request.replace else None
+    if changed := [key for key in changed_since(frozen, design, ("seed", *FROZEN)) if key != used]:
+        gate.warn_of_inputs(f"These changes to the design wait for a redesign: {', '.join(changed)}.")
+    adopt(run, ledger, previous, PERIOD_TABLES)
+    seed = step_seed(ledger, previous, design.draw_seed)
+    draw = frozen.design["draw"] | {"first_year": previous.period_start}
+    run.stage(step_year, draw=draw, seed=seed, wave=previous.year + 1 - previous.period_start)
+    return _Drawn("step", previous.period, previous.period_start, previous.period_seed, seed, previous.kept)
+
+
+def _keep_by_default(run: Run, frozen: Entry, design: Design, drift: float) -> Kept:
+    if not old_strata_fit(run.workspace.artifacts, run.manifest.tables, frozen, design, drift):
+        return ()
+    message = "Only the sizes changed, so the strata are kept. operations.redesign_keeps = [] remakes them."
+    run.note(Note("note", message))
+    return ("strata",)
+
+
+def _redesign(run: Run, design: Design, previous: Entry, kept: Kept) -> _Drawn:
+    year, period = previous.year + 1, previous.period + 1
+    seed = period_seed(design.draw_seed, period)
+    if (
+        design.draw.scheme == "walk"
+        and year - previous.period_start == 1
+        and not design.draw.move_at_redesign
+    ):
+        run.warn(
+            "The period that ends took no step, and a redesign keeps strands where they are. "
+            "To walk while redesigning every year, set draw.move_at_redesign."
+        )
+    design_period(run, design, kept)
+    run.stage(carry_into_period, draw=design.draw.model_copy(update={"first_year": year}), seed=seed)
+    return _Drawn("redesign", period, year, seed, seed, kept)
+
+
+def _check_inputs(gate: Gate, design: Design, earlier: Entry | None, year: int) -> None:
+    """Set the inputs against last year's, or a first year's against those of the version that it replaces."""
+    since, copies = None, {"previous_frame": None, "previous_segments": None}
+    if earlier:
+        since = f"{earlier.year}" if earlier.year < year else f"version {earlier.version}"
+        for warning in setting_changes(earlier, design, since):
+            gate.warn_of_inputs(warning)
+        if "area_sizes" not in earlier.tables:
+            copies |= _kept_copies(gate.run, earlier)
+    gate.run.stage(check_inputs, segments=design.segments, since=since, **copies)
+
+
+def _kept_copies(run: Run, entry: Entry) -> dict[str, Any]:
+    """An entry's frame and segments, their paths leading to its copies of the files. Empty if unusable."""
+    if not any(kept.damage(run.workspace) for kept in entry.inputs.values()):
+        with suppress(ValidationError):
+            segments = entry.design["segments"]
+            sections = {
+                "frame": FrameSettings.model_validate(entry.design["frame"]),
+                "segments": segments and SegmentSettings.model_validate(segments),
+            }
+            copies = map_paths(sections, lambda key, _: run.workspace.root / entry.inputs[key].copy_path)
+            return {f"previous_{name}": section for name, section in copies.items()}
+    return {}
+
+
+def _describe_replacement(replaced: Entry, sample: str) -> str:
+    if replaced.tables["sample"] == sample:
+        return "The replacement has the same PSUs as before. A new draw.seed draws them anew."
+    return (
+        f"This replaces version {replaced.version} of {replaced.year} with another draw. Its probabilities "
+        "hold only if the reason for replacing has nothing to do with which PSUs were drawn."
+    )

@@ -1,0 +1,94 @@
+"""`psuwalk explain`."""
+
+from itertools import groupby
+from typing import Any
+
+from psuwalk.cli.options import AsJson, WorkspaceFolder
+from psuwalk.cli.terminal import results, show_json, show_table
+from psuwalk.errors import plural
+
+
+def explain(
+    psu: str, run: str | None = None, /, *, workspace: WorkspaceFolder = None, as_json: AsJson = False
+) -> None:
+    """Explain one PSU: its probability, its path through the years, and the inputs behind them.
+
+    Parameters
+    ----------
+    psu
+        The id of the PSU, or of one of its areas.
+    run
+        An issued year, or a run as for `show`. By default the newest year or, with none, the latest run.
+    """
+    from psuwalk.audit.explaining import explain_drawn, explain_issued
+    from psuwalk.workspace.finding import find_manifest, find_year, year_named
+    from psuwalk.workspace.ledger import read_ledger
+    from psuwalk.workspace.place import open_workspace
+
+    opened = open_workspace(workspace)
+    ledger = read_ledger(opened)
+    year = max(ledger.current(), default=None) if run is None else year_named(opened, run)
+    if year is None:
+        found = explain_drawn(opened.artifacts, find_manifest(opened, run or "latest"), psu)
+    else:
+        found = explain_issued(ledger, find_year(opened, year), psu)
+    if as_json:
+        show_json(found)
+        return
+    results.print(*_describe_probability(found), "", *_describe_path(found), sep="\n")
+    if found["field"]:
+        results.print()
+        show_table(
+            ["year", "segment", "its probability", "household rate", "weight"],
+            (
+                [str(year), segment, *(f"{figure:.6g}" for figure in figures)]
+                for year, segment, *figures in map(dict.values, found["field"])
+            ),
+            text_columns=2,
+        )
+    results.print()
+    show_table(
+        ["input", "for", "file", "SHA-256"],
+        ([row["setting"], str(row["year"] or ""), row["file"], row["sha256"]] for row in found["inputs"]),
+        text_columns=4,
+    )
+
+
+def _describe_probability(psu: dict[str, Any]) -> list[str]:
+    name = f" ({psu['name']})" if psu["name"] not in (None, psu["unit_id"]) else ""
+    period = f"Design period {psu['period']}, from {psu['period_start']}, " if psu["period"] else "As "
+    areas = [
+        area["area_id"] + ("" if area["size"] is None else f" ({area['size']:,.10g})")
+        for area in psu["areas"]
+    ]
+    n, size, total = psu["stratum_n"], f"{psu['size']:,.10g}", f"{psu['stratum_size']:,.10g}"
+    why = {
+        "certainty": "as it is a certainty PSU",
+        "proportional to size": f"which is {n} x {size} / {total}",
+        "equal": f"which is {n} / {psu['stratum_units']}",
+        "other": "which is neither proportional to size nor equal within the stratum",
+    }[psu["rule"]]
+    return [
+        f"PSU {psu['unit_id']}{name}, in domain {psu['domain']}. {period}made by run {psu['run_id']}.",
+        f"It has a size of {size}, from {plural(len(areas), 'area')}: {', '.join(areas)}.",
+        f"Stratum {psu['stratum']}, of size {total}, samples {n} of its {psu['stratum_units']} PSUs.",
+        f"Its probability in every year is {psu['probability']:.6g}, {why}.",
+    ]
+
+
+def _describe_path(psu: dict[str, Any]) -> list[str]:
+    years = sorted(row["year"] for row in psu["path"] if row["unit_id"] == psu["unit_id"])
+    lines = [
+        f"It is sampled in {', '.join(map(str, years))}." if years else "It is in none of these samples."
+    ]
+    for strand, rows in groupby(psu["path"], key=lambda row: row["strand"]):
+        steps = (
+            f"{row['unit_id']} in {row['year']}"
+            + (f" (after {plural(row['hops'], 'hop')})" * bool(row["hops"]))
+            for row in rows
+        )
+        lines.append(f"Strand {strand} visits {', '.join(steps)}.")
+    if psu["moves"]:
+        moves = ", ".join(f"{move['to_id']} ({move['probability']:.1%})" for move in psu["moves"])
+        lines.append(f"A step from it leads to {moves}.")
+    return lines

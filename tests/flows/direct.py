@@ -1,0 +1,74 @@
+"""Commands without Prefect, the report or the expected precision, for tests of the ledger alone."""
+
+import shutil
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from psuwalk.flows.discreet import DiscreetFlow
+from psuwalk.flows.recording import Run
+from psuwalk.tasks.job import Job
+from psuwalk.tasks.withholding import revealing
+from psuwalk.workspace.inputs import keep_input
+from tests.surveys import Survey
+
+
+def call(run, stage, record, refresh):
+    result = stage.function(Job(run.workspace, record, run._mapper))
+    return SimpleNamespace(name="Completed", result=lambda: result)
+
+
+def keep(run, setting, source):
+    kept = run.manifest.inputs[setting] = keep_input(run.workspace, setting, source)
+    return kept.copy_path
+
+
+@contextmanager
+def without_prefect():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Run, "_call", call)
+        patch.setattr(Run, "_keep", keep)
+        patch.setattr(DiscreetFlow, "__call__", lambda flow, *a, **k: revealing(lambda: flow.fn(*a, **k)))
+        patch.setattr("psuwalk.cli.launching.quiet_prefect", lambda *_, **__: nullcontext())
+        patch.setattr("psuwalk.flows.recording.publish_artifacts", lambda *_: None)
+        patch.setattr("psuwalk.report.page.render_body", lambda *_, **__: "")
+        for module in ("year", "issue"):
+            patch.setattr(f"psuwalk.flows.{module}.state_precision", lambda *_: None)
+        patch.setattr("os.fsync", lambda _: None)
+        yield
+
+
+class Killed(BaseException):
+    """Stands for `kill -9`: nothing is written after it."""
+
+
+@contextmanager
+def killed_at(moment):
+    """Let no file appear from the first one on whose name, or whose folder's, is `moment`."""
+    replace, dead = Path.replace, []
+
+    def replace_until_killed(partial, target):
+        if dead or moment in (target.name, target.parent.name):
+            dead.append(target)
+            raise Killed
+        return replace(partial, target)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Path, "replace", replace_until_killed)
+        with suppress(Killed):
+            yield dead
+
+
+def issue_two_years(folder):
+    survey = Survey.write(folder)
+    survey.add_blocks()
+    with without_prefect():
+        for year in (2030, 2031):
+            survey.do("advance", "--year", year)
+    return survey
+
+
+def copy_format_1(folder):
+    return Survey(shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format-1", folder))
