@@ -1,15 +1,28 @@
 PYTHON ?= python3
+PYTHON_3_13 ?= python3.13
 VENV ?= .venv
 BIN = $(VENV)/bin
-INSTALL = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
+CONSTRAINTS ?= constraints.txt
+INSTALL = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c $(CONSTRAINTS)
 
-.PHONY: run test lint types docs bench constraints
+.PHONY: run test test-lowest test-3.13 lint types docs bench constraints
 
 run: $(VENV)/.run
 	$(BIN)/psuwalk run
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest $(or $(TESTS),-n 2 --dist loadfile)
+
+# The same tests on the oldest version of each dependency that pyproject.toml allows, and on a newer Python.
+test-lowest: .venvs/lowest.txt
+	$(MAKE) test VENV=.venvs/lowest CONSTRAINTS=$<
+
+test-3.13:
+	$(MAKE) test VENV=.venvs/3.13 PYTHON=$(PYTHON_3_13)
+
+.venvs/lowest.txt: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip compile --quiet --no-header --no-annotate --resolution lowest-direct --upgrade \
+		--extra dask pyproject.toml -o $@
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -39,10 +52,10 @@ $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -c constraints.txt uv
 
-$(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/uv
+$(VENV)/.run: pyproject.toml $(CONSTRAINTS) | $(BIN)/uv
 	$(INSTALL) -e .
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/uv
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml $(CONSTRAINTS) | $(BIN)/uv
 	$(INSTALL) -e '.[$*]'
 	@touch $@
