@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
+import shapely
 
 from psuwalk.errors import PsuwalkError
 from psuwalk.parallel import in_turn
@@ -16,8 +17,13 @@ from psuwalk.workspace.inputs import keep_input
 from psuwalk.workspace.layout import Workspace
 from psuwalk.workspace.manifest import Manifest, StageRecord
 
-# Another processor may round the last digits of a sum otherwise.
-RELATIVE_TOLERANCE = 1e-12
+# Other processors and libraries round otherwise. SciPy's t quantile has moved by 3e-11 between versions.
+RELATIVE_TOLERANCE = 1e-9
+ABSOLUTE_TOLERANCE = 1e-12
+# These say how a result was reached, and not what it is.
+NOT_RESULTS = {
+    "diagnostics": ["solver", "solver_options", "solver_residual", "flow_residual", "calibration_error"]
+}
 
 
 def replay_runs(workspace: Workspace, manifests: list[Manifest]) -> tuple[int, list[str]]:
@@ -29,8 +35,9 @@ def replay_runs(workspace: Workspace, manifests: list[Manifest]) -> tuple[int, l
     replayed, differences = set(), []
     for manifest in manifests:
         for name, record in manifest.stages.items():
-            if record.result and record.result not in replayed and name != "report":
-                replayed.add(record.result)
+            # A run that was killed just after it issued has outputs, from the ledger, but no result.
+            if record.outputs and (made := record.result or record.key) not in replayed and name != "report":
+                replayed.add(made)
                 try:
                     found = list(_replay(workspace, manifest, record))
                 except (PsuwalkError, OSError) as error:
@@ -57,7 +64,10 @@ def _replay(workspace: Workspace, manifest: Manifest, record: StageRecord) -> It
             if outputs.get(table) != stored and not (
                 table in outputs
                 and _agree(
-                    workspace.artifacts.read_table(stored), scratch.artifacts.read_table(outputs[table])
+                    workspace.artifacts.read_table(stored).drop(
+                        columns=NOT_RESULTS.get(table, []), errors="ignore"
+                    ),
+                    scratch.artifacts.read_table(outputs[table]),
                 )
             ):
                 yield f"table {table} comes out otherwise{_software_changes(manifest, record)}"
@@ -76,21 +86,29 @@ def _agree(stored: pd.DataFrame, again: pd.DataFrame) -> bool:
     """Bytes differ between versions of pyarrow, and a later release may add columns or widen types."""
     if not set(stored.columns) <= set(again.columns):
         return False
-    stored, again = (
-        table.to_wkb() if hasattr(table, "to_wkb") else table for table in (stored, again[stored.columns])
-    )
+    if "geometry" in stored and not _same_shapes(stored["geometry"], again["geometry"]):
+        return False
+    columns = stored.columns.drop("geometry", errors="ignore")
     try:
         pd.testing.assert_frame_equal(
-            stored,
-            again,
+            pd.DataFrame(stored[columns]),
+            pd.DataFrame(again[columns]),
             check_dtype=False,
             check_exact=False,
             rtol=RELATIVE_TOLERANCE,
-            atol=RELATIVE_TOLERANCE / 100,
+            atol=ABSOLUTE_TOLERANCE,
         )
     except AssertionError:
         return False
     return True
+
+
+def _same_shapes(stored: pd.Series, again: pd.Series) -> bool:
+    """Versions of GEOS start a ring at different corners, and list a shape's parts in different orders."""
+    one, other = shapely.normalize(stored.to_numpy()), shapely.normalize(again.to_numpy())
+    return len(one) == len(other) and bool(
+        ((one == other) | shapely.equals_exact(one, other, RELATIVE_TOLERANCE)).all()
+    )
 
 
 def _software_changes(manifest: Manifest, record: StageRecord) -> str:

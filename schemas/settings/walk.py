@@ -55,6 +55,11 @@ class WalkSettings(Section):
     """A link is dropped when both of its PSUs have this many nearer ones (or `min_links`, if that is more).
     It keeps the linear program small on a dense graph, and seldom touches a map of borders."""
 
+    settle_ties: bool = False
+    """Choose among equally good transitions by a fixed rule, so that every version of the solver gives the
+    same walk. `init` turns it on. When it is off the solver chooses, and a design keeps the walk that it
+    had before this setting existed."""
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.min_jump > self.max_jump:

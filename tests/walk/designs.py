@@ -13,6 +13,7 @@ SLIDES = [0.15, 0.1, 0.05, 0.1, 0.2, 0.1, 0.05, 0.1, 0.15]
 VARIANTS = {
     "pooled variance": {"variables": ["cases"]},
     "no variables": {},
+    "settled ties": {"settle_ties": True, "max_jump": 0.8},
     "dear stays": {"variables": ["cases"], "stay_price": 50.0},
     "proportional jumps": {"objective": "proportional_jumps"},
     "equal jumps": {"objective": "equal_jumps"},

@@ -11,7 +11,7 @@ from importlib.metadata import version
 
 from cyclopts import App, CycloptsError
 
-from psuwalk.cli.terminal import messages
+from psuwalk.cli.terminal import PlainConsole, guard_pythons_own_output, messages
 from psuwalk.errors import InputError, PsuwalkError
 
 COMMANDS = {
@@ -29,6 +29,7 @@ def build_app() -> App:
         name="psuwalk",
         help="Design area-probability samples whose PSUs walk from year to year.",
         version=lambda: version("psuwalk"),
+        error_console=PlainConsole(stderr=True),
         result_action="return_value",
         suppress_keyboard_interrupt=False,
     )
@@ -61,6 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         signal.signal(signal.SIGTERM, _terminate)
         sys.unraisablehook = _interrupt_again
+        guard_pythons_own_output()
         for stream in (sys.stdout, sys.stderr):  # A name that the console cannot spell must not end a run.
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")

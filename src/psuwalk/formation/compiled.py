@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from psuwalk.compiling import cached_kernel
+
 # A constant is passed as np.int64, since numba would compile the subroutine once more for the literal.
 Whole = int | np.int64
 
 _LEAN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _INNER: dict[str, Any] = _LEAN | {"no_cpython_wrapper": True}
 
-kernel = njit(cache=True, nogil=True, **_LEAN)
+kernel = cached_kernel(**_LEAN)
 subroutine = njit(**_INNER)

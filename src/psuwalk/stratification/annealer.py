@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from psuwalk.compiling import cached_kernel
 from psuwalk.stratification.arrays import Floats, Integers
 from psuwalk.stratification.state import Aim, Ground, Limits, State
 
@@ -350,7 +351,7 @@ def _sweep(
     return moved
 
 
-@njit(cache=True, nogil=True, **_OPTIONS)
+@cached_kernel(**_OPTIONS)
 def anneal(
     aim: Aim,
     limits: Limits,

@@ -10,6 +10,8 @@ SCALING_ROUNDS = 200
 REACH = 6
 NODE_LIMIT = 2000
 TOLERANCE = 1e-12
+# Between strata that are alike, the earlier is better by up to this share.
+TIE_BREAK = 1e-2
 
 
 def cheapest_real(loads: Floats, costs: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -43,7 +45,7 @@ def cheapest_whole(loads: Floats, costs: Floats, lower: Floats, upper: Floats, r
     enough = LinearConstraint(1e4 * relief.T, lb=1e4 * (_burden(loads, base) - 1))
     candidates = [
         np.ceil(real - 1e-6).astype(np.int64),
-        base + _choose(costs[strata], enough, strata, len(base)),
+        base + _choose(costs[strata], relief.sum(axis=1), enough, strata, len(base)),
     ]
     for n in candidates:
         # Both the solver and the real allocation have tolerances, which a limit does not.
@@ -60,7 +62,10 @@ def best_for_budget(
     gains = spreads[strata] / (sizes * (sizes - 1.0))
     unit = costs.min()
     affordable = LinearConstraint(costs[strata][None] / unit, ub=(budget - (costs * base).sum()) / unit)
-    candidates = [np.floor(real).astype(np.int64), base + _choose(-gains, affordable, strata, len(base))]
+    candidates = [
+        np.floor(real).astype(np.int64),
+        base + _choose(-gains, gains, affordable, strata, len(base)),
+    ]
     within = [n for n in candidates if (costs * n).sum() <= budget * (1 + TOLERANCE)]
     return min(within, key=lambda n: (spreads / n).sum())
 
@@ -77,16 +82,27 @@ def _steps(real: Floats, lower: Floats, upper: Floats) -> tuple[Integers, Intege
     return base, np.nonzero(possible)[0], sizes[possible]
 
 
-def _choose(prices: Floats, constraint: LinearConstraint, strata: Integers, count: int) -> Integers:
-    """How many steps each stratum takes. Its earlier steps are the better ones, so no order is imposed."""
-    taken = np.zeros(len(prices))
-    if prices.any():
+def _choose(
+    prices: Floats, merits: Floats, constraint: LinearConstraint, strata: Integers, count: int
+) -> Integers:
+    """How many steps each stratum takes. Its earlier steps are the better ones, so no order is imposed.
+
+    Of the choices with the least price it is the one with the most merit, and not the solver's first.
+    """
+    taken, constraints = np.zeros(len(prices)), [constraint]
+    for aim in (prices, -merits * (1 - TIE_BREAK * np.sqrt(strata / count))):
+        if not aim.any():
+            break
+        scaled = aim / np.median(np.abs(aim[aim != 0]))
         found = milp(
-            prices / np.median(np.abs(prices[prices != 0])),
-            constraints=constraint,
-            integrality=np.ones(len(prices)),
+            scaled,
+            constraints=constraints,
+            integrality=np.ones(len(aim)),
             bounds=Bounds(0, 1),
             options={"node_limit": NODE_LIMIT, "mip_rel_gap": 0},
         )
-        taken = taken if found.x is None else np.round(found.x)
+        if found.x is None:
+            break
+        taken = np.round(found.x)
+        constraints.append(LinearConstraint(scaled[None], ub=scaled @ taken + 1e-9))
     return np.bincount(strata, taken, count).astype(np.int64)

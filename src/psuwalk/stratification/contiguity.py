@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
+from psuwalk.nearest import nearest_points
 from psuwalk.stratification.arrays import Floats, Integers
 
 BORDER, BRIDGE = 1, 2
@@ -34,8 +34,8 @@ def bridged_links(neighbours: sparse.csr_array, cells: Integers, positions: Floa
             names, sizes = np.unique(pieces[members], return_counts=True)
             for piece in np.delete(names, sizes.argmax()):
                 inside, outside = members[pieces[members] == piece], members[pieces[members] != piece]
-                distances, nearest = KDTree(positions[outside]).query(positions[inside])
-                one, other = inside[distances.argmin()], outside[nearest[distances.argmin()]]
+                distances, nearest = nearest_points(positions[outside], positions[inside])
+                one, other = inside[distances.argmin()], outside[nearest[distances.argmin(), 0]]
                 ends |= {(one, other), (other, one)}
         rows, columns = np.array(sorted(ends)).T
         links = links + sparse.csr_array((np.full(len(rows), BRIDGE), (rows, columns)), shape=links.shape)

@@ -36,10 +36,21 @@ def _nearest(points: Floats, centres: Floats) -> Integers:
 def regions(
     links: sparse.csr_array, positions: Floats, measure: Floats, strata: int, generator: np.random.Generator
 ) -> Integers:
-    """Connected strata: each unit joins the seed that is fewest links away."""
+    """Connected strata: each unit joins the seed that is fewest links away.
+
+    It takes the stratum of its last neighbour that is one link nearer. SciPy's own choice among equally
+    near seeds differs between its versions.
+    """
     seeds = np.sort(_spread_seeds(positions, measure, strata, generator))
-    sources = dijkstra(links, indices=seeds, unweighted=True, min_only=True, return_predecessors=True)[2]
-    return np.searchsorted(seeds, sources)
+    steps = dijkstra(links, indices=seeds, unweighted=True, min_only=True)
+    unit, neighbour = np.repeat(np.arange(len(steps)), np.diff(links.indptr)), links.indices
+    nearer = steps[neighbour] < steps[unit]
+    source = np.full(len(steps), -1)
+    np.maximum.at(source, unit[nearer], neighbour[nearer])
+    source = np.where(source < 0, np.arange(len(steps)), source)
+    while (source[source] != source).any():
+        source = source[source]
+    return np.searchsorted(seeds, source)
 
 
 def fill_empty(labels: Integers, strata: int) -> Integers:

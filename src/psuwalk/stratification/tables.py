@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from psuwalk.errors import InputError, list_offenders
+from psuwalk.nearest import nearest_points
 from psuwalk.stratification.arrays import Floats, Integers
 from psuwalk.stratification.collapse import collapse
 from psuwalk.stratification.domain import CERTAIN, UNREACHABLE, Domain, Partition
@@ -160,5 +160,5 @@ def _place_unreachable(domain: Domain, partition: Partition) -> Integers:
         hosts = (partition.labels >= 0) & (domain.cells == cell)
         guests = (partition.labels == UNREACHABLE) & (domain.cells == cell)
         if hosts.any():
-            labels[guests] = labels[hosts][KDTree(places[hosts]).query(places[guests])[1]]
+            labels[guests] = labels[hosts][nearest_points(places[hosts], places[guests])[1][:, 0]]
     return labels

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
-from scipy.spatial import KDTree
 
 from psuwalk.adjacency.graph import Graph
 from psuwalk.geography import distance_km
+from psuwalk.nearest import nearest_points
 from psuwalk.walk.arrays import Flags, Floats, Integers
 
 WHOLE_UNITS = 2**30  # SciPy's maximum flow counts in 32-bit integers.
@@ -28,7 +28,7 @@ def add_nearest(graph: Graph, position: Floats, min_links: int) -> Graph:
         np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)
     ]
     first, second = graph.first.tolist(), graph.second.tolist()
-    for unit, nearest in zip(lacking, KDTree(points).query(points[lacking], wanted + 1)[1], strict=True):
+    for unit, nearest in zip(lacking, nearest_points(points, points[lacking], wanted + 1)[1], strict=True):
         linked = {unit, *matrix.indices[matrix.indptr[unit] : matrix.indptr[unit + 1]]}
         added = [other for other in nearest if other not in linked][: wanted + 1 - len(linked)]
         first += [unit] * len(added)

@@ -1,12 +1,12 @@
 """The year's move of a stratum's strands. Issued samples depend on the order in which it uses its numbers."""
 
-import numba
 import numpy as np
 
+from psuwalk.compiling import cached_kernel
 from psuwalk.walk.arrays import Floats, Integers
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _pick(share: Floats, start: int, stop: int, point: float) -> int:
     """The position, from start up to stop, at which the running sum of the shares passes the point."""
     total = 0.0
@@ -17,7 +17,7 @@ def _pick(share: Floats, start: int, stop: int, point: float) -> int:
     return stop - 1
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def enter_states(units: Integers, numbers: Floats, first_state: Integers, state_share: Floats) -> Integers:
     """For strands newly placed on these units, states drawn as if they had walked there."""
     states = np.zeros(units.shape, dtype=np.int64)
@@ -30,7 +30,7 @@ def enter_states(units: Integers, numbers: Floats, first_state: Integers, state_
     return states
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def move_strands(
     states: Integers,
     state_unit: Integers,

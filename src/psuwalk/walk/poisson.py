@@ -4,9 +4,9 @@ The draw goes unit by unit. Its chances come from ratios of elementary symmetric
 themselves, so nothing overflows and nothing is subtracted, whatever the number or spread of the weights.
 """
 
-import numba
 import numpy as np
 
+from psuwalk.compiling import cached_kernel
 from psuwalk.errors import PsuwalkError
 from psuwalk.walk.arrays import Floats, Integers
 
@@ -33,7 +33,7 @@ def calibrate(probability: Floats, n: int) -> tuple[Floats, float]:
     return best, float(error)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def _ratios(weight: Floats, n: int) -> Floats:
     """At [i, k], e_k / e_(k-1) over the weights from i on, where e_k is the sum of all products of k."""
     ratio = np.zeros((len(weight) + 1, n + 1))
@@ -52,7 +52,7 @@ def turn_chances(weight: Floats, n: int) -> Floats:
     return chances
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def inclusion(weight: Floats, n: int) -> tuple[Floats, Floats]:
     """Each unit's probability of being taken, and of being left: near 1, the first loses the second."""
     ratio = _ratios(weight, n)
@@ -73,7 +73,7 @@ def inclusion(weight: Floats, n: int) -> tuple[Floats, Floats]:
     return taken, left
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_kernel()
 def take_in_turn(chances: Floats, numbers: Floats) -> Integers:
     """For each row of uniform numbers, one a unit, the n units whose number falls below their chance."""
     n = chances.shape[1] - 1

@@ -10,7 +10,13 @@ from psuwalk.walk.solver import Program, Solution, solve
 
 
 def best_flows(
-    paths: Paths, weight: Floats, mobile: Floats, cost: Floats, limits: list[Limit], allowed: Flags
+    paths: Paths,
+    weight: Floats,
+    mobile: Floats,
+    cost: Floats,
+    limits: list[Limit],
+    allowed: Flags,
+    settle_ties: bool,
 ) -> tuple[Floats, Solution]:
     """Flows on the allowed paths that carry the `mobile` part of each weight, as the solver gives them.
 
@@ -45,6 +51,7 @@ def best_flows(
             matrix if slacks is None else sparse.hstack([matrix, slacks], format="csr"),
             np.concatenate(rights),
             n_equalities,
-        )
+        ),
+        settle_ties,
     )
     return to_flow @ solution.values[: len(distinct)], solution

@@ -1,6 +1,8 @@
 """Solve a linear program with HiGHS through PuLP 3 or 4, and trust neither without checking."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -12,6 +14,7 @@ import pulp
 from scipy import sparse
 
 from psuwalk.errors import PsuwalkError
+from psuwalk.randomness import stream
 from psuwalk.walk.arrays import Floats
 
 # With tied costs another algorithm gives another optimum, so the options are fixed and recorded. The second
@@ -23,6 +26,7 @@ ATTEMPTS: tuple[dict[str, Any], ...] = (
 ALWAYS: dict[str, Any] = {"threads": 1, "random_seed": 0}
 SMALLEST_COEFFICIENT = 2e-9  # HiGHS drops smaller ones.
 LARGEST_RESIDUAL = 1e-5
+TIED = 1e-9  # A reduced cost below this is taken for zero.
 
 
 class InfeasibleError(PsuwalkError):
@@ -50,7 +54,18 @@ class Solution:
     residual: float
 
 
-def solve(program: Program) -> Solution:
+@contextmanager
+def _own_scheduler() -> Iterator[None]:
+    """HiGHS keeps a thread's first `threads` option, and will not solve with another, ours or a caller's."""
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+@_own_scheduler()
+def solve(program: Program, settle_ties: bool = False) -> Solution:
     """The optimum, if HiGHS itself says that it is one and it meets the constraints."""
     problem = pulp.LpProblem("walk", pulp.LpMinimize)
     # PuLP 3 orders columns by name, and PuLP 4 by creation.
@@ -71,18 +86,37 @@ def solve(program: Program) -> Solution:
         highs = cast(highspy.Highs, problem.solverModel)
         if highs.getModelStatus() == statuses.kOptimal:
             break
+    values = np.array([variable.varValue for variable in variables], dtype=np.float64)
+    if settle_ties and highs.getModelStatus() == statuses.kOptimal:
+        values = _settle_ties(highs)
 
     status = highs.modelStatusToString(highs.getModelStatus())
     if highs.getModelStatus() in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
         raise InfeasibleError("HiGHS found the linear program infeasible.")
     if highs.getModelStatus() != statuses.kOptimal:  # PuLP 3 calls a stop at a limit "Optimal".
         raise PsuwalkError(f'HiGHS stopped without an optimum, with the status "{status}".')
-    values = np.array([variable.varValue for variable in variables], dtype=np.float64)
     breach = program.matrix @ values - program.right
     residual = float(np.max(np.r_[breach, -breach[: program.n_equalities], -values, 0.0]))
     if not residual <= LARGEST_RESIDUAL:
         raise PsuwalkError(f"The answer of HiGHS breaks a constraint by {residual:.1e}.")
     return Solution(values, status, _versions(), json.dumps(options), residual)
+
+
+def _settle_ties(highs: highspy.Highs) -> Floats:
+    """Of all the optima, the one that is cheapest at fixed arbitrary prices, under which none are tied.
+
+    The optima are the solutions that keep each variable with a reduced cost, and each constraint with a
+    dual price, where it is. That set is the same whichever of them the solver found first.
+    """
+    first = highs.getSolution()
+    values, activities = np.array(first.col_value), first.row_value
+    held = np.flatnonzero(np.abs(first.col_dual) > TIED)
+    for row in np.flatnonzero((np.abs(first.row_dual) > TIED) & np.isinf(highs.getLp().row_lower_)):
+        highs.changeRowBounds(row, activities[row], activities[row])
+    highs.changeColsBounds(len(held), held, values[held], values[held])
+    highs.changeColsCost(len(values), np.arange(len(values)), stream(0, "ties").random(len(values)))
+    highs.run()
+    return np.array(highs.getSolution().col_value)
 
 
 def _expression(variables: list[pulp.LpVariable], coefficients: list[float]) -> pulp.LpAffineExpression:

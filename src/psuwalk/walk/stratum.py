@@ -96,7 +96,7 @@ def _add_walk(outcome: Outcome, job: Job, settings: WalkSettings, mobile: Floats
     allowed = ~((stays | stays[paths.mirror]) & settings.never_stay)
     narrowly = "its PSUs outweigh their neighbours by a hair"
     try:
-        flow, solution = best_flows(paths, weight, mobile, cost, limits, allowed)
+        flow, solution = best_flows(paths, weight, mobile, cost, limits, allowed, settings.settle_ties)
     except InfeasibleError:
         if not settings.never_stay:
             raise
