@@ -11,7 +11,7 @@ from psuwalk.flows.period import design_period, sample_households, state_precisi
 from psuwalk.flows.publishing import publish
 from psuwalk.flows.recording import recorded_run
 from psuwalk.schemas.stages import StageName
-from psuwalk.tasks.comparison import simulate_schemes
+from psuwalk.tasks.comparison import simulate_schemes, spend_equally
 from psuwalk.tasks.estimates import estimate_drawn, estimate_issued
 from psuwalk.tasks.frame import ingest_frame
 from psuwalk.tasks.sample import draw_years
@@ -84,13 +84,22 @@ def compare_design(
     with recorded_run("compare", settings, folder, refresh=refresh, reason=reason) as run:
         run.stage(ingest_frame, frame=settings.frame)
         design_period(run, settings)
+        prices = {f"{name}_cost": settings.costs.price(name) for name in ("new_psu", "kilometre")}
+        compared = {
+            "stratification": settings.stratification,
+            "walk": settings.walk,
+            "draw": settings.draw.model_copy(update={"seed": None}),
+            "seed": settings.seed,
+        }
+        run.stage(simulate_schemes, **compared, compare=settings.compare.model_copy(update=prices))
         run.stage(
-            simulate_schemes,
-            stratification=settings.stratification,
-            walk=settings.walk,
-            draw=settings.draw.model_copy(update={"seed": None}),
+            spend_equally,
+            **compared,
             compare=settings.compare,
-            seed=settings.seed,
+            costs=settings.costs,
+            households=settings.households,
+            segments=settings.segments,
+            precision=settings.precision,
         )
         publish(run, settings)
     return run.summary()

@@ -85,6 +85,8 @@ TABLES: dict[str, type[Table]] = {
     "comparison": comparison.SummaryTable,
     "comparison_precision": comparison.PrecisionTable,
     "comparison_fieldwork": comparison.FieldworkTable,
+    "equal_cost": comparison.EqualCostTable,
+    "equal_cost_precision": comparison.EqualCostPrecisionTable,
     "whereabouts": redesign.Whereabouts,
     "drift": redesign.SizeDrift,
     "expected_cvs": redesign.ExpectedCvs,

@@ -21,7 +21,7 @@ _PUBLIC = {
     ),
     "walk": ("plan_walk", "draw_sample", "step_sample", "simulate", "carry_over", "Plan"),
     "selection": ("draw_segments",),
-    "comparison": ("compare_schemes",),
+    "comparison": ("compare_schemes", "compare_at_equal_cost"),
     "estimation": ("estimate_table", "estimate_survey", "rehearse"),
     "schemas.settings.frame": ("FrameSettings",),
     "schemas.settings.adjacency": ("AdjacencySettings",),

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from psuwalk.comparison import compare_schemes
+from psuwalk.comparison import compare_at_equal_cost, compare_schemes
 from psuwalk.comparison.variants import Design
 from psuwalk.parallel import in_turn
 from psuwalk.schemas.settings.comparison import CompareSettings
+from psuwalk.schemas.settings.costs import PLACEHOLDERS, CostSettings
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.schemas.settings.walk import DrawSettings, WalkSettings
 from psuwalk.walk import plan_walk
@@ -80,3 +81,23 @@ def study(design, **draw):
     walk, stratification = WalkSettings(), StratificationSettings(n=int(strata["stratum_n"].sum()))
     plan = plan_walk(psus, graph, walk, solve=False)
     return Design(psus, strata, graph, plan, stratification, walk, DrawSettings(**draw), 1, in_turn)
+
+
+def spend(design, *, draw=None, walk=None, costs=None, options=None, **values):
+    """The comparison at equal cost. Prices that are not named are 0, and a team's reach has no limit."""
+    psus, strata, graph = design
+    walk = WalkSettings(**walk or {})
+    values = {"outcomes": ["poor"], "replicates": 100, "min_links": [], "deep_strands": [], **values}
+    prices = dict.fromkeys(PLACEHOLDERS, 0) | {"reach_km": 1e5, "psu": 1} | (costs or {})
+    return compare_at_equal_cost(
+        psus,
+        strata,
+        graph,
+        plan_walk(psus, graph, walk),
+        stratification=StratificationSettings(n=int(strata["stratum_n"].sum())),
+        walk=walk,
+        draw=DrawSettings(**draw or {}),
+        settings=CompareSettings(**values),
+        costs=CostSettings(**prices),
+        **{"seed": 1, **(options or {})},
+    )

@@ -153,8 +153,22 @@ def test_compare_shares_the_cache_and_has_its_own_tables(survey):
     run = survey.do("show", "latest")
     assert [name for name, stage in run["stages"].items() if stage["outcome"] == "computed"] == [
         "comparison",
+        "equal_cost",
         "report",
     ]
     gain = survey.table(run, "comparison").set_index("scheme")["gain"]
     assert (gain["fixed"], gain["fresh"]) == pytest.approx((0, 1))
     assert survey.attempt("export", "latest")[0] == 2
+    for words in ("of change", "worst", "first stage only", "placeholder prices", "At equal cost the walk"):
+        assert words in out
+
+
+def test_compare_counts_the_segments_and_households_and_takes_its_prices_from_costs(survey):
+    survey.add_blocks()
+    survey.append("[costs]\nnew_psu = 1\nkilometre = 0")
+    status, out, _ = survey.attempt("compare", "--set", "compare.min_links=[]")
+    assert status == 0 and "Over all stages" in out
+    run = survey.do("show", "latest")
+    assert survey.table(run, "equal_cost").query("as_designed")["households"].item() == pytest.approx(400)
+    fieldwork = survey.table(run, "comparison_fieldwork")
+    assert fieldwork["cost"].tolist() == fieldwork["new_psus"].tolist()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.adjacency import build_graph
-from psuwalk.comparison import compare_schemes
+from psuwalk.comparison import compare_at_equal_cost, compare_schemes
 from psuwalk.estimation import estimate_survey, rehearse
 from psuwalk.formation import form_units
 from psuwalk.report.page import render_body
@@ -108,21 +108,18 @@ def draw_run(areas=None, **changes):
 def compare_run(areas=None, **changes):
     run = plan_run(areas, **changes)
     design = run.design
-    compared = compare_schemes(
-        run.tables["psus"],
-        run.tables["strata"],
-        run.graph,
-        run.plan,
-        stratification=design.stratification,
-        walk=design.walk,
-        draw=design.draw,
-        settings=design.compare,
-        seed=design.seed,
+    tables = run.tables["psus"], run.tables["strata"], run.graph, run.plan
+    shared = {name: getattr(design, name) for name in ("stratification", "walk", "draw", "seed")}
+    compared = compare_schemes(*tables, **shared, settings=design.compare)
+    spent = compare_at_equal_cost(
+        *tables, **shared, settings=design.compare, costs=design.costs, households=design.households
     )
     run.tables |= {
         "comparison": compared.summary,
         "comparison_precision": compared.precision,
         "comparison_fieldwork": compared.fieldwork,
+        "equal_cost": spent.summary,
+        "equal_cost_precision": spent.precision,
     }
     return run
 

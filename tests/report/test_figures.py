@@ -167,6 +167,21 @@ def test_a_comparison_has_its_own_report(compared):
     )
 
 
+def test_a_comparison_leads_with_its_verdict_at_equal_cost_and_names_placeholder_prices(compared):
+    reading, rows = compared.read(), compared.tables["equal_cost"].set_index("scheme")
+    assert "At equal cost the walk" in reading.section("summary")
+    for section in ("summary", "equal-cost", "cost"):
+        assert "placeholder" in reading.section(section) and "placeholder" in reading.text["east"]["cost"]
+    shown = reading.table("Precision at equal cost").set_index("Scheme")
+    assert value(shown.at["fixed PSUs", "PSUs"]) == rows.at["fixed", "psus"] > rows.at["walk", "psus"]
+    assert value(shown.at["fresh draw", "Variance of change"]) == pytest.approx(
+        rows.at["fresh", "relative_change_variance"], abs=0.001
+    )
+    walk = compared.tables["comparison_precision"].query("scheme == 'walk' and domain != 'all'")
+    shown = reading.table("The schemes compared").set_index("Scheme")
+    assert shown.at["walk", "Worst coverage"] == f"{walk['coverage'].min():.1%}"
+
+
 def test_a_comparison_with_nothing_to_gain_says_so():
     areas = districts()
     reading = compare_run(areas.assign(cases=areas["size"]), compare={"outcomes": ["cases"]}).read()

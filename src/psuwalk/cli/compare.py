@@ -14,7 +14,7 @@ def compare(
     reason: Reason = None,
     as_json: AsJson = False,
 ) -> None:
-    """Simulate the design under each rotation scheme, and set precision against travel and cost."""
+    """Simulate the design under each rotation scheme, with as many PSUs and at equal cost."""
     launch(
         "compare_design",
         design,

@@ -1,4 +1,4 @@
-"""A run's estimates and comparisons, as tables short enough for a terminal."""
+"""A run's estimates, as tables short enough for a terminal."""
 
 from math import floor, isfinite, log10
 from typing import Any
@@ -91,30 +91,3 @@ def _figure(value: float | None, decimals: int) -> str:
     if value > 0 and round(value, decimals) == 0:
         return f"<{10**-decimals:.{decimals}f}"
     return f"{value:,.{decimals}f}"
-
-
-def show_comparison(rows: list[Row]) -> None:
-    columns = {
-        "relative_pooled_variance": ("pooled variance", "{:.2f}"),
-        "gain": ("gain", "{:.0%}"),
-        "travel_share": ("travel", "{:.0%}"),
-        "stay_share": ("stays", "{:.0%}"),
-        "relative_cost": ("cost", "{:.2f}"),
-        "df": ("df", "{:.1f}"),
-        "coverage": ("coverage", "{:.1%}"),
-    }
-    results.print("\nAveraged over domains and outcomes:\n")
-    show_table(
-        ["scheme", *(title for title, _ in columns.values())],
-        (
-            [
-                row["scheme"],
-                *("-" if row[key] is None else form.format(row[key]) for key, (_, form) in columns.items()),
-            ]
-            for row in rows
-        ),
-    )
-    results.print(
-        "\nVariance is relative to one year of fixed PSUs, and cost to fixed PSUs. Gain (the fall in pooled"
-        "\nvariance) and travel are shares of a fresh draw's. The tables have each figure's simulation error."
-    )

@@ -91,7 +91,8 @@ def launch(
 
 def _show_run(store: "Store", manifest: "Manifest", folder: Path) -> None:
     from psuwalk.cli.expected import show_expected
-    from psuwalk.cli.figures import show_comparison, show_estimates
+    from psuwalk.cli.figures import show_estimates
+    from psuwalk.cli.schemes import TABLES, show_comparison
     from psuwalk.workspace.summary import summarise
 
     results.print("", *summarise(store, manifest), sep="\n")
@@ -107,7 +108,7 @@ def _show_run(store: "Store", manifest: "Manifest", folder: Path) -> None:
     if "estimates" in manifest.tables:
         show_estimates(store.read_rows(manifest.tables["estimates"]), manifest.design["estimation"])
     if "comparison" in manifest.tables:
-        show_comparison(store.read_rows(manifest.tables["comparison"]))
+        show_comparison({name: store.read_rows(manifest.tables[name]) for name in TABLES}, manifest.design)
     if folder.is_relative_to(Path.cwd()):
         folder = folder.relative_to(Path.cwd())
     if manifest.dry_run:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from math import prod
 
 import numpy as np
 import pandas as pd
@@ -195,7 +196,8 @@ def _summing(codes: NDArray[np.intp], count: int) -> sparse.csr_array:
 
 def _apply(matrix: sparse.csr_array, values: np.ndarray) -> Floats:
     """Sum along the last axis with a summing matrix."""
-    return (values.reshape(-1, values.shape[-1]) @ matrix.T).reshape(*values.shape[:-1], -1)
+    *leading, items = values.shape
+    return (values.reshape(prod(leading), items) @ matrix.T).reshape(*leading, matrix.shape[0])
 
 
 def _add_up(found: Sums, groups: sparse.csr_array) -> Sums:

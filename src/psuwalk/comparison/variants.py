@@ -123,7 +123,7 @@ class Design:
         return self.draw.model_copy(update={"scheme": scheme, "method": method})
 
     def _stratified(self, n: pd.Series, changes: dict[str, Any], previous: pd.DataFrame | None) -> "Design":
-        changes = changes | {"n_per_domain": n[n > 0].to_dict(), "keep_strata": False}
+        changes = changes | {"n": int(n.sum()), "n_per_domain": n[n > 0].to_dict(), "keep_strata": False}
         made = design_strata(
             self.psus,
             self.graph,

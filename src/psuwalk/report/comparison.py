@@ -1,6 +1,5 @@
 """Rotation schemes side by side: precision against travel, each figure with its simulation error."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 from math import isfinite
@@ -8,13 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from psuwalk.errors import plural
 from psuwalk.report.blocks import MOST_ROWS, Axis, Block, Column, Remark, Section, Table, plot_column
 from psuwalk.report.charts import Chart, Point, scatter_axes
 from psuwalk.report.contents import ALL, Contents
+from psuwalk.report.schemes import describe_coverage, judge_walk, name_scheme, single_intervals
 from psuwalk.report.wording import MISSING, decimals_for, exact, listed, number, percent, sentences
 
-SCHEMES = {"fixed": "fixed PSUs", "overlap": "maximum overlap", "walk": "walk", "fresh": "fresh draw"}
 SHAPES = 6
 MOST_BACKGROUND_POINTS = 600
 ERRORS = "After ± is the simulation error (one standard error), unless it rounds to zero."
@@ -24,17 +22,10 @@ _share = partial(percent, decimals=1)
 _ratio = partial(number, decimals=3)
 
 
-def name_scheme(scheme: str) -> str:
-    if links := re.fullmatch(r"walk_(\d+)_links", scheme):
-        return f"walk, {plural(int(links[1]), 'link')}"
-    if strands := re.fullmatch(r"fixed_deep_(\d+)", scheme):
-        return f"fixed, {strands[1]} per stratum"
-    return SCHEMES[scheme]
-
-
 def tradeoff_section(contents: Contents) -> Section:
     by_domain = _by_domain(contents)
     lead = (
+        "Here all schemes have the same number of PSUs, and observe them whole. "
         "Keeping the same PSUs needs no travel, but pooling their years gains little. A fresh draw each year "
         "gains much and travels far. Gain is a scheme's fall in pooled variance as a share of the fresh "
         "draw's, and travel is its kilometres as a share of the fresh draw's. Higher and further left is "
@@ -42,7 +33,7 @@ def tradeoff_section(contents: Contents) -> Section:
     )
     if contents.is_whole:
         own = contents.tables["comparison"]
-        tables = [_summary(own), *([_domains(contents, by_domain)] if contents.has_domains else [])]
+        tables = [_summary(contents), *([_domains(contents, by_domain)] if contents.has_domains else [])]
     else:
         own, tables = by_domain, []
     if contents.has_domains:
@@ -110,7 +101,7 @@ def _chart(contents: Contents, own: pd.DataFrame, background: pd.DataFrame, each
     )
 
 
-def _with_errors(title: str, rows: pd.DataFrame, name: str, write: Writer | None = None) -> Column:
+def with_errors(title: str, rows: pd.DataFrame, name: str, write: Writer | None = None) -> Column:
     """Without `write`, the figures are amounts, given to the precision that their errors allow."""
     write = write or partial(number, decimals=min(decimals_for(rows[f"{name}_error"].max(), 1), 3))
     errors = [write(error).removesuffix("%") for error in rows[f"{name}_error"]]
@@ -121,25 +112,30 @@ def _with_errors(title: str, rows: pd.DataFrame, name: str, write: Writer | None
     return Column(title, cells)
 
 
-def _schemes(rows: pd.DataFrame) -> Column:
+def scheme_column(rows: pd.DataFrame) -> Column:
     return Column("Scheme", list(map(name_scheme, rows["scheme"])), "label")
 
 
-def _summary(rows: pd.DataFrame) -> Table:
+def _summary(contents: Contents) -> Table:
+    rows = contents.tables["comparison"]
+    intervals = single_intervals(contents.tables["comparison_precision"].to_dict("records"))
+    worst = [
+        _share(intervals[name][0]["coverage"]) if name in intervals else MISSING for name in rows["scheme"]
+    ]
     columns = [
-        _schemes(rows),
-        _with_errors("Gain", rows, "gain", _share),
-        _with_errors("Travel", rows, "travel_share", _share),
-        _with_errors("Pooled variance", rows, "relative_pooled_variance", _ratio),
-        _with_errors("One-year variance", rows, "relative_one_year_variance", _ratio),
-        _with_errors("Variance of change", rows, "relative_change_variance", _ratio),
-        _with_errors("Cost", rows, "relative_cost", _ratio),
-        _with_errors("Coverage", rows, "coverage", _share),
+        scheme_column(rows),
+        with_errors("Gain", rows, "gain", _share),
+        with_errors("Travel", rows, "travel_share", _share),
+        with_errors("Pooled variance", rows, "relative_pooled_variance", _ratio),
+        with_errors("One-year variance", rows, "relative_one_year_variance", _ratio),
+        with_errors("Variance of change", rows, "relative_change_variance", _ratio),
+        with_errors("Mean coverage", rows, "coverage", _share),
+        Column("Worst coverage", worst),
         Column("df", [number(df, 1) for df in rows["df"]]),
     ]
     note = (
-        "Variances are relative to one year of fixed PSUs, and cost to fixed PSUs. Coverage is the share of "
-        "intervals that hold the truth."
+        "Variances are those of the first stage, relative to one year of fixed PSUs. Coverage is the share "
+        "of intervals that hold the truth; the worst is that of a single domain and outcome."
     )
     return Table("The schemes compared", columns, "comparison", sentences(note, ERRORS))
 
@@ -149,9 +145,9 @@ def _domains(contents: Contents, by_domain: pd.DataFrame) -> Table:
     walks = [scheme for scheme in by_domain["scheme"].unique() if scheme.startswith(("walk", "fixed_deep"))]
     for scheme in walks[:3] or ["fresh"]:
         rows = by_domain[by_domain["scheme"] == scheme].set_index("domain").reindex(contents.domains)
-        columns.append(_with_errors(f"Gain: {name_scheme(scheme)}", rows, "gain", _share))
+        columns.append(with_errors(f"Gain: {name_scheme(scheme)}", rows, "gain", _share))
         if not scheme.startswith("fixed"):
-            columns.append(_with_errors("Travel", rows, "travel_share", _share))
+            columns.append(with_errors("Travel", rows, "travel_share", _share))
             marks = {"ring": rows["travel_share"], "dot": rows["gain"]}
             columns.append(plot_column(marks, Axis.over([0, 1, *pd.concat(marks)], steps=3, as_percent=True)))
     note = (
@@ -171,12 +167,12 @@ def outcomes_section(contents: Contents) -> Section:
     names = rows["outcome"].mask(rows["outcome"].duplicated(), "")
     columns = [
         Column("Outcome", list(names), "text"),
-        _schemes(rows),
-        _with_errors("Pooled CV", rows, "cv", partial(percent, decimals=2)),
+        scheme_column(rows),
+        with_errors("Pooled CV", rows, "cv", partial(percent, decimals=2)),
         plot_column({"bar": rows["cv"]}, as_percent=True),
-        _with_errors("Gain", rows, "gain", _share),
-        _with_errors("Estimated over true variance", rows, "variance_ratio", partial(number, decimals=2)),
-        _with_errors("Coverage", rows, "coverage", _share),
+        with_errors("Gain", rows, "gain", _share),
+        with_errors("Estimated over true variance", rows, "variance_ratio", partial(number, decimals=2)),
+        with_errors("Coverage", rows, "coverage", _share),
         Column("df", list(map(number, rows["df"]))),
     ]
     used = rows.loc[rows["used_in_design"], "outcome"].unique()
@@ -197,27 +193,31 @@ def outcomes_section(contents: Contents) -> Section:
 
 
 def cost_section(contents: Contents) -> Section:
-    rows, settings = contents.own_rows("comparison_fieldwork"), contents.design.compare
+    rows, costs = contents.own_rows("comparison_fieldwork"), contents.design.costs
     columns = [
-        _schemes(rows),
-        _with_errors("PSUs visited", rows, "distinct_psus"),
-        _with_errors("PSUs opened", rows, "new_psus"),
-        _with_errors("Stays", rows, "stay_share", _share),
-        _with_errors("Moved (km)", rows, "moved_km"),
-        _with_errors("Matched (km)", rows, "matched_km"),
-        _with_errors("Matched travel", rows, "matched_travel_share", _share),
-        _with_errors("Cost", rows, "cost"),
+        scheme_column(rows),
+        with_errors("PSUs visited", rows, "distinct_psus"),
+        with_errors("PSUs opened", rows, "new_psus"),
+        with_errors("Stays", rows, "stay_share", _share),
+        with_errors("Moved (km)", rows, "moved_km"),
+        with_errors("Matched (km)", rows, "matched_km"),
+        with_errors("Matched travel", rows, "matched_travel_share", _share),
+        with_errors("Cost of changing", rows, "cost"),
     ]
+
+    def price(name: str) -> str:
+        return exact(costs.price(name)) + " (a placeholder)" * (getattr(costs, name) is None)
+
     lead = (
         f"Totals over {simulated_years(contents)} years. Moved kilometres follow each strand. Matched "
         "kilometres let a stratum's teams share out the next year's PSUs so as to move least, which helps a "
-        f"fresh draw most and is the stricter test. Cost counts {exact(settings.new_psu_cost)} for opening a "
-        f"PSU that was not in the sample the year before, and {exact(settings.kilometre_cost)} for each "
-        "matched kilometre."
+        f"fresh draw most and is the stricter test. The cost of changing counts {price('new_psu')} for "
+        f"opening a PSU that was not in the sample the year before, and {price('kilometre')} for each "
+        "matched kilometre. It is only a part of the full cost."
     )
     return Section(
         "cost",
-        "Fieldwork and cost",
+        "Fieldwork with the same number of PSUs",
         lead,
         [Table("What each scheme asks of the field", columns, "comparison_fieldwork", ERRORS)],
     )
@@ -228,36 +228,45 @@ def simulated_years(contents: Contents) -> int:
 
 
 def describe_schemes(contents: Contents) -> list[str]:
-    """The comparison in words, a scheme at a time."""
-    rows = contents.tables["comparison"].set_index("scheme")
+    """The comparison in words: the verdict at equal cost, and then the first stage a scheme at a time."""
+    rows, design = contents.tables["comparison"].set_index("scheme"), contents.design
     fixed = rows.loc["fixed"]
     if not fixed["relative_pooled_variance"] > 0:
         return ["No outcome varies from one sample to another, so the schemes cannot differ in precision."]
-    lines = [
-        f"Against keeping the same PSUs, for estimates that pool {contents.design.compare.window} years"
-        f"{' in an average domain' * contents.has_domains}:"
-    ]
-    for scheme, row in rows.drop(["fixed", "overlap"], errors="ignore").iterrows():
-        name = name_scheme(str(scheme))
-        pooled = _change(row["relative_pooled_variance"] / fixed["relative_pooled_variance"])
-        shares = str(scheme).startswith("walk") and isfinite(row["gain"] + row["travel_share"])
+    lines = (
+        judge_walk(contents.tables["equal_cost"].to_dict("records"))
+        if "equal_cost" in contents.tables
+        else []
+    )
+    if lines:
+        households = bool(design.households or design.segments)
         lines.append(
             sentences(
-                f"{name[0].upper()}{name[1:]}: variance {pooled}"
-                + (f", cost {_change(row['relative_cost'])}." if isfinite(row["relative_cost"]) else "."),
-                shares
-                and f"That is {percent(row['gain'])} of a fresh draw's gain for "
-                f"{percent(row['travel_share'])} of its travel.",
+                f"That is for estimates that pool {design.compare.window} years"
+                f"{' in an average domain' * contents.has_domains}, "
+                + ("over all stages." if households else "at the first stage only."),
+                design.costs.caveat(segments=bool(design.segments), households=households),
             )
         )
-    lines.append(
-        "Cost is that of opening PSUs and moving teams. It leaves out interviewing, which all schemes share."
+    found = []
+    for scheme, row in rows.drop(["fixed", "overlap"], errors="ignore").iterrows():
+        pooled = _change(row["relative_pooled_variance"] / fixed["relative_pooled_variance"])
+        found.append(f'{pooled} under "{name_scheme(str(scheme))}"')
+        if str(scheme).startswith("walk") and isfinite(row["gain"] + row["travel_share"]):
+            found[-1] += (
+                f" ({percent(row['gain'])} of a fresh draw's gain "
+                f"for {percent(row['travel_share'])} of its travel)"
+            )
+    coverage = describe_coverage(
+        contents.tables["comparison_precision"].to_dict("records"),
+        design.draw.scheme,
+        design.compare.confidence,
     )
-    if rows.loc["fresh", "relative_change_variance"] > fixed["relative_change_variance"]:
-        lines.append(
-            "Changing PSUs has a price: the change from one year to the next is estimated less precisely."
-        )
-    return lines
+    first_stage = (
+        "At the first stage only and with as many PSUs, whatever they cost, the pooled variance against that "
+        f"of fixed PSUs is {listed(found)}."
+    )
+    return [*lines, first_stage, *filter(None, [coverage])]
 
 
 def _change(ratio: float) -> str:

@@ -10,6 +10,7 @@ from psuwalk.report.blocks import Section
 from psuwalk.report.comparison import cost_section, outcomes_section, tradeoff_section
 from psuwalk.report.contents import Contents
 from psuwalk.report.drift import drift_section
+from psuwalk.report.equal_cost import equal_cost_section
 from psuwalk.report.estimates import estimates_section
 from psuwalk.report.expected import expected_section
 from psuwalk.report.fieldwork import fieldwork_section
@@ -31,7 +32,7 @@ OF_A_SAMPLE = (
     drift_section,
     formation_section,
 )
-OF_A_COMPARISON = (tradeoff_section, outcomes_section, cost_section, maps_section)
+OF_A_COMPARISON = (equal_cost_section, tradeoff_section, outcomes_section, cost_section, maps_section)
 MOST_DOMAIN_PAGES = 100
 # The domains' pages together may take as much room as so many full pages.
 ROOM_FOR_DOMAINS = 8

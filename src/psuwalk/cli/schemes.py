@@ -1,0 +1,80 @@
+"""A comparison of schemes, as tables short enough for a terminal."""
+
+from collections.abc import Mapping
+from textwrap import fill
+from typing import Any
+
+from psuwalk.cli.terminal import results, show_table
+from psuwalk.report.schemes import Row, describe_coverage, judge_walk, paying_prices, single_intervals
+from psuwalk.schemas.settings.costs import CostSettings
+
+TABLES = ("comparison", "comparison_precision", "equal_cost")
+WIDTH = 105
+
+
+def show_comparison(tables: Mapping[str, list[Row]], design: dict[str, Any]) -> None:
+    """From the rows of `TABLES`, and the design as the manifest has it."""
+    worst = {
+        name: own[0]["coverage"] for name, own in single_intervals(tables["comparison_precision"]).items()
+    }
+    results.print("\nThe first stage only, with the same number of PSUs under each scheme:\n")
+    _show(
+        [{**row, "worst": worst.get(row["scheme"])} for row in tables["comparison"]],
+        relative_pooled_variance=("pooled\nvariance", "{:.2f}"),
+        relative_change_variance=("variance\nof change", "{:.2f}"),
+        gain=("gain", "{:.0%}"),
+        travel_share=("travel", "{:.0%}"),
+        stay_share=("stays", "{:.0%}"),
+        df=("df", "{:.1f}"),
+        coverage=("mean\ncoverage", "{:.1%}"),
+        worst=("worst\ncoverage", "{:.1%}"),
+    )
+    _say(
+        "Figures are means over domains and outcomes. Variances are relative to one year of fixed PSUs. Gain "
+        "(the fall in pooled variance) and travel are shares of a fresh draw's.",
+        describe_coverage(
+            tables["comparison_precision"], design["draw"]["scheme"], design["compare"]["confidence"]
+        ),
+    )
+    if rows := tables["equal_cost"]:
+        _show_equal_cost(rows, design)
+
+
+def _show_equal_cost(rows: list[Row], design: dict[str, Any]) -> None:
+    households = any(row["households"] for row in rows)
+    stages = "Over all stages" if households else "The first stage only (the design has no [households])"
+    budget = next(row["cost"] for row in rows if row["as_designed"])
+    prices = ", at placeholder prices" * rows[0]["placeholder_prices"]
+    results.print(f"\n{stages}, with the PSUs that {budget:,.0f} a year buys{prices}:\n")
+    _show(
+        [{**row, "pays": paying_prices(row) or None} for row in rows],
+        psus=("PSUs", "{:,}"),
+        **({"households": ("households", "{:,.0f}")} if households else {}),
+        new_teams=("new teams\na year", "{:,.1f}"),
+        relative_one_year_variance=("one-year\nvariance", "{:.2f}"),
+        relative_pooled_variance=("pooled\nvariance", "{:.3f}"),
+        relative_change_variance=("variance\nof change", "{:.2f}"),
+        df=("df", "{:.1f}"),
+        pays=("price of a team at\nwhich the walk wins", "{}"),
+    )
+    _say(
+        "Variances are relative to one year of the design as given. The tables have each simulation error.",
+        CostSettings(**design["costs"]).caveat(segments=bool(design["segments"]), households=households),
+    )
+    _say(*judge_walk(rows))
+
+
+def _show(rows: list[Row], **columns: tuple[str, str]) -> None:
+    def cells(row: Row) -> list[str]:
+        return ["-" if row[key] is None else form.format(row[key]) for key, (_, form) in columns.items()]
+
+    show_table(
+        ["scheme", *(title for title, _ in columns.values())], ([row["scheme"], *cells(row)] for row in rows)
+    )
+
+
+def _say(*paragraphs: str) -> None:
+    if said := [
+        fill(text, WIDTH, break_on_hyphens=False, break_long_words=False) for text in paragraphs if text
+    ]:
+        results.print("", *said, sep="\n")

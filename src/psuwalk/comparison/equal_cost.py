@@ -1,0 +1,204 @@
+"""Every scheme with as many PSUs as the design's own cost buys, and with its households counted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.adjacency.graph import Graph
+from psuwalk.comparison import figures
+from psuwalk.comparison.figures import VARIANCES, Figures, Floats
+from psuwalk.comparison.outcomes import as_indicators
+from psuwalk.comparison.schemes import list_schemes
+from psuwalk.comparison.scoring import Scored
+from psuwalk.comparison.survey import Survey
+from psuwalk.comparison.tally import Field, pooled_truth, simulate_variants
+from psuwalk.comparison.variants import Design, Variant
+from psuwalk.costs import total_cost
+from psuwalk.errors import InputError, name_some, plural
+from psuwalk.indexes import any_index
+from psuwalk.notes import Note
+from psuwalk.parallel import Mapper, in_turn
+from psuwalk.precision.stages import plan_last_stages
+from psuwalk.sampling.sums import divide
+from psuwalk.schemas.settings.comparison import CompareSettings
+from psuwalk.schemas.settings.costs import CostSettings
+from psuwalk.schemas.settings.precision import PrecisionSettings
+from psuwalk.schemas.settings.selection import HouseholdSettings, SegmentSettings
+from psuwalk.schemas.settings.stratification import StratificationSettings
+from psuwalk.schemas.settings.walk import DrawSettings, WalkSettings
+from psuwalk.schemas.tables.comparison import EqualCostPrecisionTable, EqualCostTable
+from psuwalk.schemas.tables.table import Table
+from psuwalk.walk import Plan
+
+FAR_FROM_BUDGET = 0.25
+
+
+@dataclass(frozen=True)
+class EqualCost:
+    """Each scheme's `summary` at equal cost, and its `precision` by domain and outcome."""
+
+    summary: pd.DataFrame
+    precision: pd.DataFrame
+    notes: list[Note]
+
+
+@any_index
+def compare_at_equal_cost(
+    psus: pd.DataFrame,
+    strata: pd.DataFrame,
+    unit_graph: Graph,
+    plan: Plan,
+    *,
+    stratification: StratificationSettings,
+    walk: WalkSettings,
+    draw: DrawSettings,
+    settings: CompareSettings,
+    costs: CostSettings,
+    seed: int,
+    households: HouseholdSettings | None = None,
+    segments: SegmentSettings | None = None,
+    ground: pd.DataFrame | None = None,
+    precision: PrecisionSettings | None = None,
+    mapper: Mapper = in_turn,
+) -> EqualCost:
+    """Simulate each scheme with as many PSUs as the design's own cost buys in each domain, at the same take.
+
+    The arguments that `compare_schemes` has too mean the same. With `households` or `segments` the variances
+    are those over all stages, and each outcome must be a share of the size. With neither, whole PSUs are
+    observed. `segments` needs `ground`, as `draw_segments` gives it. `precision` gives `segment_icc`.
+    """
+    design = Design(psus, strata, unit_graph, plan, stratification, walk, draw, seed, mapper)
+    design = design.checked(settings.window)
+    costs = costs.with_compare_prices(settings.new_psu_cost, settings.kilometre_cost)
+    stages = plan_last_stages(design.psus, households, segments, ground)
+    design, notes = _with_blocks(design, set(design.psus["domain"][np.isnan(stages.households)]))
+    outcomes, indicators = design.outcomes(settings.outcomes), []
+    if households or segments:
+        outcomes, indicators, left_out = as_indicators(
+            outcomes, design.psus, precision or PrecisionSettings(), households, segmented=bool(segments)
+        )
+        notes += left_out
+    if not outcomes.names or not design.n.sum() > design.strata["certainty"].sum():
+        notes.append(Note("warning", "That leaves nothing to compare at equal cost."))
+        return EqualCost(_empty(EqualCostTable), _empty(EqualCostPrecisionTable), notes)
+
+    survey = Survey(
+        design.psus, design.domains, households, segments, ground, indicators, costs, settings.window, seed
+    )
+    own = design.under("fixed" if draw.scheme == "overlap" else draw.scheme)
+    budget = survey.work(own)
+    if not (total_cost(budget, costs)[0] > 0)[design.n > 0].all():
+        raise InputError("Under [costs] the design costs nothing, so no scheme can be given the same cost.")
+    variants, unchanged, failures = _spend(design, own, settings, survey, budget)
+    means = simulate_variants(variants, outcomes, design, settings, fieldwork=False)
+    work = dict(zip(means, mapper(survey.work, variants), strict=True))
+    within = dict(zip(means, mapper(survey.within_variances, variants), strict=True))
+    df = {variant.name: Field(variant, design.domains, settings.window).df for variant in variants}
+    found = {name: _over_all_stages(means[name], df[name], within[name]) for name in means}
+    scored = Scored(found, work, own.name, costs, outcomes)
+
+    summary = figures.to_table({name: scored.summary(name) for name in found}, {}, {})
+    known = pd.DataFrame([_describe(work[name], unchanged[name], df[name], costs) for name in found])
+    caveat = costs.caveat(segments=bool(segments), households=survey.samples_households)
+    known = known.assign(as_designed=summary["scheme"] == own.name, placeholder_prices=bool(caveat))
+    notes += failures + _far_from_budget(scored, design.domains) + [Note("note", caveat)] * bool(caveat)
+    return EqualCost(summary.join(known), _precision_table(scored, design, df, settings.window), notes)
+
+
+def _empty(table: type[Table]) -> pd.DataFrame:
+    return pd.DataFrame({name: pd.Series(dtype=kind.type) for name, kind in table.to_schema().dtypes.items()})
+
+
+def _with_blocks(design: Design, bare: set[str]) -> tuple[Design, list[Note]]:
+    """The design without these domains, in which nothing is known of the last stages."""
+    if not bare:
+        return design, []
+    psus = design.psus[~design.psus["domain"].isin(bare)].reset_index(drop=True)
+    weights, steps = design.plan.weights, design.plan.transitions
+    plan = replace(
+        design.plan,
+        weights=weights[weights["unit_id"].isin(psus["unit_id"])].reset_index(drop=True),
+        transitions=steps[steps["from_id"].isin(psus["unit_id"])],
+    )
+    strata = design.strata[~design.strata["domain"].isin(bare)]
+    message = (
+        f"The comparison at equal cost leaves out {plural(len(bare), 'domain')} without blocks "
+        f"({name_some(sorted(bare))})."
+    )
+    return replace(design, psus=psus, strata=strata, plan=plan), [Note("warning", message)]
+
+
+def _spend(
+    design: Design, own: Variant, settings: CompareSettings, survey: Survey, budget: Figures
+) -> tuple[list[Variant], dict[str, float], list[Note]]:
+    """Each scheme with the PSUs that the budget buys, and what it would cost with the design's own number."""
+    variants, unchanged, notes = [], {}, []
+    allowed = total_cost(budget, survey.costs)[0]
+    certain = (design.psus["probability"] == 1).groupby(design.psus["domain"]).sum()
+    reachable = (design.psus["probability"] > 0).groupby(design.psus["domain"]).sum()
+    # All else grows with the strands, the households of certainty PSUs included.
+    once = certain / design.draw.years
+    constant = total_cost({"psus": certain, "new_psus": once, "new_teams": once}, survey.costs)
+    for make in list_schemes(design, settings, rivals=True):
+        variant = make(design)
+        cost = total_cost(survey.work(variant), survey.costs)[0]
+        unchanged[variant.name] = cost.sum()
+        n = certain + (design.n - certain) * divide(allowed - constant, cost - constant, 1.0)
+        n = n.round().astype("int64").clip(np.minimum(design.n, certain + 2), reachable)
+        try:
+            variants.append(variant if n.equals(design.n) else make(design.resized(n)))
+        except InputError as error:
+            message = f"{variant.name} is left out at equal cost, as {n.sum():,} PSUs make no design: {error}"
+            notes.append(Note("warning", message))
+    if own.name not in unchanged:
+        variants.append(own)
+        unchanged[own.name] = allowed.sum()
+    return variants, unchanged, notes
+
+
+def _over_all_stages(means: Figures, df: Floats, within: Figures) -> Figures:
+    """A variant's variances, and the coverage of its first stage, at [trial, domain, outcome]."""
+    first = figures.precision_figures(means, df)
+    found = {f"{span}_variance": first[f"{span}_variance"][:, :-1] + within[span] for span in VARIANCES}
+    return found | {"coverage": first["coverage"]}
+
+
+def _describe(work: Figures, unchanged: float, df: Floats, costs: CostSettings) -> dict[str, float]:
+    totals = {kind: amount[0].sum() for kind, amount in work.items()}
+    return totals | {
+        "psus": round(totals["psus"]),
+        "cost": total_cost(totals, costs),
+        "cost_of_same_psus": unchanged,
+        "df": divide(df[:-1].sum(), np.count_nonzero(df[:-1]), 0.0).item(),
+    }
+
+
+def _precision_table(scored: Scored, design: Design, df: dict[str, Floats], window: int) -> pd.DataFrame:
+    outcomes = scored.outcomes
+    by_scheme = {
+        name: {f"{span}_variance": scored.variance(name, span) for span in VARIANCES}
+        | {"coverage": own["coverage"]}
+        for name, own in scored.found.items()
+    }
+    psus = np.array([np.r_[own["psus"][0], own["psus"][0].sum()] for own in scored.work.values()])
+    known = {
+        "used_in_design": outcomes.used_in_design,
+        "truth": pooled_truth(design.psus, outcomes, window),
+        "psus": psus[:, :, None].round().astype(np.int64),
+        "df": np.array(list(df.values()))[:, :, None].astype(np.int64),
+    }
+    table = figures.to_table(
+        by_scheme, {"domain": [*design.domains, "all"], "outcome": outcomes.names}, known
+    )
+    return table.drop_duplicates(["scheme", "domain", "outcome"], ignore_index=True)
+
+
+def _far_from_budget(scored: Scored, domains: pd.Index) -> list[Note]:
+    far = {name: np.abs(scored.excess(name)[0] - 1) > FAR_FROM_BUDGET for name in scored.found}
+    pairs = [f"{name} in {domain}" for name, own in far.items() for domain in domains[own]]
+    message = (
+        f"No number of PSUs comes within {FAR_FROM_BUDGET:.0%} of the design's cost for {name_some(pairs)}. "
+        "The variances there are scaled the rest of the way, and are rough."
+    )
+    return [Note("note", message)] if pairs else []

@@ -1,0 +1,89 @@
+"""A variant as a whole survey: the households that it samples, the variance that they add, and its cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.comparison.figures import VARIANCES, Figures, Floats
+from psuwalk.comparison.tally import means_by_trial
+from psuwalk.comparison.variants import Variant
+from psuwalk.costs import count_work
+from psuwalk.precision.indicators import Indicator
+from psuwalk.precision.stages import LastStages, plan_last_stages
+from psuwalk.precision.within import Revisits, added_variances
+from psuwalk.randomness import stream
+from psuwalk.sampling.sums import divide
+from psuwalk.schemas.settings.costs import CostSettings
+from psuwalk.schemas.settings.selection import HouseholdSettings, SegmentSettings
+from psuwalk.selection.rates import domain_rates
+
+REPLICATES = 200
+"""Enough for the work of a scheme and its repeated visits, which vary far less than its errors do."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What all variants share. `psus` are those of the design as given, and set the order of arrays."""
+
+    psus: pd.DataFrame
+    domains: pd.Index
+    households: HouseholdSettings | None
+    segments: SegmentSettings | None
+    ground: pd.DataFrame | None
+    indicators: list[Indicator]
+    costs: CostSettings
+    window: int
+    seed: int
+
+    @property
+    def samples_households(self) -> bool:
+        return self.households is not None or self.segments is not None
+
+    def work(self, variant: Variant) -> Figures:
+        """Each kind of work of an average year, at [trial, domain]."""
+        psus, rows = self._draw(variant)
+        work = means_by_trial(count_work(rows, psus, self.domains, self.costs))
+        trials, stages = len(work.pop("replicates")), self._stages(psus)
+        for kind, of_visit in {"segments": stages.segments, "households": stages.sampled}.items():
+            expected = np.where(psus["probability"] > 0, psus["probability"] * of_visit, 0)
+            work[kind] = np.tile(self._by_domain(expected) * self.samples_households, (trials, 1))
+        return work
+
+    def within_variances(self, variant: Variant) -> Figures:
+        """What segments and households add to each variance of a total, at [domain, outcome]."""
+        psus, rows = self._draw(variant)
+        stages, probability = self._stages(psus), psus["probability"].to_numpy()
+        revisits = Revisits.count(rows, len(psus), self.window)
+        added = np.zeros((len(VARIANCES), len(self.domains), max(len(self.indicators), 1)))
+        for number, one in enumerate(self.indicators):
+            levels = divide(self._by_domain(one.base * one.level), self._by_domain(one.base), 0.0)
+            centre = levels[self.domains.get_indexer(psus["domain"])]
+            parts = added_variances(one, stages, probability, revisits, centre).sum(axis=0)
+            added[:, :, number] = [self._by_domain(np.where(probability > 0, part, 0)) for part in parts]
+        return dict(zip(VARIANCES, added, strict=True))
+
+    def _draw(self, variant: Variant) -> tuple[pd.DataFrame, np.ndarray]:
+        """The PSUs with the variant's probabilities, and samples as positions among them."""
+        weights = variant.plan.weights
+        psus = self.psus.assign(
+            probability=self.psus["unit_id"].map(weights.set_index("unit_id")["probability"])
+        )
+        rows = variant.simulate(int(stream(self.seed, "work").random() * 2**53), REPLICATES)
+        return psus, pd.Index(psus["unit_id"]).get_indexer(weights["unit_id"])[rows]
+
+    def _stages(self, psus: pd.DataFrame) -> LastStages:
+        """The take stays. Where a domain's households are given instead, they follow its number of PSUs."""
+        segments = self.segments
+        if segments is not None and (self.households is None or self.households.take is None):
+            given = plan_last_stages(self.psus, self.households, segments, self.ground)
+            rates = domain_rates(pd.Series(self._by_domain(given.households), self.domains), segments)
+            more = divide(
+                self._by_domain(psus["probability"]), self._by_domain(self.psus["probability"]), 1.0
+            )
+            rates = np.minimum(rates * more, 1.0).to_dict()
+            segments = segments.model_copy(update={"households": None, "sampling_rate": rates})
+        return plan_last_stages(psus, self.households, segments, self.ground)
+
+    def _by_domain(self, values: Floats | pd.Series) -> Floats:
+        return np.bincount(self.domains.get_indexer(self.psus["domain"]), values, len(self.domains))

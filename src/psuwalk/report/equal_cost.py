@@ -1,0 +1,77 @@
+"""The schemes at equal cost, with their households."""
+
+from functools import partial
+
+from psuwalk.report.blocks import Column, Section, Table, plot_column
+from psuwalk.report.comparison import ERRORS, scheme_column, simulated_years, with_errors
+from psuwalk.report.contents import Contents
+from psuwalk.report.schemes import paying_prices
+from psuwalk.report.wording import exact, number, percent, sentences
+
+_ratio = partial(number, decimals=3)
+
+
+def equal_cost_section(contents: Contents) -> Section | None:
+    if "equal_cost_precision" not in contents.tables:
+        return None
+    design = contents.design
+    households = bool(design.households or design.segments)
+    lead = sentences(
+        "A scheme that costs less can afford more PSUs. Here each has as many, in each domain, as the "
+        "design's own cost buys.",
+        "Each PSU keeps its take of households, and the variances are those over all stages."
+        if households
+        else "The design has no [households], so the variances are those of the first stage only.",
+        design.costs.caveat(segments=bool(design.segments), households=households),
+    )
+    tables = [_precision(contents), _work(contents, households)] if contents.is_whole else []
+    return Section("equal-cost", "At equal cost", lead, [*tables, _outcomes(contents)])
+
+
+def _precision(contents: Contents) -> Table:
+    rows = contents.tables["equal_cost"]
+    columns = [
+        scheme_column(rows),
+        Column("PSUs", list(map(number, rows["psus"]))),
+        with_errors("Pooled variance", rows, "relative_pooled_variance", _ratio),
+        plot_column({"bar": rows["relative_pooled_variance"]}),
+        *([with_errors("For the whole", rows, "whole_pooled_variance", _ratio)] * contents.has_domains),
+        with_errors("One-year variance", rows, "relative_one_year_variance", _ratio),
+        with_errors("Variance of change", rows, "relative_change_variance", _ratio),
+        Column("df", [number(df, 1) for df in rows["df"]]),
+        Column("Price of a team at which the walk wins", list(map(paying_prices, rows.to_dict("records")))),
+    ]
+    note = sentences(
+        "Variances are relative to one year of the design as given.",
+        contents.has_domains and "All but that for the whole are those of an average domain.",
+        f"A new team now costs {exact(contents.design.costs.price('new_team'))}"
+        f"{', a placeholder' * (contents.design.costs.new_team is None)}. Prices far from that are rough.",
+        ERRORS,
+    )
+    return Table("Precision at equal cost", columns, "equal_cost", note)
+
+
+def _work(contents: Contents, households: bool) -> Table:
+    rows = contents.tables["equal_cost"]
+    titles = {"psus": "PSUs", "new_psus": "Opened", "new_teams": "New teams", "kilometres": "Moved (km)"}
+    titles |= {"segments": "Segments"} if contents.design.segments else {}
+    titles |= {"households": "Households"} if households else {}
+    titles |= {"cost": "Cost", "cost_of_same_psus": "Cost with the design's number of PSUs"}
+    columns = [Column(title, list(map(number, rows[name]))) for name, title in titles.items()]
+    note = sentences(
+        f"An average year of {simulated_years(contents)}; in the first, all PSUs and teams are new.",
+        "PSUs come in whole numbers, so the costs differ a little. The variances are adjusted for that.",
+        rows["placeholder_prices"].any() and "Costs are at placeholder prices.",
+    )
+    return Table("What the money buys", [scheme_column(rows), *columns], "equal_cost", note)
+
+
+def _outcomes(contents: Contents) -> Table:
+    rows = contents.own_rows("equal_cost_precision")
+    cvs = rows["pooled_variance"] ** 0.5 / rows["truth"].abs()
+    columns = [
+        Column(name, [percent(cv, 2) for cv in own]) for name, own in cvs.groupby(rows["outcome"], sort=False)
+    ]
+    schemes = rows.drop_duplicates("scheme")
+    first = [scheme_column(schemes), Column("PSUs", list(map(number, schemes["psus"])))]
+    return Table("Pooled CV at equal cost", [*first, *columns], "equal_cost_precision")
