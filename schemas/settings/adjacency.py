@@ -27,8 +27,8 @@ class AdjacencySettings(Section):
     """Pairs of area ids not to link although the map does, as for a ridge."""
 
     file: FileSource | None = None
-    """Links to use in place of the map's: a table with a pair of area ids in each row, or a Census county
-    adjacency file in either of its forms. A link listed in one direction holds in both."""
+    """Links to use in place of the map's: a table with a pair of area ids in each row, a GAL or GWT file, or
+    a Census county adjacency file in either of its forms. A link listed in one direction holds in both."""
 
     unlisted: Literal["islands", "map"] = "islands"
     """What becomes of areas that `file` does not name: they are "islands", or keep their links on the

@@ -31,13 +31,14 @@ class FileSource(Section):
 
     path: Path
     """The file: delimited text, xlsx, xls, ods, Parquet, Stata, SPSS or SAS; or, with shapes, a shapefile,
-    GeoPackage, GeoJSON or GeoParquet. It may be packed as .zip or .gz."""
+    GeoPackage, GeoJSON, GeoParquet, File Geodatabase, FlatGeobuf, KML, GML or MapInfo, or a table with a
+    column of WKT. It may be packed as .zip or .gz."""
 
     sheet: Code | None = None
     """The name of the workbook's sheet, or its number from 1. By default, the one with the columns named."""
 
     layer: str | None = None
-    """The layer of a GeoPackage, or the file in a zip archive, where there are several."""
+    """The layer of a boundary file, or the file in a zip archive, where there are several."""
 
     encoding: str | None = None
     """The encoding of the text, such as "cp1250". By default it is detected. A byte-order mark wins."""
@@ -63,10 +64,25 @@ class FileSource(Section):
     crs: Code | None = None
     """The coordinate system of the shapes, such as "EPSG:4269", for a file that has none or a wrong one."""
 
+    unite_rows: Literal["same", "sum"] | None = None
+    """Make one area of the rows that share an id, which is otherwise an error. With "same" each row has the
+    whole area's numbers, and with "sum" each has its own part's."""
+
     @model_validator(mode="before")
     @classmethod
     def _accept_bare_path(cls, value: Any) -> Any:
         return {"path": value} if isinstance(value, str | Path) else value
+
+    @field_validator("path")
+    @classmethod
+    def _check_path(cls, path: Path) -> Path:
+        if escaped := [character for character in "\b\t\n\f\r\0" if character in str(path)]:
+            letter = "btnfr0"["\b\t\n\f\r\0".index(escaped[0])]
+            raise ValueError(
+                f"a backslash in double quotes is an escape, so \\{letter} became a control character; "
+                "write a Windows path with / or in 'single quotes'"
+            )
+        return path
 
     @field_validator("encoding")
     @classmethod

@@ -39,7 +39,7 @@ def test_block_ids_match_one_to_one(numbers, spelling):
 def test_totals_among_the_counties_are_left_out(read, totals):
     loaded = read("id,pop,rate\n" + totals + COUNTIES, key="id", numbers=["rate", "pop"])
     assert loaded.data["pop"].tolist() == [10, 20, 5, 7, 9]
-    assert f"left out {totals.count(chr(10))} row" in loaded.notes[-1].message
+    assert "of totals" in loaded.notes[-1].message
 
 
 def test_states_that_cannot_be_shown_to_be_totals_are_kept_with_a_warning(read):
@@ -54,5 +54,8 @@ def test_ids_that_merely_end_in_zeros_are_no_totals(read, ids):
 
 
 def test_a_key_is_neither_repeated_in_another_spelling_nor_rounded(read):
-    with pytest.raises(InputError, match=r"(?s)scientific notation.*line 4: 5.10872E\+14.*01001: lines 2, 3"):
-        read("id,pop\n01001,1\n1001,2\n5.10872E+14,3\n", key="id")
+    with pytest.raises(InputError, match="01001: lines 2, 3"):
+        read("id,pop\n01001,1\n1001,2\n", key="id")
+    for role in ({"key": "id"}, {"text": ["id"]}):
+        with pytest.raises(InputError, match=r"(?s)scientific notation.*line 3: 5.10872E\+14"):
+            read("id,pop\n01001,1\n5.10872E+14,3\n", **role)

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from psuwalk.adjacency.graph import Graph
 from psuwalk.adjacency.outlines import Sides, pair_sides, trace_outlines, unwrap
-from psuwalk.adjacency.overlaps import Overlaps, find_overlaps
+from psuwalk.adjacency.overlaps import Overlaps, find_nested, find_overlaps
 from psuwalk.adjacency.ruler import Ruler
 from psuwalk.adjacency.seams import SHORTEST_FLUSH_M, Seams, find_seams
 from psuwalk.errors import InputError, list_offenders, plural
@@ -64,7 +64,7 @@ def find_contiguity(
         graph = Graph.from_positions(ids, first, second, lengths_m)
 
     bridged = Graph.from_positions(ids, *((seam_m > corner_m) > (shared_m > 0)).nonzero())
-    return graph, _describe_flaws(bridged, overlaps, tolerance_m)
+    return graph, _describe_flaws(bridged, overlaps, find_nested(shapes, ruler), tolerance_m)
 
 
 def _polygons(ids: pd.Index, geometry: gpd.GeoSeries) -> NDArray[np.object_]:
@@ -98,7 +98,7 @@ def _meeting_points(
     return (own.T @ reached).nonzero()
 
 
-def _describe_flaws(bridged: Graph, overlaps: Overlaps, tolerance_m: float) -> list[Note]:
+def _describe_flaws(bridged: Graph, overlaps: Overlaps, nested: Overlaps, tolerance_m: float) -> list[Note]:
     def listed(first: NDArray[np.int64], second: NDArray[np.int64]) -> str:
         pairs = zip(bridged.ids[first], bridged.ids[second], strict=True)
         return list_offenders(sorted(" and ".join(sorted(pair)) for pair in pairs))
@@ -116,11 +116,12 @@ def _describe_flaws(bridged: Graph, overlaps: Overlaps, tolerance_m: float) -> l
             f"Slivers of overlap are taken as shared border in {plural(slivers.sum(), 'pair')} of areas:"
         )
         notes.append(Note("note", f"{message}\n{listed(overlaps.first[slivers], overlaps.second[slivers])}"))
-    large = overlaps.share > SLIVER_SHARE
-    if large.any():
+    large = [np.array([each.first, each.second])[:, each.share > SLIVER_SHARE] for each in (overlaps, nested)]
+    first, second = np.unique(np.hstack(large), axis=1)
+    if len(first):
         message = (
-            f"In {plural(large.sum(), 'pair')} of areas, one covers over {SLIVER_SHARE:.0%} of the other. "
+            f"In {plural(len(first), 'pair')} of areas, one covers over {SLIVER_SHARE:.0%} of the other. "
             "Check that the frame does not count the same ground twice:"
         )
-        notes.append(Note("warning", f"{message}\n{listed(overlaps.first[large], overlaps.second[large])}"))
+        notes.append(Note("warning", f"{message}\n{listed(first, second)}"))
     return notes

@@ -1,4 +1,4 @@
-"""A graph that the user supplies: a table of pairs, or a Census county adjacency file."""
+"""A graph that the user supplies: a table of pairs, a GAL or GWT file, or a Census county adjacency file."""
 
 import re
 from collections.abc import Iterable
@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from psuwalk.adjacency.weights_files import read_weights_file
 from psuwalk.errors import InputError, list_offenders, plural
 from psuwalk.files import Loaded, match_ids, read_header, read_table, read_text
-from psuwalk.frame.hints import find_hints
+from psuwalk.frame.hints import are_us_codes, find_hints
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 
@@ -22,15 +23,17 @@ CENSUS_2010_LINE = re.compile(r"[^\t]*\t([0-9]{5})?\t[^\t]*\t([0-9]{5})\s*")
 def read_links(source: FileSource | Path | str, ids: Iterable[str]) -> Loaded:
     """The links among `ids` as `from_id` and `to_id`, with a warning that lists the file's other ids.
 
-    The file has two columns of ids, or columns named from_id and to_id, or is a Census county adjacency
-    file: that of 2010 with no header, or a later one. An area whose partner is blank or unknown comes back
-    paired with itself, which lists it without linking it.
+    The file has two columns of ids, or columns named from_id and to_id, or is GAL, GWT or a Census county
+    adjacency file: that of 2010 with no header, or a later one. An area whose partner is blank or unknown, or
+    has a weight of 0, comes back paired with itself, which lists it without linking it.
     """
     source, known = FileSource.model_validate(source), pd.Series(list(ids), dtype="str")
-    loaded = _read_census_2010(source) or _read_pairs(source, known)
+    loaded = read_weights_file(source, known) or _read_census_2010(source) or _read_pairs(source, known)
     written = loaded.data
-    matched = pd.DataFrame({column: match_ids(written[column], known) for column in written})
-    unknown = written.where(matched.isna()).stack().dropna().droplevel(1)
+    matched = pd.DataFrame(
+        {column: match_ids(written[column], known).array for column in written}, written.index
+    )
+    unknown = written.where(matched.isna().to_numpy()).stack().dropna().droplevel(1)
     if matched.isna().all(axis=None):
         raise InputError(
             f"{loaded.name}: none of its ids is in the frame. It has ids such as "
@@ -46,10 +49,13 @@ def read_links(source: FileSource | Path | str, ids: Iterable[str]) -> Loaded:
             f"{plural(unknown.index.nunique(), loaded.row_word)} cannot be used:\n{list_offenders(offenders)}"
         )
         # A hint's first sentence is the cause. The rest is advice for the frame's own tables.
-        hints = find_hints(first_seen, pd.concat([first_seen, known]))
+        hints = find_hints(first_seen, pd.concat([first_seen, known])) if are_us_codes(known) else []
         causes = [hint.partition(". ")[0].rstrip(".") + "." for hint in hints]
         notes.append(Note("warning", "\n".join([message, *causes])))
-    links = matched.fillna({"from_id": matched["to_id"], "to_id": matched["from_id"]}).dropna()
+    links = matched.reset_index(drop=True)
+    links = (
+        links.fillna({"from_id": links["to_id"], "to_id": links["from_id"]}).set_axis(matched.index).dropna()
+    )
     return replace(loaded, data=links, notes=notes)
 
 
@@ -91,8 +97,12 @@ def _read_pairs(source: FileSource, known: pd.Series) -> Loaded:
             'not clear which hold the links. Name those two "from_id" and "to_id".'
         )
     one, other = named[0] if named else header
-    loaded = read_table(source, text=[one], optional_text=[other])
+    weights = ["weight"] if named and "weight" in folded else []
+    loaded = read_table(source, text=[one], optional_text=[other], optional_numbers=weights)
     data, notes = loaded.data[[one, other]].set_axis(["from_id", "to_id"], axis=1), loaded.notes
+    if weights and (unlinked := loaded.data["weight"] == 0).any():
+        alone = [data[unlinked].assign(to_id=data["from_id"]), data[unlinked].assign(from_id=data["to_id"])]
+        data = pd.concat([data[~unlinked], *alone]).dropna(subset="from_id").sort_index(kind="stable")
     if not named and match_ids(header, known).notna().any():
         first_row = pd.DataFrame([header], index=[data.index[0] - 1], columns=data.columns, dtype="str")
         data = pd.concat([first_row, data])

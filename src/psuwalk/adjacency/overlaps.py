@@ -1,5 +1,6 @@
 """Areas that reach into each other farther than the tolerance."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,9 @@ from numpy.typing import NDArray
 
 from psuwalk.adjacency.outlines import Sides, trace_outlines
 from psuwalk.adjacency.ruler import ROUNDING_M, Ruler
+
+BOX_MARGIN = 0.05
+AREAS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,16 @@ def find_overlaps(
     chain_of_point = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(stray.area)) + 1)
     chains = shapely.linestrings(vertices[path], indices=chain_of_point)
     area, chain = shapely.STRtree(chains).query(shapes, predicate="intersects")
-    pairs = np.sort([area, stray.area[starts[chain]]], axis=0)
+    return _overlay(shapes, np.array([area, stray.area[starts[chain]]]), ruler)
+
+
+def find_nested(shapes: NDArray[np.object_], ruler: Ruler) -> Overlaps:
+    """Areas that lie in others. A state's outline, or a copy of a county, may have no stray side."""
+    return _overlay(shapes, np.hstack([np.empty((2, 0), np.int64), *_inner_points(shapes)]), ruler)
+
+
+def _overlay(shapes: NDArray[np.object_], pairs: NDArray[np.int64], ruler: Ruler) -> Overlaps:
+    pairs = np.sort(pairs, axis=0)
     pairs = np.unique(pairs[:, pairs[0] != pairs[1]], axis=1)
     first, second = pairs[:, shapely.relate_pattern(*shapes[pairs], "T********")]
 
@@ -45,6 +58,25 @@ def find_overlaps(
     real = common_m2 > ROUNDING_M * perimeter_m
     share = common[real] / np.minimum(shapely.area(one), shapely.area(other))[real]
     return Overlaps(first[real], second[real], perimeter_m[real] / 2, share)
+
+
+def _inner_points(shapes: NDArray[np.object_]) -> Iterator[NDArray[np.int64]]:
+    """Pairs in which an area holds an inner point of one whose box is nearly all within its own."""
+    west, south, east, north = shapely.bounds(shapes).T
+    margin_x, margin_y = BOX_MARGIN * (east - west), BOX_MARGIN * (north - south)
+    tree = shapely.STRtree(shapes)
+    for start in range(0, len(shapes), AREAS_AT_ONCE):
+        outer, inner = tree.query(shapes[start : start + AREAS_AT_ONCE])
+        outer += start
+        within = outer != inner
+        for low, high, margin in ((west, east, margin_x), (south, north, margin_y)):
+            within &= (low[inner] + margin[inner] >= low[outer]) & (
+                high[inner] - margin[inner] <= high[outer]
+            )
+        outer, inner = outer[within], inner[within]
+        distinct, repeat = np.unique(inner, return_inverse=True)
+        holds = shapely.intersects(shapes[outer], shapely.point_on_surface(shapes[distinct])[repeat])
+        yield np.array([outer[holds], inner[holds]])
 
 
 def _valid(shapes: NDArray[np.object_], positions: NDArray[np.int64]) -> NDArray[np.object_]:

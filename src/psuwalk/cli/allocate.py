@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from psuwalk.cli.reading import AS_FOUND, Reading
+from psuwalk.cli.reading import AS_FOUND, Reading, show_unused
 from psuwalk.cli.stratify import for_each, show_figures
 from psuwalk.cli.terminal import results, show_notes, split_names
 from psuwalk.cli.writing import check_files, deliver
@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
     from psuwalk.schemas.settings.files import FileSource
 
-# The names that the columns of a table of strata may have without being named in an option.
+# The names that the columns of a table of strata may have without being named in an option. Letter case does
+# not count, but for this: a small n is the sample.
+SAMPLE_NAMES = ("n", "nh", "n_h")
 USUAL_NAMES = {
     "n_units": ("n_units", "N", "Nh", "N_h"),
     "sd": ("sd", "S", "Sh", "S_h"),
@@ -144,6 +146,7 @@ def _read_units(source: "FileSource", stratum: str, variables: list[str], cost: 
 
     loaded = read_table(source, text=[stratum], numbers=[*variables, *filter(None, [cost])])
     show_notes(loaded.notes)
+    show_unused(loaded.name, loaded.header, cost=cost, variables=",".join(variables))
     return summarise_strata(loaded.data, stratum=stratum, variables=variables, cost=cost)
 
 
@@ -154,28 +157,53 @@ def _read_strata(
     import pandas as pd
 
     from psuwalk.files import read_header, read_table
+    from psuwalk.files.cells import fold
 
-    header = [name.strip() for name in read_header(source, expected=[stratum])]
+    wanted = [stratum, *(name for names in named.values() for name in split_names(names))]
+    header = [
+        name.strip() for name in read_header(source, expected=wanted) if name.strip() not in SAMPLE_NAMES
+    ]
+    spellings = {fold(name): name for name in header}
     columns = {
         role: column
         for role, usual in USUAL_NAMES.items()
-        if role not in skipped
-        and (column := named.get(role) or next((n for n in usual if n in header), None))
+        if role not in skipped and (column := named.get(role) or _find_usual(usual, header))
     }
     if "n_units" not in columns:
         raise InputError(
             f"{source.path.name}: no column holds the strata's numbers of units. Name it with --n-units or, "
             "if the rows are units, give --variables."
         )
-    sds = split_names(columns.pop("sd", None)) or [name for name in header if name.startswith("sd_")]
+    sds = split_names(columns.pop("sd", None)) or [name for name in header if fold(name).startswith("sd_")]
     means = split_names(columns.pop("mean", None))
     if means and sds and len(means) != len(sds):
         raise InputError(f"--mean needs a column for each of {', '.join(sds)}, in that order.")
     for position, column in enumerate(sds):
-        variable = column.removeprefix("sd_")
+        variable = column[3:] if fold(column).startswith("sd_") else column
         columns[f"sd_{variable}"] = column
-        if means or f"mean_{variable}" in header:
-            columns[f"mean_{variable}"] = means[position] if means else f"mean_{variable}"
-    loaded = read_table(source, key=stratum, numbers=list(columns.values()))
+        if mean := means[position] if means else spellings.get(fold(f"mean_{variable}")):
+            columns[f"mean_{variable}"] = mean
+    # A stratum of one unit has no standard deviation.
+    others = [column for column in columns.values() if column not in sds]
+    loaded = read_table(source, key=stratum, numbers=others, optional_numbers=sds)
     show_notes(loaded.notes)
+    for column in sds:
+        if (lacking := loaded.data[column].isna() & (loaded.data[columns["n_units"]] != 1)).any():
+            raise InputError(
+                loaded.fault(
+                    column, lacking, "must have a value", labels=loaded.data[stratum], but="is missing"
+                )
+            )
+    given = {role: columns.get(role) for role in ("cost", "lower", "upper")}
+    given |= {
+        "sd": ",".join(sds) or None,
+        "mean": next((c for r, c in columns.items() if r[:5] == "mean_"), None),
+    }
+    show_unused(loaded.name, loaded.header, read=",".join(loaded.data), **given)
     return pd.DataFrame({role: loaded.data[name] for role, name in ({"stratum": stratum} | columns).items()})
+
+
+def _find_usual(names: tuple[str, ...], header: list[str]) -> str | None:
+    from psuwalk.files.cells import find_columns
+
+    return next((found[0] for name in names for found in find_columns(name, header).values()), None)

@@ -1,13 +1,16 @@
 """The options, shared by the one-stage commands, that say how to read the input file."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from psuwalk.cli.terminal import split_names
+from psuwalk.cli.terminal import show_notes, split_names
 from psuwalk.errors import InputError
+from psuwalk.notes import Note
 
 if TYPE_CHECKING:
     from psuwalk.schemas.settings.files import FileSource
@@ -23,7 +26,7 @@ class Reading:
     sheet
         The workbook's sheet, by name or by number from 1.
     layer
-        The layer of a GeoPackage, or the file in a zip archive.
+        The layer of a boundary file, or the file in a zip archive.
     encoding
         The encoding of the text, such as cp1250.
     delimiter
@@ -40,6 +43,8 @@ class Reading:
         Codes that mean a missing value, separated by commas.
     crs
         The coordinate system of shapes that have none, such as EPSG:4269.
+    unite_rows
+        Make one area of the rows that share an id: same if each has the whole area's numbers, or sum.
     """
 
     sheet: str | None = None
@@ -52,6 +57,7 @@ class Reading:
     skip_rows: str | None = None
     missing_values: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
     crs: str | None = None
+    unite_rows: Literal["same", "sum"] | None = None
 
     def source(self, path: Path) -> "FileSource":
         """The file with these options."""
@@ -72,3 +78,36 @@ def _describe(fault: Any) -> str:
 
 
 AS_FOUND = Reading()
+
+# The names, in small letters, of columns that look meant for an option.
+LOOKS_MEANT = {
+    "stratum": r"strat(um|a)([_ ]?id)?",
+    "stratum_n": r"stratum[_ ]n",
+    "domain": r"domain",
+    "boundary": r"boundary",
+    "psu": r"(psu|cluster)([_ ]?id)?",
+    "year": r"year",
+    "sd": r"(st(an)?d(ard)?[_ .]?(dev(iation)?)?|stdev|variance|var)([_ ].*)?",
+    "mean": r"means|average|avg",
+    "cost": r"(.*[_ ])?costs?([_ ].*)?|c_?h",
+    "lower": r"lower.*|min(imum)?([_ ]n)?|n[_ ]?min",
+    "upper": r"upper.*|max(imum)?([_ ]n)?|n[_ ]?max",
+}
+
+
+def show_unused(file: str, header: Sequence[str], **options: object) -> None:
+    """Warn of a column that looks meant for an option that is None, unless another option names it."""
+    from psuwalk.files.cells import fold
+
+    used = {fold(name) for value in options.values() if isinstance(value, str) for name in split_names(value)}
+    show_notes(
+        Note(
+            "warning",
+            f'{file}: the column "{column}" is not used. '
+            f'To use it, give --{option.replace("_", "-")} "{column}".',
+        )
+        for option, value in options.items()
+        if value is None and option in LOOKS_MEANT
+        for column in header
+        if fold(column) not in used and re.fullmatch(LOOKS_MEANT[option], fold(column))
+    )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter, validators
 
-from psuwalk.cli.reading import AS_FOUND, Reading
+from psuwalk.cli.reading import AS_FOUND, Reading, show_unused
 from psuwalk.cli.terminal import show_notes, show_table, split_names
 from psuwalk.cli.writing import check_files, deliver
 from psuwalk.errors import InputError, raise_faults
@@ -286,6 +286,7 @@ def _read(
     texts = [*filter(None, [domain]), *settings.category_columns]
     loaded = read_table(source, key=id, text=texts, numbers=[*filter(None, [size]), *settings.number_columns])
     show_notes(loaded.notes)
+    show_unused(loaded.name, loaded.header, domain=domain, cost=settings.cost, read=",".join(loaded.data))
     data = loaded.data
     signed = [size, settings.cost, *(model.column for model in settings.models.values())]
     raise_faults(

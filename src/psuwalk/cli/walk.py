@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter, validators
 
-from psuwalk.cli.reading import AS_FOUND, Reading
+from psuwalk.cli.reading import AS_FOUND, Reading, show_unused
 from psuwalk.cli.terminal import show_notes, split_names
 from psuwalk.cli.writing import check_files, deliver
 from psuwalk.errors import InputError
@@ -155,6 +155,7 @@ def walk(
     adjacency = AdjacencySettings.model_validate({"contiguity": contiguity, "file": links})
     found = read_units(reading.source(units), columns, adjacency if walks else None)
     show_notes(found.notes)
+    show_unused(units.name, found.header, id=id, size=size, stratum=stratum, stratum_n=stratum_n)
     wanted = found.units if n is None else found.units.assign(stratum_n=n)
     psus, notes = with_probabilities(wanted, equal=method == "simple_random")
     show_notes(notes)

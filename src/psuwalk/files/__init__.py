@@ -1,7 +1,7 @@
 """Tables and boundary files, in the formats and the state in which people have them."""
 
 from psuwalk.files.cells import Loaded
-from psuwalk.files.formats import companion_files
+from psuwalk.files.companions import companion_files
 from psuwalk.files.ids import match_ids
 from psuwalk.files.reader import read_header, read_shapes, read_table, read_text
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,6 +12,11 @@ from numpy.typing import ArrayLike
 
 from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, plural, suggest
 from psuwalk.notes import Note
+
+# The usual names of columns that hold codes, once folded. Their digits are no amounts.
+CODE_NAME = re.compile(
+    r".*(fips|fp\d*|code|[_ ](id|cd|no))|(object|f|geo_?)?id\d*|geo|(cod|id)[_ ].*|psu|stratum"
+)
 
 
 def fold(name: str) -> str:
@@ -31,13 +36,14 @@ def setting(name: str) -> str:
 
 def find_columns(name: str, header: Sequence[str]) -> dict[str, list[str]]:
     """The columns that a name or pattern means, under the names they take: spelt as they were asked for."""
+    header = list(filter(None, header))
     for same in (str, fold):
         if found := [column for column in header if same(column) == same(name)]:
             return {name: found}
     matches: dict[str, list[str]] = {}
     if "*" in name:
         pattern = re.compile(wildcard(" ".join(name.split())), re.IGNORECASE)
-        for column in filter(None, header):
+        for column in header:
             if match := pattern.fullmatch(" ".join(column.split())):
                 parts = zip(name.split("*"), (*match.groups(), ""), strict=True)
                 matches.setdefault("".join(fixed + free for fixed, free in parts), []).append(column)
@@ -68,12 +74,16 @@ class Request:
 
 @dataclass(frozen=True)
 class Loaded:
-    """Rows read from a file. The index of `data` is the number that the file gives each line or row."""
+    """Rows read from a file. The index of `data` is the number that the file gives each line or row.
+
+    `header` names all of the file's columns, read or not, with "" for one that has no name.
+    """
 
     data: pd.DataFrame
     notes: list[Note]
     name: str
     row_word: str = "row"
+    header: Sequence[str] = ()
 
     def fault(
         self, column: str, wrong: ArrayLike, rule: str, *, labels: pd.Series | None = None, but: str = "is"
@@ -94,15 +104,15 @@ class Loaded:
 class Cells(Loaded):
     """Columns as the file stores and names them.
 
-    `header` names all of the file's columns, read or not. `sample` is text from its first rows, which may
-    show how it writes numbers. `typed` says that the format gives each column a type, and `comma_delimited`
-    that commas stand between its fields.
+    `sample` has the first rows as text, column by column, unless the format is `typed`: it gives each column
+    a type. `point_because` is the reason, if there is one, to take a point for the decimal mark.
+    `called_total` has the label of a first or last row that is called a total.
     """
 
-    header: Sequence[str] = ()
-    sample: Sequence[str] = field(default=(), repr=False)
+    sample: Sequence[Sequence[str]] = field(default=(), repr=False)
     typed: bool = False
-    comma_delimited: bool = False
+    point_because: str = ""
+    called_total: Mapping[int, str] = field(default_factory=dict)
 
     def find(self, name: str) -> dict[str, str]:
         """The columns that a name or pattern means, which may be none, by the names they take."""
@@ -118,9 +128,15 @@ class Cells(Loaded):
         """As `find`, but there must be one."""
         if matches := self.find(name):
             return matches
-        raise InputError(
-            f'{self.name}: there is no column "{name}".{suggest(name, filter(None, self.header))}'
-        )
+        advice = suggest(name, filter(None, self.header)) + self.name_unnamed()
+        raise InputError(f'{self.name}: there is no column "{name}".{advice}')
+
+    def name_unnamed(self) -> str:
+        """A sentence, with a leading space, on how to name the first column that has values but no name."""
+        for number, (name, values) in enumerate(zip(self.header, self.sample, strict=False), 1):
+            if not name and any(values):
+                return f' Column {number} of {self.name} has no name: call it "column {number}".'
+        return ""
 
 
 def show(value: object) -> str:

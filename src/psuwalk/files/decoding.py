@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 
 import pyarrow as pa
 
@@ -16,11 +18,13 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)] + ["gb18030"]
+CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 866, 874, 932, 949, 950)] + ["gb18030"]
 SAMPLE_BYTES = 200_000
 
 # Runs of accented letters, or symbols inside words, are what other alphabets look like when read as cp1252.
 NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d_][\x80-\x9f£¥¦¨¯³¹¼½¾¿\xd7\xf7][^\W\d_]|[£¥¼½¾¯][À-ÿ]")
+# Turkish read as cp1252 has Icelandic letters, but none of its accented vowels.
+TURKISH = re.compile("[çöüÇÖÜâîû]*[ýþðÝÞÐ][ýþðÝÞÐçöüÇÖÜâîû]*")
 
 
 def to_utf8(content: bytes, encoding: str | None, file: str) -> tuple[bytes, list[Note]]:
@@ -33,14 +37,31 @@ def to_utf8(content: bytes, encoding: str | None, file: str) -> tuple[bytes, lis
     if chosen == "utf-8" and not known:
         chosen = _guess_code_page(content, file)
     text = _decode(content, chosen, file).removeprefix("\ufeff")
-    if known:
-        return text.encode(), []
+    return text.encode(), [] if known else [_guess_note(text, chosen, file)]
+
+
+def decode_fields(fields: Sequence[bytes], encoding: str | None, file: str) -> tuple[list[str], list[Note]]:
+    """Fields of a fixed width, which may end within a character, and the guess at their encoding."""
+    chosen = encoding or "utf-8"
+    if encoding is None and fields:
+        with suppress(UnicodeDecodeError):
+            texts = [codecs.utf_8_decode(field, "strict", False)[0] for field in fields]
+            if not "".join(texts).isascii():
+                return texts, []
+        chosen = _guess_code_page(b"\n".join(fields), file)
+    try:
+        texts = [codecs.getincrementaldecoder(chosen)().decode(field) for field in fields]
+    except UnicodeError:
+        raise InputError(f"{file}: its text is not valid {chosen}. Set {setting('encoding')}.") from None
+    return texts, [_guess_note("\n".join(texts), chosen, file)] if fields and not encoding else []
+
+
+def _guess_note(text: str, chosen: str, file: str) -> Note:
     example = ""
     if odd := re.search(r"[^\x00-\x7f]\w{0,20}", text):
         before = re.split(r"\W", text[max(0, odd.start() - 20) : odd.start()])[-1]
         example = f', which gives "{before}{odd[0]}"'
-    message = f"{file}: read as {chosen}{example}. If that is wrong, set {setting('encoding')}."
-    return text.encode(), [Note("guess", message)]
+    return Note("guess", f"{file}: read as {chosen}{example}. If that is wrong, set {setting('encoding')}.")
 
 
 def _is_utf8(content: bytes) -> bool:
@@ -69,14 +90,19 @@ def _guess_code_page(content: bytes, file: str) -> str:
     invalid = as_utf8.count("\ufffd")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) >= invalid:
         return "utf-8"  # With stray bytes, which decoding then reports.
-    if not NOT_WESTERN.search(sample.decode("cp1252", errors="replace").replace("\ufffd", "\x81")):
-        return "cp1252"
+    western = sample.decode("cp1252", errors="replace").replace("\ufffd", "\x81")
+    if not NOT_WESTERN.search(western):
+        return "cp1254" if TURKISH.fullmatch("".join(re.findall(r"[^\x00-\x7f]", western))) else "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=CODE_PAGES).best()
-    if best is None:
+    found = list(from_bytes(sample, cp_isolation=CODE_PAGES))
+    if not found:
         raise InputError(f"{file}: is not UTF-8, and its encoding is not clear. Set {setting('encoding')}.")
-    return best.encoding
+    # A script with no capitals, read as one that has them, gives names in small letters only.
+    tied = [
+        match for match in found if (match.chaos, match.coherence) == (found[0].chaos, found[0].coherence)
+    ]
+    return min(tied, key=lambda match: re.sub(r"[\x00-\x7f]", "", str(match)).islower()).encoding
 
 
 def _first_not_ascii(content: bytes) -> int:

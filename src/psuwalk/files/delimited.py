@@ -20,20 +20,24 @@ from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, plural
 from psuwalk.files import limits
 from psuwalk.files.cells import Cells, Request, setting, show
 from psuwalk.files.decoding import to_utf8
-from psuwalk.files.layout import HEAD_ROWS, NUMBER, TAIL_ROWS, Rows, count_filled, find_footer, find_layout
+from psuwalk.files.footers import TAIL_ROWS, find_called_total, find_footer
+from psuwalk.files.layout import HEAD_ROWS, NUMBER, Rows, count_filled, find_layout
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 HEAD_BYTES = 4_000_000
 BLOCK_BYTES = 8_000_000
+LONGEST_FIELD = 8_000_000  # A polygon as WKT runs far past the csv module's own limit.
+EUROSTAT_HEADER = re.compile(rb"(\w+(?:,\w+)*)\\\w+(?=\t)")
 
 
 def read_delimited(path: Path, file: str, source: FileSource, request: Request) -> Cells:
     """Read the columns asked for as text, by line number."""
     limits.TEXT_BYTES.check(file, path.stat().st_size)
     content, notes = to_utf8(path.read_bytes(), source.encoding, file)
-    content = _tidy(content, file)
+    content = _split_dimensions(_tidy(content, file), request)
+    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_FIELD))
     line_count = content.count(b"\n")
     limits.ROWS.check(file, line_count)
     head_lines = HEAD_ROWS + (source.header_row or 0)
@@ -47,8 +51,8 @@ def read_delimited(path: Path, file: str, source: FileSource, request: Request) 
     layout = find_layout(head, request, source, file, "line")
     header = _without_trailing_blanks(layout.header)
 
-    below = [row for number, row in head.items() if number > layout.last_heading]
-    widths = Counter(len(row) for row in below if len(row) >= len(header))
+    below = {number: row for number, row in head.items() if number > layout.last_heading}
+    widths = Counter(len(row) for row in below.values() if len(row) >= len(header))
     width = widths.most_common(1)[0][0] if widths else len(header)
     if delimiter == " " or f'{delimiter} "' in start:
         content = _remove_padding(content, delimiter)
@@ -62,9 +66,17 @@ def read_delimited(path: Path, file: str, source: FileSource, request: Request) 
     }
     footer, footer_notes = find_footer(dict(list(tail.items())[-TAIL_ROWS:]), header, file, "line")
     data = body.to_table(leave_out={*footer, *skipped})
-    sample = [cell for row in below for cell in row]
-    notes += layout.notes + footer_notes
-    return Cells(data, notes, file, "line", header, sample, comma_delimited=delimiter == "," and width > 1)
+    above, last = ({n: row for n, row in rows.items() if n not in footer} for rows in (below, tail))
+    return Cells(
+        data,
+        notes + layout.notes + footer_notes,
+        file,
+        "line",
+        header,
+        [values[: len(above)] for values in layout.sample],
+        point_because="commas separate the fields" if delimiter == "," and width > 1 else "",
+        called_total=find_called_total(above, last),
+    )
 
 
 def _tidy(content: bytes, file: str) -> bytes:
@@ -72,7 +84,7 @@ def _tidy(content: bytes, file: str) -> bytes:
     if re.search(rb"[\x01-\x08]", content[:2000]) and b"\0" in content[:2000]:
         raise InputError(
             f"{file}: is not in a format that can be read. Use delimited text, xlsx, xls, ods, Parquet, dta, "
-            "sav, xpt, sas7bdat, a shapefile, GeoPackage or GeoJSON."
+            "sav, xpt or sas7bdat; or for shapes shp, gpkg, geojson, gdb, fgb, kml, gml, tab or mif."
         )
     if re.match(rb"\s*<(!doctype|html|table|\?xml)", content[:200], re.IGNORECASE):
         raise InputError(f"{file}: is a web page or XML, not a table. Download it again, or save it as CSV.")
@@ -80,6 +92,14 @@ def _tidy(content: bytes, file: str) -> bytes:
     if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
         content = re.sub(rb"\r+\n|\r", b"\n", content)
     return content if content.endswith(b"\n") else content + b"\n"
+
+
+def _split_dimensions(content: bytes, request: Request) -> bytes:
+    """Eurostat's bulk files put several columns in the first field, under freq,unit,geo\\TIME_PERIOD."""
+    names = EUROSTAT_HEADER.match(content)
+    if not names or names[0].decode() in request.names or re.search(rb"\t[^\t\n,]*,", content):
+        return content
+    return (names[1] + content[names.end() :]).replace(b",", b"\t")
 
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, int, list[str]]]:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from psuwalk.errors import OFFENDERS_SHOWN, list_offenders, name_some, plural
-from psuwalk.files.cells import Loaded
+from psuwalk.files.cells import Loaded, setting
 
 CENSUS_PREFIX = r"^[0-9]{3}[0-9A-Z]{4}US([0-9])"
 SEPARATOR = r"[-._/:| ]"
@@ -63,18 +63,12 @@ def ends_a_part(ids: pd.Series, length: int) -> pd.Series:
 
 
 def id_faults(rows: Loaded, column: str, ids: pd.Series) -> list[str]:
-    """What keeps `ids` from naming each row once: blanks, damage by a spreadsheet, and repeats."""
+    """What keeps `ids` from naming each row once: blanks and repeats."""
     shown = Loaded(ids.to_frame(column), [], rows.name, rows.row_word)
     faults = []
     if ids.isna().any():
         faults.append(shown.fault(column, ids.isna(), "must hold an id", but="is empty"))
-    rounded = ids.str.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+")
-    if rounded.any():
-        faults.append(
-            shown.fault(column, rounded, "must hold whole ids", but="is in scientific notation")
-            + "\nA spreadsheet does that to long numbers. Export the file again with this column as text."
-        )
-    keys = id_keys(ids[~rounded].dropna())
+    keys = id_keys(ids.dropna())
     if keys.nunique() < len(keys):
         repeated = keys[keys.duplicated(keep=False)]
         distinct = repeated.unique()
@@ -84,6 +78,9 @@ def id_faults(rows: Loaded, column: str, ids: pd.Series) -> list[str]:
             offenders.append(f"{ids[lines[0]]}: {rows.row_word}s {name_some(lines)}")
         faults.append(
             f'{rows.name}: column "{column}" must name each row once, '
-            f"but repeats {plural(len(distinct), 'id')}:\n" + list_offenders(offenders, len(distinct))
+            f"but repeats {plural(len(distinct), 'id')}:\n"
+            + list_offenders(offenders, len(distinct))
+            + f'\nIf the rows of an id are parts of one area, set {setting("unite_rows")} to "same" '
+            'where each has the whole area\'s numbers, or to "sum" where each has its own.'
         )
     return faults

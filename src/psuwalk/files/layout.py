@@ -1,11 +1,12 @@
-"""Where the table lies in a text file or a sheet: below the titles and above the footnotes."""
+"""Where the table begins in a text file or a sheet, and what its columns are called."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations, pairwise, zip_longest
 
 from psuwalk.errors import InputError, name_some
-from psuwalk.files.cells import Request, setting, show
+from psuwalk.files.cells import CODE_NAME, Request, fold, setting, show
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 
@@ -13,22 +14,27 @@ Rows = Mapping[int, Sequence[str]]
 """Rows that are not blank, as trimmed text, in order, by their number in the file."""
 
 HEAD_ROWS = 200
-TAIL_ROWS = 50
+ROWS_COMPARED = 30
+MOST_FURTHER_HEADINGS = 3
 
 NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?")
 NO_VALUE = re.compile(
-    r"\W*|\(?\w\)?|#?n[./]?a\.?|nan|null|none|missing|unknown|suppressed|#.*", re.IGNORECASE
+    r"\W*|\W*\w\W*|\[\w{1,3}\]|#?n[./]?a\.?|nan|null|none|missing|unknown|suppressed|#.*", re.IGNORECASE
 )
-REMARK = re.compile(r"(data )?(sources?|notes?|footnotes?)\s*:|[#*†‡]+\s|\d{1,2}/\s", re.IGNORECASE)
-TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
+YEAR = re.compile(r"(19|20)\d\d")
+HXL_TAG = re.compile(r"#[a-z]\w*(\s*\+\w+)*")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The column names ("" where there is none), and the number of the last row above the data."""
+    """The column names ("" where there is none), and the number of the last row above the data.
+
+    `sample` has the first rows of data, column by column.
+    """
 
     header: list[str]
     last_heading: int
+    sample: list[Sequence[str]]
     notes: list[Note]
 
 
@@ -36,8 +42,13 @@ def count_filled(row: Sequence[str]) -> int:
     return sum(map(bool, row))
 
 
+def quote(row: Sequence[str]) -> str:
+    """A row, for a message."""
+    return f'"{show(", ".join(filter(None, row)))}"'
+
+
 def find_layout(head: Rows, request: Request, source: FileSource, file: str, row_word: str) -> Layout:
-    """Find the header among the first rows, and a second header row below it."""
+    """Find the header among the first rows, with the rows above and below it that also name columns."""
     if not head:
         raise InputError(f"{file}: is empty.")
     if source.header_row is not None and source.header_row not in head:
@@ -52,98 +63,154 @@ def find_layout(head: Rows, request: Request, source: FileSource, file: str, row
             f"If that is wrong, set {setting('header_row')}."
         )
     below = [number for number in head if number > at]
-    last = at
-    rows = [head[number] for number in below[:30]]
-    if (
-        len(rows) > 1
-        and set(rows[0]).isdisjoint(source.missing_values)
-        and _is_second_header(rows[0], rows[1:])
-    ):
-        last = below[0]
-        guesses.append(f"left out {row_word} {last} as a second header row: {_quote(head[last])}.")
-    return Layout(list(head[at]), last, [Note("guess", f"{file}: {guess}") for guess in guesses])
+    depth = _count_headings(head[at], [head[number] for number in below], request, source.missing_values)
+    guesses += [
+        f"left out {row_word} {number} as a second header row: {quote(head[number])}."
+        for number in below[:depth]
+    ]
+    first = at
+    while at - first < MOST_FURTHER_HEADINGS and _names_groups(head.get(first - 1, ()), head[at]):
+        first -= 1
+    headings = [*range(first, at + 1), *below[:depth]]
+    header = _name_columns([head[number] for number in headings], at - first, request, file)
+    sample: list[Sequence[str]] = list(zip_longest(*(head[number] for number in below[depth:]), fillvalue=""))
+    notes = [Note("guess", f"{file}: {guess}") for guess in guesses]
+    return Layout(header, headings[-1], sample, notes + _warn_of_unnamed(header, sample, request, file))
 
 
 def _find_header(head: Rows, request: Request) -> int:
     """The row with the most of the names asked for. Failing any, the first as wide as the data."""
     found = {number: request.count_in(row) for number, row in head.items()}
     most = max(found.values())
-    rows = {}
+    widths = {}
     for number, row in head.items():
         if found[number] == most and not row[0].startswith("# "):
-            rows[number] = row
+            above = head.get(number - 1, ())
+            filled = zip_longest(row, above if not most and _names_groups(above, row) else ())
+            widths[number] = sum(map(any, filled))
             if count_filled(row) > 1 and any(map(NUMBER.fullmatch, row)):
                 break
-    if not rows:
-        return min(head)
-    widest = max(map(count_filled, rows.values()))
+    widest = max(widths.values(), default=0)
     # The first column often has no name, as when it holds row labels.
-    return next(number for number, row in rows.items() if count_filled(row) + (not row[0]) >= widest)
+    return next((number for number in widths if widths[number] + (not head[number][0]) >= widest), min(head))
 
 
-def _is_second_header(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
-    """Whether a row holds labels or units. One odd cell in a row of data must not pass for that."""
-    if any(map(NUMBER.fullmatch, row)):
-        return False
-    labels, text = [], []
-    for position, cell in enumerate(row):
-        values = [other[position] for other in below if position < len(other)]
-        known = [value for value in values if NUMBER.fullmatch(value) or not NO_VALUE.fullmatch(value)]
-        if known and all(map(NUMBER.fullmatch, known)):
-            labels.append("" if cell in values else cell)
-        elif known and all(re.search(r"\d", value) for value in known):
-            if re.search(r"\d", cell):
-                return False
-            labels.append(cell)
-        else:
-            text.append(cell)
-    if not row[0] and not any(text):
-        return any(labels)
-    words = {label for label in labels if not NO_VALUE.fullmatch(label) and not label[0].isdigit()}
-    return len(words) >= 2
+def _has_amounts(row: Sequence[str]) -> bool:
+    """Years name columns; other numbers do not."""
+    return any(NUMBER.fullmatch(cell) and not YEAR.fullmatch(cell) for cell in row)
 
 
-def find_footer(tail: Rows, header: Sequence[str], file: str, row_word: str) -> tuple[list[int], list[Note]]:
-    """The last rows that are no part of the data: footnotes, and a row of totals above them."""
-    first = next(position for position, name in enumerate([*header, "end"]) if name)
-    numbers = list(tail)
-    end = len(numbers)
-    while end and _could_be_footnote(tail[numbers[end - 1]], first, header):
-        end -= 1
-    longest = max((len(_first_cell(tail[number])) for number in numbers[:end]), default=0)
-    for position in range(end, len(numbers)):
-        text = " ".join(filter(None, tail[numbers[position]]))
-        set_apart = position > 0 and numbers[position] - numbers[position - 1] > 1
-        prose = len(text.split()) > 3 and (len(text) > 2 * longest or text.endswith("."))
-        if set_apart or prose or REMARK.match(text) or not re.search(r"\w", text):
-            break
-        end += 1
-    guesses = []
-    if footnotes := numbers[end:]:
-        guesses.append(
-            f"left out {row_word} {name_some(footnotes)} as footnotes: {_quote(tail[footnotes[0]])}."
-        )
-    totals = [number for number in numbers[:end] if TOTAL.fullmatch(_first_cell(tail[number]))]
-    if end > 1 and totals == [numbers[end - 1]]:
-        end -= 1
-        guesses.append(
-            f"left out {row_word} {numbers[end]} as a row of totals: {_quote(tail[numbers[end]])}."
-        )
-    return numbers[end:], [Note("guess", f"{file}: {guess}") for guess in guesses]
+def _names_groups(row: Sequence[str], header: Sequence[str]) -> bool:
+    """Whether a row above the header stands over some of its columns. A title has the first cell alone."""
+    return any(row[1:]) and not _has_amounts(row) and not _has_amounts(header)
 
 
-def _could_be_footnote(row: Sequence[str], first_column: int, header: Sequence[str]) -> bool:
-    text = _first_cell(row)
-    if REMARK.match(text):
+def _count_headings(
+    header: Sequence[str], rows: Sequence[Sequence[str]], request: Request, codes: Sequence[str]
+) -> int:
+    """How many of the rows under the header are headings too."""
+    for depth in range(min(MOST_FURTHER_HEADINGS, len(rows) - 1), 0, -1):
+        data = rows[depth : depth + ROWS_COMPARED]
+        if all(
+            set(row).isdisjoint(codes) and _is_heading(row, header, data, request) for row in rows[:depth]
+        ):
+            return depth
+    return 0
+
+
+def _is_heading(
+    row: Sequence[str], header: Sequence[str], data: Sequence[Sequence[str]], request: Request
+) -> bool:
+    """Whether a row is shown to hold labels or units. One of data with its values withheld must not pass."""
+    if all(map(HXL_TAG.fullmatch, filter(None, row))):
         return True
-    alone = count_filled(row) == 1 and count_filled(header) > 1 and row.index(text) <= first_column
-    split_at_a_comma = len(row) < len(header) and len(text.split()) > 3
-    return (alone or split_at_a_comma) and not NUMBER.fullmatch(text)
+    if _has_amounts(row):
+        return False
+    names = [fold(name) for name in [*header, *[""] * len(row)]]
+    if {fold(name) for name in request.names if name}.intersection(map(fold, row)).difference(names):
+        return True
+    labels, text, over_ids = {}, {}, False
+    for position, cell in enumerate(row):
+        values = [other[position] for other in data if position < len(other)]
+        known = [value for value in values if NUMBER.fullmatch(value) or not NO_VALUE.fullmatch(value)]
+        if not known or not all(re.search(r"\d", value) for value in known):
+            text[position] = cell
+            continue
+        are_codes = not all(map(NUMBER.fullmatch, known))
+        if are_codes and re.search(r"\d", cell):
+            return False
+        if cell and cell not in values:
+            labels[position] = cell
+            are_ids = are_codes or re.match(r"0\d", min(known)) or CODE_NAME.fullmatch(names[position])
+            over_ids |= bool(are_ids) and not NO_VALUE.fullmatch(cell)
+    under_merged = any(position and not names[position] for position in labels)
+    if any(map(NUMBER.fullmatch, row)):
+        return under_merged and not row[0]
+    words = {label for label in labels.values() if not NO_VALUE.fullmatch(label) and not label[0].isdigit()}
+    if not row[0] and not any(text.values()):
+        return under_merged or bool(words) or "%" in row
+    spells_out = any(len(names[at]) > 2 and names[at] in fold(label) for at, label in labels.items())
+    return len(words) >= 2 and (under_merged or over_ids or spells_out or not text)
 
 
-def _first_cell(row: Sequence[str]) -> str:
-    return next(filter(None, row))
+def _name_columns(headings: Sequence[Sequence[str]], main: int, request: Request, file: str) -> list[str]:
+    """A column's name is its label in the `main` row or, if that is not its own, all its labels together.
+
+    It also answers to any of its labels, alone or together, and to its position: "column 1".
+    """
+    paths = _label_columns(headings)
+    own = [path[main] for path in paths]
+    paths = [list(dict.fromkeys(filter(None, path))) for path in paths]
+    header = [
+        name if name and own.count(name) == 1 else " ".join(path)
+        for name, path in zip(own, paths, strict=True)
+    ]
+    taken = set(map(fold, header))
+    for name in (name for name in dict.fromkeys(request.names) if fold(name) not in taken):
+        meant = [
+            position
+            for position, path in enumerate(paths)
+            if fold(name) in _spellings(path) or (not path and fold(name) == f"column {position + 1}")
+        ]
+        if len(meant) > 1:
+            choices = name_some([f'"{" ".join(paths[position])}"' for position in meant], 10)
+            raise InputError(
+                f'{file}: the header has "{name}" over {len(meant)} columns. Name one of them: {choices}.'
+            )
+        if meant and not Request([n for n in request.names if "*" not in n]).count_in([header[meant[0]]]):
+            header[meant[0]] = name
+    return header
 
 
-def _quote(row: Sequence[str]) -> str:
-    return f'"{show(", ".join(filter(None, row)))}"'
+def _label_columns(headings: Sequence[Sequence[str]]) -> list[list[str]]:
+    """Each column's label in each row. A merged cell, stored in its first column, labels all under it."""
+    paths = [list(cells) for cells in zip_longest(*headings, fillvalue="")]
+    for left, path in pairwise(paths):
+        for level in range(len(headings) - 1):
+            if path[level] and path[level] != left[level]:
+                break
+            if not path[level] and any(path[level + 1 :]) and any(left[level + 1 :]):
+                path[level] = left[level]
+    return paths
+
+
+def _spellings(labels: Sequence[str]) -> set[str]:
+    sizes = range(1, len(labels) + 1)
+    return {fold(" ".join(chosen)) for size in sizes for chosen in combinations(labels, size)}
+
+
+def _warn_of_unnamed(
+    header: Sequence[str], sample: Sequence[Sequence[str]], request: Request, file: str
+) -> list[Note]:
+    """A merged cell with no labels under it looks like a name beside a column that has none."""
+    return [
+        Note(
+            "warning",
+            f'{file}: the column after "{name}" has numbers but no name. If "{name}" stands over several '
+            f'columns, only the first is read. The next can be named as "column {position + 2}".',
+        )
+        for position, (name, beside, values) in enumerate(zip(header, header[1:], sample[1:], strict=False))
+        if not beside
+        and request.count_in([name])
+        and sum(bool(NUMBER.fullmatch(value)) for value in values) > len(values) / 2
+    ]

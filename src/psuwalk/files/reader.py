@@ -2,19 +2,25 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, name_some, raise_faults
 from psuwalk.files import limits
-from psuwalk.files.cells import Cells, Loaded, Request
+from psuwalk.files.archives import unpacked
+from psuwalk.files.cells import Cells, Loaded, Request, setting
 from psuwalk.files.decoding import to_utf8
-from psuwalk.files.formats import read_cells, unpacked
+from psuwalk.files.formats import read_stored
 from psuwalk.files.ids import id_faults
-from psuwalk.files.totals import find_totals
+from psuwalk.files.layout import NUMBER
+from psuwalk.files.repeats import unite_rows
+from psuwalk.files.totals import CLOSE, EXACT, PLAIN_TOTAL, adds_up, check_on_map, find_totals, totals_notes
 from psuwalk.files.values import Columns
+from psuwalk.files.wkt import possible_wkt, with_wkt_shapes
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 
@@ -67,7 +73,7 @@ def read_shapes(
     """As `read_table`, but the data are a GeoDataFrame with a coordinate system. No shape is repaired."""
     import geopandas as gpd
 
-    from psuwalk.files.spatial import check_has_shapes, with_crs
+    from psuwalk.files.crs import check_has_shapes, with_crs
 
     source = FileSource.model_validate(source)
     kinds = _Kinds(key, text, optional_text, numbers, optional_numbers)
@@ -80,12 +86,12 @@ def read_shapes(
         loaded = _convert(cells, source, kinds, keep_others)
     raise_faults(faults)
     data = gpd.GeoDataFrame(loaded.data, geometry=cells.data.geometry.loc[loaded.data.index].array)
-    return Loaded(data, loaded.notes, loaded.name, loaded.row_word)
+    return replace(loaded, data=data)
 
 
 def read_header(source: Source, *, expected: Sequence[str] = ()) -> list[str]:
     """The names of a file's columns. Names that are `expected` help to find the header and the sheet."""
-    return list(filter(None, read_cells(FileSource.model_validate(source), Request(expected)).header))
+    return list(filter(None, read_stored(FileSource.model_validate(source), Request(expected)).header))
 
 
 def read_text(source: Source) -> tuple[str, list[Note]]:
@@ -95,6 +101,36 @@ def read_text(source: Source) -> tuple[str, list[Note]]:
         limits.TEXT_BYTES.check(source.path.name, path.stat().st_size)
         content, notes = to_utf8(path.read_bytes(), source.encoding, source.path.name)
     return content.decode(), notes
+
+
+def read_cells(source: FileSource, request: Request) -> Cells:
+    """The columns asked for as they are stored, with any WKT as shapes, less a proved row of totals."""
+    cells = read_stored(source, request)
+    if request.shapes and not hasattr(cells.data, "crs") and (columns := possible_wkt(cells)):
+        request = replace(request, names=[*request.names, *columns])
+        cells = with_wkt_shapes(read_stored(source, request), columns)
+    for row, label in cells.called_total.items():
+        if row in cells.data.index and (
+            _is_total(cells, source, row)
+            or _is_total(read_stored(source, replace(request, everything=True)), source, row)
+        ):
+            message = f'left out {cells.row_word} {row} as a row of totals: "{label}".'
+            note = Note("guess", f"{cells.name}: {message}")
+            cells = replace(cells, data=cells.data.drop(row), notes=[*cells.notes, note])
+    return cells
+
+
+def _is_total(cells: Cells, source: FileSource, row: int) -> bool:
+    """Whether the other rows add up to this one in some column, or it holds its label and nothing else."""
+    reader, is_row = Columns(cells, source, source.missing_values), cells.data.index == row
+    own = {name: str(value).strip() for name, value in cells.data.loc[row].items() if name in cells.header}
+    for column in (column for column, value in own.items() if NUMBER.match(value)):
+        with suppress(InputError):
+            values, _ = reader.parse(column, flags=True)
+            if adds_up(values[is_row], np.nansum(values[~is_row]), CLOSE).any():
+                return True
+    is_bare = len(own) == len(set(filter(None, cells.header))) > 1 and sum(map(bool, own.values())) == 1
+    return is_bare and bool(PLAIN_TOTAL.fullmatch(cells.called_total[row]))
 
 
 @contextmanager
@@ -122,7 +158,9 @@ class _Kinds:
         self.required = {*text, *numbers}
         self.numeric = {*numbers, *optional_numbers}
         self.names = list(
-            dict.fromkeys([*filter(None, [key]), *text, *optional_text, *numbers, *optional_numbers])
+            dict.fromkeys(
+                [*([] if key is None else [key]), *text, *optional_text, *numbers, *optional_numbers]
+            )
         )
 
 
@@ -136,7 +174,8 @@ def _convert(cells: Cells, source: FileSource, kinds: _Kinds, keep_others: bool)
     if not faults and not len(cells.data):
         raise InputError(f"{cells.name}: has column names but no rows of data.")
 
-    reader = Columns(cells, source, source.missing_values, faults)
+    codes = [column for column, request in asked.values() if request not in kinds.numeric]
+    reader = Columns(cells, source, source.missing_values, faults, codes)
     columns: dict[str, pd.Series] = {}
     ids = None
     for name, (column, request) in asked.items():
@@ -158,15 +197,63 @@ def _convert(cells: Cells, source: FileSource, kinds: _Kinds, keep_others: bool)
             )
     data = pd.DataFrame(columns, index=cells.data.index, copy=False)
 
+    numeric = [name for name, (_, request) in asked.items() if request in kinds.numeric and name in data]
     if kinds.key is not None and ids is not None:
-        totals, about_totals = find_totals(cells.name, ids, data.select_dtypes("number"))
+        if source.unite_rows:
+            named = {name: asked[name][0] if name in asked else name for name in data if name != kinds.key}
+            added = numeric if source.unite_rows == "sum" else ()
+            data = data.copy()
+            absorbed, about_rows = unite_rows(cells, ids, data, named, added, faults)
+            data, ids, notes = data[~absorbed], ids[~absorbed], notes + about_rows
+        amounts = data[numeric] if numeric else data.select_dtypes("number")
+        totals, about_totals = _find_totals(
+            cells, source, ids, amounts.drop(columns=kinds.key, errors="ignore")
+        )
         notes += about_totals
         if totals.any():
             data, ids = data[~totals], ids[~totals]
         faults += id_faults(cells, asked[kinds.key][0], ids)
+    elif kinds.key is None:
+        notes += _warn_of_last_row(cells, data[numeric])
+    faults += [
+        f'{cells.name}: {cells.row_word} {row} is called "{label}", but the other rows do not add up to it.\n'
+        f"If it is not data, list it under {setting('skip_rows')}. If it is, call it something else."
+        for row, label in cells.called_total.items()
+        if row in data.index and PLAIN_TOTAL.fullmatch(label)
+    ]
     for name, (column, request) in asked.items():
         if request in kinds.required and name != kinds.key and name in data and data[name].hasnans:
             empty = cells.data.index.isin(data.index[data[name].isna()])
             faults.append(cells.fault(column, empty, "must have a value", labels=ids, but="is missing"))
     raise_faults(faults)
-    return Loaded(data, cells.notes + reader.notes + notes, cells.name, cells.row_word)
+    return Loaded(data, cells.notes + reader.notes + notes, cells.name, cells.row_word, cells.header)
+
+
+def _find_totals(
+    cells: Cells, source: FileSource, ids: pd.Series, amounts: pd.DataFrame
+) -> tuple[np.ndarray, list[Note]]:
+    """The rows that total others. Where the file has shapes, they have a say."""
+    totals, covered = find_totals(ids, amounts), 0
+    if cells.typed and (totals.proved | totals.summing).any():
+        mapped = (
+            cells.data
+            if hasattr(cells.data, "crs")
+            else read_cells(source, Request([ids.name], shapes=True)).data
+        )
+        if hasattr(mapped, "crs"):
+            totals, covered = check_on_map(totals, mapped.geometry.reindex(ids.index).to_numpy())
+    return totals.proved, totals_notes(cells.name, ids, totals, covered)
+
+
+def _warn_of_last_row(cells: Cells, amounts: pd.DataFrame) -> list[Note]:
+    """Rows with no id cannot be shown to be totals, but a last one that adds up the rest is suspect."""
+    for name, column in amounts.items():
+        values = column.to_numpy()
+        if len(values) > 3 and adds_up(values[-1], np.nansum(values[:-1]), EXACT) and (values > 0).sum() > 3:
+            message = (
+                f"{cells.name}: {cells.row_word} {amounts.index[-1]} equals the sum of the others "
+                f'in "{name}". '
+                f"It is kept. If it is a total, list it under {setting('skip_rows')}."
+            )
+            return [Note("warning", message)]
+    return []

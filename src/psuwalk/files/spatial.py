@@ -1,63 +1,75 @@
-"""Shapefiles, GeoPackages and GeoJSON, through GDAL, and the coordinate system of any file's shapes."""
+"""Layers of shapes, through GDAL."""
 
-import json
 import re
+import shutil
+import sqlite3
 import warnings
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-import geopandas as gpd
-import numpy as np
 import pandas as pd
 import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
-from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from psuwalk.errors import InputError, name_some, suggest
 from psuwalk.files import limits
 from psuwalk.files.cells import Cells, Request, fold, setting
-from psuwalk.files.decoding import to_utf8
-from psuwalk.files.formats import companion_files, first_bytes
+from psuwalk.files.companions import companion_files, first_bytes
+from psuwalk.files.decoding import decode_fields
 from psuwalk.files.typed import number_rows
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 
-
-def read_geojson(path: Path, file: str, source: FileSource, request: Request) -> Cells:
-    limits.TEXT_BYTES.check(file, path.stat().st_size)
-    content, notes = to_utf8(path.read_bytes(), source.encoding, file)
-    if not re.match(rb"\s*\{", content[:1000]) or not re.search(
-        rb'"(Feature(Collection)?|Topology)"', content
-    ):
-        raise InputError(f"{file}: is not GeoJSON, which starts with {{ and holds features.")
-    if b'"crs"' in content and re.search(rb'(?i)"crs"\s*:\s*\{[^}]*"(href|url)"', content):
-        # GDAL would fetch it.
-        raise InputError(f'{file}: its "crs" is a link. Remove it, and set {setting("crs")}.')
-    data, header, more = _read_layer(content, file, source, request, DATE_AS_STRING="YES")
-    if content.count(b'"geometry"') > len(data):
-        _check_features(content, file)
-    return number_rows(data, file, source, header, notes + more)
+BYTE_FOR_BYTE = "ISO-8859-1"
+# With one of these near the start of any file, GDAL may take it for a pointer to other data.
+POINTERS = (
+    rb"(?i)<OGRVRTDataSource|<OGRWFSDataSource|WFS_Capabilities|gdal_streamed_alg|<(\w+:)?Product_[OAC]"
+)
+START_BYTES = 64_000
 
 
-def _check_features(content: bytes, file: str) -> None:
-    """GDAL passes over a feature whose type is misspelt, without a word."""
-    try:
-        features = json.loads(content).get("features", [])
-    except ValueError as error:
-        raise InputError(f"{file}: is not valid JSON ({error}).") from None
-    kinds = (feature.get("type") if isinstance(feature, dict) else None for feature in features)
-    if wrong := [number for number, kind in enumerate(kinds, 1) if kind != "Feature"]:
+def refuse_references(content: bytes, pattern: bytes, file: str) -> None:
+    if found := re.search(pattern, content):
         raise InputError(
-            f'{file}: the "type" of each feature must be "Feature", but is not in row {name_some(wrong)}.'
+            f"{file}: refers to data outside itself ({found[0].decode('latin-1').strip()}), which is not "
+            "followed. Save the features themselves in one file."
         )
 
 
-def read_geopackage(path: Path, file: str, source: FileSource, request: Request) -> Cells:
-    data, header, notes = _read_layer(path, file, source, request)
-    return number_rows(data, file, source, header, notes)
+def read_plain_layer(path: Path, file: str, source: FileSource, request: Request) -> Cells:
+    """Read a File Geodatabase, FlatGeobuf or GMT file."""
+    return read_layer(path, file, source, request)
+
+
+def read_database(path: Path, file: str, source: FileSource, request: Request) -> Cells:
+    """Read a GeoPackage or SpatiaLite file. A virtual table in one can stand for any other file."""
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as database:
+            database.text_factory = bytes
+            tables = database.execute("SELECT sql FROM sqlite_master WHERE sql LIKE '%virtual%'").fetchall()
+    except sqlite3.Error as error:
+        raise InputError(f"{file}: cannot be read ({error}). Is it whole?") from None
+    for (statement,) in tables:
+        refuse_references(statement, rb"(?i)\bVirtual(OGR|Shape|Text|Dbf|XL|GeoJSON|Postgres)\b", file)
+    return read_layer(path, file, source, request)
+
+
+def read_mapinfo(path: Path, file: str, source: FileSource, request: Request) -> Cells:
+    start = first_bytes(path, START_BYTES)
+    refuse_references(start, rb'(?im)^\s*(open\s+table|create\s+view)|IsSeamless"\s*=\s*"TRUE', file)
+    parts = {part.suffix.lower() for part in companion_files(path)}
+    needed = (
+        [".mid"] if path.suffix.lower() == ".mif" else [".dbf" if ".dbf" in parts else ".dat", ".map", ".id"]
+    )
+    if absent := [suffix for suffix in needed if suffix not in parts]:
+        raise InputError(f"{file}: MapInfo needs its {' and '.join(absent)} beside it, under the same name.")
+    declared = not re.search(rb'(?i)charset\s+"?neutral', start)
+    return read_layer(path, file, source, request, layered=False, declared=declared)
 
 
 def read_shapefile(path: Path, file: str, source: FileSource, request: Request) -> Cells:
@@ -73,78 +85,122 @@ def read_shapefile(path: Path, file: str, source: FileSource, request: Request) 
         raise InputError(f"{file}: is shorter than its header says. Download or copy it again.")
     language = first_bytes(parts[".dbf"])[29:30]
     # Code 0x57 means "the code page of whichever computer wrote this".
-    declared = source.encoding or ".cpg" in parts or language not in (b"\0", b"\x57")
-    encoding = source.encoding if declared else "ISO-8859-1"
-    data, header, notes = _read_layer(
-        path, file, source.model_copy(update={"layer": None}), request, encoding
-    )
-    if not declared:
-        notes += _decode_again(data, file)
-    return number_rows(data, file, source, header, notes)
+    declared = ".cpg" in parts or language not in (b"\0", b"\x57")
+    if source.encoding:
+        return read_layer(path, file, source, request, layered=False, encoding=source.encoding)
+    return read_layer(path, file, source, request, layered=False, declared=declared)
 
 
-def _decode_again(data: pd.DataFrame, file: str) -> list[Note]:
-    """Text of unknown encoding was read byte for byte. Decode it in place as a text file's would be."""
-    odd = {name: data[name][~data[name].fillna("").str.isascii()] for name in data.select_dtypes("str")}
-    values = sorted({value for column in odd.values() for value in column})
-    content, notes = to_utf8("\0\n".join(values).encode("latin-1"), None, file)
-    decoded = dict(zip(values, content.decode().split("\0\n"), strict=False))
-    for name, column in odd.items():
-        if len(column):
-            data.loc[column.index, name] = column.map(decoded)
-    return notes
-
-
-def _read_layer(
+def read_layer(
     dataset: Path | bytes,
     file: str,
     source: FileSource,
     request: Request,
-    encoding: str | None = None,
-    **gdal: Any,
-) -> tuple[pd.DataFrame, list[str], list[Note]]:
+    *,
+    layered: bool = True,
+    declared: bool = True,
+    **options: Any,
+) -> Cells:
+    """Read one layer, chosen if the format is `layered`. An encoding that is not `declared` is found."""
+    if not declared:
+        options["encoding"] = BYTE_FOR_BYTE
     try:
-        with warnings.catch_warnings(record=True) as complaints:
+        with _safe_to_open(dataset, file) as opened, warnings.catch_warnings(record=True) as complaints:
             warnings.simplefilter("always", RuntimeWarning)
-            layer, notes = _choose_layer(dataset, file, source.layer, request)
-            info = pyogrio.read_info(dataset, layer=layer, encoding=encoding, **gdal)
+            layer, notes = _choose_layer(opened, file, source.layer, request) if layered else (None, [])
+            info = pyogrio.read_info(opened, layer=layer, **options)
             limits.ROWS.check(file, info["features"])
-            columns = request.pick(list(info["fields"]))
-            # A GeoPackage's integer primary key is a column to its user, but not to GDAL.
-            key = info["fid_column"] if info["fid_column"] not in info["fields"] else ""
-            data = pyogrio.read_dataframe(
-                dataset,
-                layer=layer,
-                encoding=encoding,
-                columns=columns,
-                read_geometry=request.shapes,
-                fid_as_index=True,
-                on_invalid="fix",
-                **gdal,
-            )
-    except (DataSourceError, DataLayerError, UnicodeDecodeError, shapely.errors.GEOSException) as error:
+            header = list(info["fields"])
+            columns = request.pick(header) if declared or "".join(header).isascii() else header
+            options |= {"layer": layer, "on_invalid": "fix", "fid_as_index": True}
+            data = pyogrio.read_dataframe(opened, columns=columns, read_geometry=request.shapes, **options)
+            if (
+                len(data) < info["features"] and info["driver"] != "ESRI Shapefile"
+            ):  # Its count has deleted rows.
+                raise DataLayerError(f"it gives {len(data):,} of its {info['features']:,} rows")
+            subtypes = dict(zip(header, info.get("ogr_subtypes", ()), strict=False))
+            if mixed := [name for name in columns if subtypes.get(name) == "OFSTJSON"]:
+                _keep_spelling(data, mixed, opened, options)
+    except InputError:
+        raise
+    except (DataSourceError, DataLayerError, CRSError, ValueError, shapely.errors.GEOSException) as error:
         reason = re.sub(r"'?(\w:)?[/\\]\S*[/\\]\S+", "the file", str(error)).split(";")[0]
-        raise InputError(f"{file}: cannot be read ({reason}). Is it whole?") from None
-    header = list(info["fields"])
-    if key and request.names and request.count_in([key]):
+        remedy = f"Set {setting('encoding')}." if isinstance(error, UnicodeError) else "Is it whole?"
+        raise InputError(f"{file}: cannot be read ({reason}). {remedy}") from None
+    # A GeoPackage's integer primary key is a column to its user, but not to GDAL.
+    if (key := info["fid_column"]) and key not in header and request.count_in([key]):
         data[key] = data.index
         header.append(key)
-    said = list(dict.fromkeys(str(each.message) for each in complaints if each.category is RuntimeWarning))
-    return data, header, notes + ([Note("note", f"{file}: {name_some(said, 3)}")] if said else [])
+    data = data.reset_index(drop=True)
+    if not declared:
+        data, header, guesses = _decode(data, header, source.encoding, file)
+        notes += guesses
+    if said := list(
+        dict.fromkeys(str(each.message) for each in complaints if each.category is RuntimeWarning)
+    ):
+        notes.append(Note("note", f"{file}: {name_some(said, 3)}"))
+    return number_rows(data, file, source, header, notes)
+
+
+@contextmanager
+def _safe_to_open(dataset: Path | bytes, file: str) -> Iterator[Path | bytes]:
+    """Refuse a pointer. pyogrio takes a path for a URL and cuts it at a !, so it gets a copy of those."""
+    if isinstance(dataset, bytes):
+        refuse_references(dataset[:START_BYTES], POINTERS, file)
+        yield dataset
+        return
+    if dataset.is_file():
+        refuse_references(first_bytes(dataset, START_BYTES).partition(b"\0")[0], POINTERS, file)
+    if not re.search("[!#?;]", str(dataset.absolute())):
+        yield dataset.absolute()
+        return
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, f"copy{dataset.suffix}")
+        if dataset.is_dir():
+            shutil.copytree(dataset, copy)
+        else:
+            for part in (dataset, *companion_files(dataset)):
+                shutil.copyfile(part, copy.with_suffix(part.suffix))
+        yield copy
+
+
+def _keep_spelling(
+    data: pd.DataFrame, columns: list[str], dataset: Path | bytes, options: dict[str, Any]
+) -> None:
+    """A property that is a number in some features and text in others comes parsed: "1.10" as 1.1."""
+    options = {key: value for key, value in options.items() if key not in ("on_invalid", "fid_as_index")}
+    meta, _, _, fields = pyogrio.raw.read(dataset, columns=columns, read_geometry=False, **options)
+    for name, values in zip(meta["fields"], fields, strict=True):
+        whole = [int(text) if re.fullmatch("[1-9][0-9]{0,14}", text or "") else text for text in values]
+        data[name] = pd.Series(whole, index=data.index, dtype=object)
+
+
+def _decode(
+    data: pd.DataFrame, header: list[str], encoding: str | None, file: str
+) -> tuple[pd.DataFrame, list[str], list[Note]]:
+    """Names and text that were read byte for byte, as their writer meant them."""
+    odd = {name: data[name][~data[name].fillna("").str.isascii()] for name in data.select_dtypes("str")}
+    stored = sorted({text for texts in (header, *odd.values()) for text in texts if not text.isascii()})
+    texts, notes = decode_fields([text.encode(BYTE_FOR_BYTE) for text in stored], encoding, file)
+    decoded = dict(zip(stored, texts, strict=True))
+    for name, column in odd.items():
+        if len(column):
+            data.loc[column.index, name] = column.map(decoded)
+    return data.rename(columns=decoded), [decoded.get(name, name) for name in header], notes
 
 
 def _choose_layer(
     dataset: Path | bytes, file: str, wanted: str | None, request: Request
 ) -> tuple[str | None, list[Note]]:
-    if isinstance(dataset, bytes) and wanted is None:
-        return None, []
     layers = {name: kind for name, kind in pyogrio.list_layers(dataset) if name != "layer_styles"}
     if wanted is not None:
         if named := [name for name in layers if fold(name) == fold(wanted)]:
             return named[0], []
         raise InputError(f'{file}: there is no layer "{wanted}".{suggest(wanted, layers)}')
-    if len(layers) < 2:
-        return next(iter(layers), None), []
+    if not layers:
+        raise InputError(f"{file}: holds no layer.")
+    if len(layers) == 1:
+        return next(iter(layers)), []
     found = {
         name: (
             request.shapes and bool(re.search("Polygon|Unknown|Surface", kind or "")),
@@ -160,51 +216,3 @@ def _choose_layer(
     return best[0], [
         Note("guess", f'{file}: read the layer "{best[0]}". For another, set {setting("layer")}.')
     ]
-
-
-def check_has_shapes(cells: Cells) -> None:
-    """Refuse a plain table, or shapes past the limit."""
-    if not isinstance(cells.data, gpd.GeoDataFrame):
-        raise InputError(
-            f"{cells.name}: holds no shapes. Give a shapefile, GeoPackage, GeoJSON or GeoParquet file; "
-            "a design can join tables to it under frame.tables."
-        )
-    limits.VERTICES.check(cells.name, int(shapely.get_num_coordinates(cells.data.geometry.to_numpy()).sum()))
-
-
-def with_crs(cells: Cells, stated: str | None) -> Cells:
-    """The shapes with the coordinate system that was stated, or else their own, which must fit them."""
-    data, notes = cells.data, list(cells.notes)
-    own = data.crs if is_on_earth(data.crs) else None
-    ask = f'Set {setting("crs")}, for example to "EPSG:4326" for longitude and latitude.'
-    if stated is not None:
-        try:
-            crs = CRS.from_user_input(stated)
-        except CRSError:
-            crs = None
-        if not is_on_earth(crs):
-            raise InputError(f'{cells.name}: "{stated}" is no known coordinate system. {ask}')
-        if own is not None and not own.equals(crs, ignore_axis_order=True):
-            message = f"{cells.name}: says that it is in {own.name}, but is taken to be in {stated}, as set."
-            notes.append(Note("warning", message))
-        data = data.set_crs(crs, allow_override=True)
-    west, south, east, north = np.nan_to_num(data.total_bounds) if len(data) else np.zeros(4)
-    extent = f"x runs from {west:,.6g} to {east:,.6g} and y from {south:,.6g} to {north:,.6g}"
-    if not is_on_earth(data.crs):
-        raise InputError(f"{cells.name}: does not say which coordinate system it is in ({extent}).\n{ask}")
-    if data.crs.is_geographic and (max(-west, east) > 360.01 or max(-south, north) > 90.01):
-        raise InputError(
-            f"{cells.name}: its coordinates cannot be longitude and latitude in {data.crs.name}: {extent}.\n"
-            f"Set {setting('crs')} to the coordinate system that they are in."
-        )
-    if data.crs.is_projected and 0 < max(-west, east) <= 180 and max(-south, north) <= 90:
-        message = f"is in {data.crs.name}, but its coordinates look like longitude and latitude ({extent})."
-        notes.append(Note("warning", f"{cells.name}: {message} If they are, set {setting('crs')}."))
-    return replace(cells, data=data, notes=notes)
-
-
-def is_on_earth(crs: CRS | None) -> bool:
-    """A GeoPackage marks a missing coordinate system by one that is named as undefined."""
-    return (
-        crs is not None and (crs.is_geographic or crs.is_projected) and not crs.name.startswith("Undefined")
-    )

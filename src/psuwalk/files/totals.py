@@ -1,102 +1,212 @@
-"""Rows that hold the totals of other rows, such as states and the nation among counties."""
+"""Rows that hold the totals of other rows, such as regions and the nation among districts.
+
+An id only says which rows lie under a row. The row is a total if those add up to it, and chance is ruled out.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from psuwalk.errors import name_some, plural
-from psuwalk.files.ids import bare_ids
-from psuwalk.files.layout import TOTAL
+from psuwalk.files.ids import bare_ids, ends_a_part, positions_in
 from psuwalk.notes import Note
 
-TOLERANCE = 0.02
-COUNTY_DIGITS = 5
-NATION = r"0+|[0-9]{7}US|US|USA|United States"
+Flags = NDArray[np.bool_]
+Amounts = NDArray[np.float64]
+
+CLOSE, EXACT = 0.02, 0.0005
+COVERED_SHARE = 0.1
+PLAIN_TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
+TOTAL_WORD = re.compile(
+    r"((grand )?tota(ls?|le|lt|al|ux)( g[eé]n[eé]ral| geral)?|all|overall|sum|summ?a|summe"
+    r"|(ins)?gesamt|zusammen|ensemble|razem|ogółem|celkem|spolu|összesen|ukupno|yhteensä|i alt|toplam"
+    r"|jumlah?|итого|всего|усього|σύνολο|المجموع|[合总總][计計]|総数|합계|รวม|tổng( số)?|कुल"
+    r"|\d{7}US|USA?|United States):?",
+    re.IGNORECASE,
+)
 
 
-def find_totals(file: str, ids: pd.Series, amounts: pd.DataFrame) -> tuple[NDArray[np.bool_], list[Note]]:
-    """The totals in a file that nothing else can be compared with, and what to say about them.
+@dataclass(frozen=True)
+class Totals:
+    """The rows that are `proved` to be totals, and two kinds that are not.
 
-    They are a row whose id is "Total", and rows coded as US states (01000, 0400000US01) and the nation,
-    provided that in some column of `amounts` most of those do equal the sum of their counties.
+    `summing` rows equal the sum of others, which may be chance. `headings` have rows under them as totals
+    do, but nothing adds up to them.
     """
-    totals = np.array(~ids.str.isdecimal())
-    totals[totals] = ids[totals].str.fullmatch(TOTAL.pattern, case=False)
-    if len(ids) >= 10**COUNTY_DIGITS:
-        return totals, totals_note(file, ids[totals])
-    codes = bare_ids(ids)
-    nation = codes.str.fullmatch(NATION).to_numpy()
-    codes = codes.mask(ids.str.fullmatch("0400000US[0-9]{2}"), codes + "000").str.zfill(COUNTY_DIGITS)
-    stems = codes.str[:2]
-    state = codes.str.fullmatch("[0-9]{2}000").to_numpy() & ~nation
-    county = codes.str.fullmatch("[0-9]{5}").to_numpy() & (stems != "00").to_numpy() & ~state
-    notes = []
-    if (state | nation).any() and (totals | nation | state | county | codes.isna()).all():
-        upper, groups = (state, stems) if state.any() else (nation, pd.Series("", index=ids.index))
-        if any(_add_up(amount, groups, upper, county) for _, amount in amounts.items()):
-            totals = totals | state | nation
-        elif state.sum() > 1 and stems[county].isin(stems[state]).all() and not _is_serial(codes[county]):
-            message = f"ids such as {name_some(ids[state], 3)} look like states among their counties"
-            advice = "but no column shows them to be totals, so they are kept. If they are, remove them."
-            notes.append(Note("warning", f"{file}: {message}, {advice}"))
-    return totals, totals_note(file, ids[totals]) + notes
+
+    proved: Flags
+    summing: Flags
+    headings: Flags
 
 
-def _add_up(amount: pd.Series, groups: pd.Series, upper: NDArray[np.bool_], lower: NDArray[np.bool_]) -> bool:
-    """Whether most of the `upper` rows are the sum of the `lower` rows in their group."""
-    members = amount[lower].groupby(groups[lower]).agg(["sum", "count"]).reindex(groups[upper])
-    agrees = np.isclose(amount[upper], members["sum"], rtol=TOLERANCE, atol=0) & (members["sum"] > 0)
-    return bool(agrees.sum() > members["sum"].count() / 2 and (agrees & (members["count"] > 1)).any())
+def adds_up(total: Amounts, parts: Amounts, tolerance: float) -> Flags:
+    return (np.abs(total - parts) <= tolerance * parts) & (parts > 0)
 
 
-def _is_serial(codes: pd.Series) -> bool:
-    """Rows that are merely numbered pass 999 on their way to 1000. No county's code is that high."""
-    return bool(codes.str.fullmatch("..9[6-9].").any())
-
-
-def find_unmatched_totals(
-    ids: pd.Series, unmatched: NDArray[np.bool_], amount: pd.Series | None
-) -> NDArray[np.bool_]:
-    """The totals among the rows of a table that match no area.
-
-    Such a row's id is the start of other rows' ids, alone or filled up with zeros, and its `amount` is at
-    least their sum. Block and tract codes end in zeros too, so theirs must equal the sum of several.
-    """
-    values = np.full(len(ids), np.nan) if amount is None else amount.to_numpy()
-    nation = ids.str.fullmatch(NATION).to_numpy() & ~(
-        values < np.nansum(values[~unmatched]) * (1 - TOLERANCE)
+def find_totals(ids: pd.Series, amounts: pd.DataFrame, unmatched: Flags | None = None) -> Totals:
+    """The totals among rows, by any column of `amounts`. In a join, only an `unmatched` row can be one."""
+    values = amounts.to_numpy(np.float64, na_value=np.nan)
+    values = np.where(np.isfinite(values), values, 0.0)
+    codes = bare_ids(ids.fillna(""))
+    # A word for a total is no code, and lies under none.
+    worded = ~codes.str.isdecimal()
+    worded[worded] = codes[worded].str.fullmatch(TOTAL_WORD.pattern, case=False) & (
+        codes[worded].str.len() > 3
     )
-    totals = unmatched & (nation | ids.str.fullmatch(TOTAL.pattern, case=False).to_numpy())
-    width = int(ids[~unmatched].str.len().fillna(0).to_numpy().max(initial=0))
-    digits = ids.str.isdecimal().to_numpy()
-    lengths = ids.str.len().to_numpy()
-    full = ids.str.zfill(width)
-    for start in range(1, width - 2):
-        padded = (
-            unmatched & digits & (lengths >= width - 1) & full.str.endswith("0" * (width - start)).to_numpy()
-        )
-        short = unmatched & digits & np.isin(lengths, (start, start - 1)) & ~totals
-        if not (padded | short).any():
+    found = max(
+        (_search_levels(spelling, values, unmatched) for spelling in _spellings(codes.mask(worded, ""))),
+        key=lambda totals: (totals.proved.sum(), totals.headings.sum()),
+    )
+    _search_whole(codes, values, unmatched, found)
+    return Totals(found.proved, found.summing & ~found.proved, found.headings & ~found.proved)
+
+
+def _spellings(codes: pd.Series) -> Iterator[pd.Series]:
+    """The ids as they stand and, where they may have lost a leading zero, with it."""
+    yield codes
+    lengths = codes.str.len().where(codes.str.isdecimal())
+    present = sorted(lengths.dropna().unique(), reverse=True)
+    short: list[int] = []
+    for length in present[1:]:
+        if length == 1 or (length + 1 in present and length + 1 not in short):
+            short.append(length)
+    if short:
+        yield codes.mask(lengths.isin(short), "0" + codes)
+
+
+def _levels(codes: pd.Series) -> Iterator[tuple[Flags, Flags, int, int]]:
+    """Each way in which ids may stand over others, the lowest first: AB1 over AB11, or 01000 over 01001.
+
+    It gives the upper rows, the rows that may lie under them, the length of their common start, and the zeros
+    that follow it in the upper ids.
+    """
+    lengths, stems = (text.str.len().to_numpy() for text in (codes, codes.str.rstrip("0")))
+    present = np.unique(lengths[stems > 0])
+    shortest_stem = {length: stems[(lengths == length) & (stems > 0)].min() for length in present}
+    for start in range(int(present.max(initial=0)) - 1, 0, -1):
+        for length in present[present >= start]:
+            if shortest_stem[length] <= start:
+                upper = (lengths == length) & (stems <= start) & (stems > 0)
+                lower = lengths > start if length == start else (lengths == length) & ~upper
+                yield upper, lower, start, length - start
+
+
+def _search_levels(codes: pd.Series, values: Amounts, unmatched: Flags | None) -> Totals:
+    found = Totals(*np.zeros((3, len(codes)), bool))
+    allowed = np.ones(len(codes), bool) if unmatched is None else unmatched
+    for upper, lower, start, zeros in _levels(codes):
+        if not (upper & allowed).any():
             continue
-        stems = full.str[:start].mask(short, ids.str.zfill(start))
-        member = (
-            digits & (lengths >= width - 1) & ~totals & ~(unmatched & full.str.endswith("000").to_numpy())
-        )
-        members = (
-            pd.Series(values[member]).groupby(stems[member].to_numpy()).agg(["sum", "size"]).reindex(stems)
-        )
-        sums, counts = members["sum"].to_numpy(), members["size"].fillna(0).to_numpy()
-        covers = (counts > 0) & ~(values < sums * (1 - TOLERANCE))
-        equals = (counts > 1) & np.isclose(values, sums, rtol=TOLERANCE, atol=0) & (sums > 0)
-        totals = (
-            totals
-            | (short & covers)
-            | (padded & (covers if (width, start) == (COUNTY_DIGITS, 2) else equals))
-        )
-    return totals
+        lower = lower & ~found.proved & ~found.headings
+        under = positions_in(codes[lower].str[:start], codes[upper].str[:start])
+        if not zeros and (parted := ends_a_part(codes[lower], start).to_numpy() & (under >= 0)).any():
+            under[~parted] = -1
+        rows, parts, owners = np.flatnonzero(upper), values[lower][under >= 0], under[under >= 0]
+        has_parts = np.bincount(owners, minlength=len(rows)) > 0
+        # One id in ten ends in a zero by chance, and few in three. Berlin's 11000 has nothing under it.
+        telling = not 0 < zeros < 3
+        peers = has_parts.sum() if zeros >= 3 else len(rows)
+        for total, part in zip(values[upper].T, parts.T, strict=True):
+            sums = np.bincount(owners, part, len(rows))
+            several = np.bincount(owners, part > 0, len(rows)) > 1
+            close, exact = adds_up(total, sums, CLOSE), adds_up(total, sums, EXACT)
+            agree = close if (close & several).sum() >= 3 else exact
+            summing = (agree & several).any() and 2 * agree.sum() >= has_parts.sum()
+            needed = 2 - telling - (telling and unmatched is not None)
+            if (agree.any() and (agree & several).sum() >= needed and 2 * agree.sum() >= peers) or (
+                summing and telling and unmatched is not None
+            ):
+                found.proved[rows[agree & allowed[rows]]] = True
+                found.headings[rows[has_parts & allowed[rows] & telling]] = True
+            elif summing:
+                found.summing[rows[agree & several & allowed[rows]]] = True
+        if unmatched is not None and not values.shape[1] and telling:
+            found.headings[rows[has_parts & allowed[rows]]] = True
+        elif zeros >= 3 >= start and has_parts.sum() > 1 and (under >= 0).all() and unmatched is None:
+            # Regions have short codes, unlike blocks. Rows that are merely numbered pass 999 before 1000.
+            found.headings[rows[has_parts]] |= not codes.str.endswith("999").any()
+    return found
 
 
-def totals_note(file: str, ids: pd.Series) -> list[Note]:
-    """Say which rows were left out as totals, if any were."""
-    message = f"{file}: left out {plural(len(ids), 'row')} of totals over other rows: {name_some(ids)}."
-    return [Note("guess", message)] if len(ids) else []
+def _search_whole(codes: pd.Series, values: Amounts, unmatched: Flags | None, found: Totals) -> None:
+    """Mark a row that adds up all the rest. Half the people can live in one area, so its id must tell."""
+    rest = ~found.proved & ~found.headings
+    for column in values.T:
+        amounts = np.where(rest, column, 0.0)
+        row = int(amounts.argmax())
+        if unmatched is not None and not unmatched[row]:
+            continue
+        total, others = amounts[row], rest & (np.arange(len(codes)) != row)
+        sums = np.array([amounts[others].sum(), *([] if unmatched is None else [amounts[~unmatched].sum()])])
+        if not adds_up(total, sums, CLOSE).any():
+            continue
+        code, exact = codes.iloc[row], adds_up(total, sums, EXACT).any()
+        zeros = bool(code) and not code.strip("0") and not (codes.str.lstrip("0") == "1").any()
+        word = code and not re.search(r"\d", code) and codes[others].str.contains(r"\d").all()
+        if TOTAL_WORD.fullmatch(code) or zeros or (word and exact and others.sum() >= 3):
+            found.proved[row] = True
+        elif (exact or word) and (amounts[others] > 0).sum() > max(1, others.sum() / 2):
+            found.summing[row] = True
+
+
+def check_on_map(totals: Totals, shapes: NDArray[np.object_]) -> tuple[Totals, int]:
+    """On a map, a row that adds up others is their total if its shape covers theirs, and otherwise an area.
+
+    The count is that of the pairs in which a total covers another area.
+    """
+    import shapely
+
+    rows = np.flatnonzero(totals.proved | totals.summing)
+    if not len(rows):
+        return totals, 0
+    outlines = shapely.make_valid(shapes[rows])
+    outline, area = shapely.STRtree(shapes).query(outlines, predicate="intersects")
+    others = ~np.isin(area, rows)
+    outline, inner = outline[others], shapely.make_valid(shapes[area[others]])
+    common = shapely.area(shapely.intersection(outlines[outline], inner))
+    covering = outline[(common > COVERED_SHARE * shapely.area(inner)) | (shapely.get_dimensions(inner) == 0)]
+    shapeless = ~(shapely.area(outlines) > 0)
+    proved = np.zeros(len(shapes), bool)
+    proved[rows[covering]] = True
+    proved[rows[shapeless]] = totals.proved[rows[shapeless]]
+    summing = np.zeros(len(shapes), bool)
+    summing[rows[shapeless]] = totals.summing[rows[shapeless]]
+    return Totals(proved, summing, totals.headings), len(covering)
+
+
+def totals_notes(
+    file: str, ids: pd.Series, totals: Totals, covered: int = 0, *, joined: bool = False
+) -> list[Note]:
+    """Say which rows are left out and why, and which stay though they may be totals.
+
+    A `joined` row has no shape, so the join accounts for those that are not left out here.
+    """
+    notes = []
+    if totals.proved.any():
+        message = f"left out {plural(totals.proved.sum(), 'row')} of totals over other rows"
+        message += f": {name_some(ids[totals.proved])}."
+        if covered:
+            message += (
+                f" In {plural(covered, 'pair')} of areas, one covers over {COVERED_SHARE:.0%} of the other, "
+                "and the sizes of the covered areas add up to its own."
+            )
+        elif not joined:
+            message += (
+                " Their ids are prefixes of other ids, or name the whole, and they equal those rows' sums."
+            )
+        notes.append(Note("guess" if joined else "warning", f"{file}: {message}"))
+    if joined:
+        return notes
+    remedy = "They are kept. If they are totals, list them under skip_rows (--skip-rows)."
+    for rows, doubt in (
+        (totals.summing, "equal the sum of other rows, which may be chance"),
+        (totals.headings, "have ids like those of totals, but the rows under them do not add up to them"),
+    ):
+        if rows.any():
+            places = name_some([f"{row} ({code})" for row, code in ids[rows].items()])
+            notes.append(Note("warning", f"{file}: these rows {doubt}: {places}. {remedy}"))
+    return notes

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from psuwalk.errors import InputError
@@ -40,8 +41,6 @@ def read_parquet(path: Path, file: str, source: FileSource, request: Request) ->
         with pq.ParquetFile(path) as parquet:
             metadata, schema = parquet.metadata, parquet.schema_arrow
             limits.ROWS.check(file, metadata.num_rows)
-            groups = map(metadata.row_group, range(metadata.num_row_groups))
-            limits.FILE_BYTES.check(file, sum(group.total_byte_size for group in groups))
             geo = json.loads((schema.metadata or {}).get(b"geo", b"{}"))
             header = [
                 column.name
@@ -50,28 +49,65 @@ def read_parquet(path: Path, file: str, source: FileSource, request: Request) ->
                 and not column.name.startswith("__index_level_")
                 and not pa.types.is_nested(column.type)
             ]
-            data = _to_pandas(parquet.read(request.pick(header)))
-        if request.shapes and geo:
+            wanted = request.pick(header)
+            shapes = [geo["primary_column"]] if request.shapes and geo else []
+            _check_decoded_size(path, file, parquet, wanted + shapes)
+            data = _to_pandas(parquet.read(wanted))
+        # pandas stores an index that counts evenly as a description, and not as a column.
+        for index in (schema.pandas_metadata or {}).get("index_columns", ()):
+            if isinstance(index, dict) and index["name"] is not None and str(index["name"]) not in header:
+                numbers = range(index["start"], index["stop"], index["step"])
+                if len(numbers) == len(data):
+                    header.append(str(index["name"]))
+                    data[header[-1]] = numbers
+        if shapes:
             import geopandas as gpd
 
-            shapes = gpd.read_parquet(path, columns=[geo["primary_column"]]).geometry
-            data = gpd.GeoDataFrame(data, geometry=shapes.array)
+            data = gpd.GeoDataFrame(data, geometry=gpd.read_parquet(path, columns=shapes).geometry.array)
     except InputError:
         raise
-    except (pa.ArrowException, OSError, ValueError) as error:
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{file}: cannot be read as Parquet ({error}). Is it whole?") from None
     return number_rows(data, file, source, header)
 
 
+def _check_decoded_size(path: Path, file: str, parquet: pq.ParquetFile, columns: list[str]) -> None:
+    """A file states its encoded size, in which a long text that every row repeats counts once."""
+    metadata, schema = parquet.metadata, parquet.schema_arrow
+    groups = list(map(metadata.row_group, range(metadata.num_row_groups)))
+    limits.FILE_BYTES.check(file, sum(group.total_byte_size for group in groups))
+    size = 0
+    for position, column in enumerate(parquet.schema):
+        if column.path not in columns:
+            continue
+        size += metadata.num_rows * max(column.length, 8)
+        chunks = [group.column(position) for group in groups]
+        longest = max((chunk.total_uncompressed_size for chunk in chunks), default=0)
+        if (
+            column.physical_type == "BYTE_ARRAY"
+            and metadata.num_rows * longest > limits.FILE_BYTES.most / len(schema)
+        ):
+            by_prefix = any(name.startswith("DELTA") for chunk in chunks for name in chunk.encodings)
+            with pq.ParquetFile(path, read_dictionary=None if by_prefix else [column.path]) as again:
+                for batch in again.iter_batches(256 if by_prefix else 2**18, columns=[column.path]):
+                    size += _text_bytes(batch[0])
+                    limits.FILE_BYTES.check(file, size)
+    limits.FILE_BYTES.check(file, size)
+
+
+def _text_bytes(values: pa.Array) -> int:
+    if not pa.types.is_dictionary(values.type):
+        return values.nbytes
+    return pc.sum(pc.binary_length(values.dictionary).take(values.indices)).as_py() or 0
+
+
 def _to_pandas(table: pa.Table) -> pd.DataFrame:
-    """Whole numbers stay exact beside missing values, since they may be long ids."""
+    """Decimals, and whole numbers beside missing values, stay exact, since they may be ids."""
     columns = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
-        if pa.types.is_decimal(column.type):
-            column = column.cast(pa.string()).cast(pa.float64())
-        exact = pa.types.is_integer(column.type) and column.null_count
+        exact = pa.types.is_decimal(column.type) or (pa.types.is_integer(column.type) and column.null_count)
         columns[name] = pd.array(column, dtype=pd.ArrowDtype(column.type)) if exact else column.to_pandas()
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table)), copy=False)
 
@@ -93,4 +129,7 @@ def read_statistical(path: Path, file: str, source: FileSource, request: Request
             'for example to "windows-1252".'
         ) from None
     limits.ROWS.check(file, len(data))
+    for name in data.select_dtypes("float64"):  # Stata's float has seven digits, too few for many ids.
+        if metadata.readstat_variable_types.get(name) == "float":
+            data[name] = data[name].astype("float32")
     return number_rows(data, file, source, metadata.column_names)

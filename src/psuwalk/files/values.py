@@ -1,7 +1,7 @@
-"""From cells as they are stored to text and numbers. Whole columns go through Arrow at once."""
+"""The columns of a file as numbers or labels. Whole columns go through Arrow at once."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -12,116 +12,54 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from psuwalk.errors import InputError, name_some
-from psuwalk.files.cells import Cells, setting, show
+from psuwalk.files.cells import CODE_NAME, Cells, fold, setting, show
 from psuwalk.files.ids import id_keys
+from psuwalk.files.numerals import (
+    ANY_NUMBER,
+    EITHER_WAY,
+    FLAGGED,
+    OTHER_MARK,
+    USUAL_MISSING,
+    decimal_marks_shown,
+    find_likely_codes,
+    has_bytes,
+    matches,
+    shows_thousands,
+    to_floats,
+)
+from psuwalk.files.text import as_ids, as_text, blank_out, is_decimal, spell, trim
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 
-SPACES = " \t\r\n\0\u00a0\u202f\u2009\u3000\ufeff\u200b"
-GROUPING_SPACES = " \u00a0\u202f\u2009'\u2019"
-USUAL_MISSING = ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", ".")
-OTHER_MARK = {".": ",", ",": "."}
-EITHER_WAY = "[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 FIRST_LOOK = 2000
-
-
-def as_text(cells: Cells, column: str) -> pd.Series:
-    """A column as trimmed text, missing where it is empty. A whole number has no decimal point."""
-    stored = cells.data[column]
-    if pd.api.types.is_float_dtype(stored):
-        values = stored.to_numpy(getattr(stored.dtype, "numpy_dtype", stored.dtype), na_value=np.nan)
-        rounded = np.abs(values) > 2.0 ** (np.finfo(values.dtype).nmant + 1)
-        if rounded.any():
-            raise InputError(
-                cells.fault(
-                    column, rounded, "must be exact", but="has lost digits by being stored as a number"
-                )
-                + "\nExport it again as text."
-            )
-        text = _spell_floats(values)
-    elif pd.api.types.is_integer_dtype(stored):
-        text = pa.array(stored).cast(pa.large_string())
-    elif stored.dtype == object:
-        text = _trim(pa.array([_spell(value) for value in stored], pa.large_string()))
-    else:
-        text = _trim(pa.array(stored.astype("str")))
-    if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
-        text = pc.utf8_normalize(text, "NFC")
-    return pd.Series(pd.array(text, dtype="str"), index=stored.index, name=column)
-
-
-def is_stored_as_numbers(stored: pd.Series) -> bool:
-    """Whether a column is of a type that cannot keep leading zeros."""
-    if stored.dtype == object:
-        return any(isinstance(value, int | float) and not pd.isna(value) for value in stored)
-    return pd.api.types.is_numeric_dtype(stored)
-
-
-def _spell_floats(values: NDArray[np.floating]) -> pa.Array:
-    whole = values == np.round(values)
-    text = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(pa.large_string())
-    if whole.all():
-        return text
-    return pc.if_else(whole, text, pa.array(values, from_pandas=True).cast(pa.large_string()))
-
-
-def _spell(value: object) -> str | None:
-    if isinstance(value, float):
-        return None if np.isnan(value) else repr(float(value)).removesuffix(".0")
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    return None if value is None or value is pd.NA or value is pd.NaT else str(value)
-
-
-def _trim(text: pa.Array) -> pa.Array:
-    text = pc.utf8_trim(text, SPACES)
-    return _blank_out(text, pc.equal(pc.binary_length(text), 0))
-
-
-def _blank_out(text: pa.Array, where: pa.Array) -> pa.Array:
-    return pc.if_else(where, None, text) if pc.any(where).as_py() else text
-
-
-def _matches(text: pa.Array, pattern: str) -> NDArray[np.bool_]:
-    return np.asarray(pc.match_substring_regex(text, f"^(?:{pattern})$").fill_null(False))
-
-
-def _number_pattern(decimal: str) -> str:
-    """Digits may be grouped in threes, or in the Indian way, by the other mark, a space or an apostrophe."""
-    point, group = f"[{decimal}]", f"[{OTHER_MARK[decimal]}{GROUPING_SPACES}]"
-    grouped = f"[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+|[1-9][0-9]?({group}[0-9]{{2}})+{group}[0-9]{{3}}"
-    return f"[-+\u2212]?(([0-9]+|{grouped})({point}[0-9]*)?|{point}[0-9]+)([eE][-+]?[0-9]+)?"
-
-
-def _decimal_marks_shown(text: pa.Array) -> dict[str, int]:
-    """For each decimal mark, the count of values that are numbers only with that mark."""
-    point, comma = _matches(text, _number_pattern(".")), _matches(text, _number_pattern(","))
-    counts = {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
-    return {mark: count for mark, count in counts.items() if count}
-
-
-def _has_marks(text: pa.Array) -> bool:
-    chunks = text.chunks if isinstance(text, pa.ChunkedArray) else [text]
-    contents = (np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in chunks)
-    return any(((content == ord(".")) | (content == ord(","))).any() for content in contents)
 
 
 @dataclass
 class Columns:
-    """Reads the columns of one file, and gathers its `faults` and what had to be guessed."""
+    """Reads the columns of one file, and gathers its `faults` and what had to be guessed.
+
+    `codes` are the columns that are read as text, whose digits show nothing of how numbers are written.
+    """
 
     cells: Cells
     source: FileSource
     missing_values: Collection[str]
     faults: list[str] = field(default_factory=list)
+    codes: Collection[str] = ()
     _guesses: dict[str, list[str]] = field(default_factory=dict)
+    _coded: dict[str, list[str]] = field(default_factory=dict)
     _warnings: list[str] = field(default_factory=list)
 
     @property
     def notes(self) -> list[Note]:
         guesses = [f"{guess} (in {name_some(columns)})." for guess, columns in self._guesses.items()]
+        coded = [
+            f"{code} is taken as a real value in {name_some(columns)}. "
+            f"If it means missing, list it under {setting('missing_values')}."
+            for code, columns in self._coded.items()
+        ]
         return [Note("guess", f"{self.cells.name}: {guess}") for guess in guesses] + [
-            Note("warning", f"{self.cells.name}: {warning}") for warning in self._warnings
+            Note("warning", f"{self.cells.name}: {warning}") for warning in self._warnings + coded
         ]
 
     def numbers(self, column: str, labels: pd.Series | None = None) -> pd.Series:
@@ -129,20 +67,25 @@ class Columns:
 
         A cell that is no number is a fault. It reads as 0, so that the other cells can still be checked.
         """
-        values, wrong = self._parse(column)
+        values, wrong = self.parse(column, flags=True)
         if wrong.any():
             example = show(self.cells.data[column].iloc[wrong.argmax()])
+            remedy = f'If "{example}" means missing, list it under {setting("missing_values")}.'
+            if re.match(r"-?[0-9]", example):
+                remedy = f'If "{example}" is a number with a mark or a unit, remove that. {remedy}'
             self.faults.append(
                 self.cells.fault(column, wrong, "must hold numbers", labels=labels, but="does not")
-                + f'\nIf "{example}" means missing, list it under {setting("missing_values")}. '
-                f"If the {self.cells.row_word} is not data, list it under {setting('skip_rows')}."
+                + f"\n{remedy} If the {self.cells.row_word} is not data, "
+                f"list it under {setting('skip_rows')}."
             )
             values = np.where(wrong, 0.0, values)
+        for code in find_likely_codes(values):
+            self._coded.setdefault(show(code), []).append(column)
         return pd.Series(values, index=self.cells.data.index, name=column, copy=False)
 
     def labels(self, column: str, *, optional: bool = False) -> pd.Series:
         """A column of codes or labels as text. Missing-value codes count only if a value is `optional`."""
-        text = as_text(self.cells, column)
+        text = as_text(self.cells, column) if optional else as_ids(self.cells, column)
         first = text.iloc[:FIRST_LOOK]
         if first.str.endswith(".0").any() and text.dropna().str.fullmatch(r"-?[0-9]+(\.0)?").all():
             self._guess("read codes such as 1.0 as 1", column)
@@ -164,9 +107,10 @@ class Columns:
             return stored.astype("int64")
         floating = pd.api.types.is_float_dtype(stored)
         _, text = self._separate(stored)
-        if text is None or (not self.cells.typed and self._could_be_numbers(text)):
+        untyped = not self.cells.typed or self.cells.point_because
+        if text is None or (untyped and self._could_be_numbers(text)):
             with suppress(InputError):  # Numbers that are ambiguous stay as they were written.
-                values, wrong = self._parse(column)
+                values, wrong = self.parse(column)
                 whole = values == np.round(values)
                 if floating or not (wrong.any() or (np.abs(values) >= 2**53).any()):
                     values = values.astype(np.int64) if whole.all() and not floating else values
@@ -188,74 +132,75 @@ class Columns:
         """Codes with leading zeros are not."""
         first = text[:FIRST_LOOK].drop_null()
         known = np.asarray(pc.is_in(first, pa.array([*self.missing_values, *USUAL_MISSING], text.type)))
-        if not (known | _matches(first, f"{_number_pattern('.')}|{_number_pattern(',')}")).all():
+        if not (known | matches(first, ANY_NUMBER)).all():
             return False
-        return not _matches(text.filter(pc.starts_with(text, "0")), "0[0-9].*").any()
+        return not matches(text.filter(pc.starts_with(text, "0")), "0[0-9].*").any()
 
     def _separate(self, stored: pd.Series) -> tuple[NDArray[np.float64] | None, pa.Array | None]:
         """The cells that are stored as numbers, and those stored as text. A sheet's column can have both."""
+        if is_decimal(stored):  # By way of text, since Arrow's direct cast can miss the nearest float.
+            return np.asarray(pa.array(stored).cast(pa.string()).cast(pa.float64())), None
         if pd.api.types.is_numeric_dtype(stored):
             return stored.to_numpy("float64", na_value=np.nan), None
         if stored.dtype != object:
-            return None, _trim(pa.array(stored.astype("str")))
+            return None, trim(pa.array(stored.astype("str")))
         typed = np.array([isinstance(value, int | float) for value in stored], bool)
-        text = pa.array([_spell(value) for value in stored.where(~typed, None)], pa.large_string())
-        return stored.where(typed, np.nan).to_numpy("float64"), _trim(text)
+        text = pa.array([spell(value) for value in stored.where(~typed, None)], pa.large_string())
+        return stored.where(typed, np.nan).to_numpy("float64"), trim(text)
 
-    def _parse(self, column: str) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    def parse(self, column: str, *, flags: bool = False) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """A column's numbers, and where it holds something else. With `flags`, "100 p" is 100."""
         values, text = self._separate(self.cells.data[column])
         wrong = np.zeros(len(self.cells.data), bool)
         if text is not None:
-            parsed, wrong = self._parse_text(column, text)
+            parsed, wrong = self._parse_text(column, text, flags)
             values = parsed if values is None else np.where(np.isnan(values), parsed, values)
         assert values is not None
         if codes := _numeric_codes(self.missing_values):
             values = np.where(np.isin(values, codes), np.nan, values)
         return values, wrong | np.isinf(values)
 
-    def _parse_text(self, column: str, text: pa.Array) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    def _parse_text(
+        self, column: str, text: pa.Array, flags: bool
+    ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         if self.missing_values:
-            text = _blank_out(text, pc.is_in(text, pa.array(list(self.missing_values), text.type)))
+            text = blank_out(text, pc.is_in(text, pa.array(list(self.missing_values), text.type)))
+        if flags and has_bytes(text, " :") and (flagged := matches(text, FLAGGED)).any():
+            example = text[int(flagged.argmax())].as_py()
+            self._guess(
+                f'took the letters in values such as "{example}" for flags, and left them out', column
+            )
+            text = pc.replace_substring_regex(text, FLAGGED, r"\1\2")
         usual = pc.is_in(text, pa.array(USUAL_MISSING, text.type))
         for code in pc.unique(text.filter(usual)).to_pylist():
             self._guess(f'took "{code}" as a missing value', column)
-        text = _blank_out(text, usual)
-        decimal = self._decimal_mark(column, text)
-        if decimal == ".":
-            with suppress(pa.ArrowInvalid):  # Plain numbers, which is the usual case.
-                values = text.cast(pa.float64())
-                return np.asarray(values), np.asarray(pc.is_nan(values).fill_null(False))
-        valid = _matches(text, _number_pattern(decimal))
-        plain = _blank_out(text, pa.array(~valid))
-        replacements = {
-            **dict.fromkeys(OTHER_MARK[decimal] + GROUPING_SPACES, ""),
-            decimal: ".",
-            "\u2212": "-",
-        }
-        for old, new in replacements.items():
-            if old != new and pc.any(pc.match_substring(plain, old)).as_py():
-                plain = pc.replace_substring(plain, old, new)
-        return np.asarray(plain.cast(pa.float64())), ~valid & np.asarray(text.is_valid())
+        text = blank_out(text, usual)
+        return to_floats(text, self._decimal_mark(column, text))
 
     def _decimal_mark(self, column: str, text: pa.Array) -> str:
-        """The mark that was set, or that the column shows, or that the rest of the file shows."""
+        """The mark that was set, or that the column shows, or that the file's other numbers show."""
         if stated := self.source.decimal or OTHER_MARK.get(self.source.thousands or ""):
             return stated
-        if not _has_marks(text):
+        if not has_bytes(text, ".,"):
             return "."
-        shown = _decimal_marks_shown(text[:FIRST_LOOK]) or _decimal_marks_shown(text)
+        shown = decimal_marks_shown(text[:FIRST_LOOK]) or decimal_marks_shown(text)
         if shown:
             decimal = max(shown, key=shown.__getitem__)
             if decimal == ",":
                 self._guess("took the comma as the decimal mark", column)
             return decimal
-        unsure = _matches(text, EITHER_WAY)
+        unsure = matches(text, EITHER_WAY)
         if not unsure.any():
             return "."
         example = text[int(unsure.argmax())].as_py()
-        elsewhere = self._marks_elsewhere()
-        if self.cells.comma_delimited and "." in example:
-            self._guess('took "." as the decimal mark, as commas separate the fields', column)
+        mark, elsewhere = "." if "." in example else ",", self._marks_elsewhere(column)
+        if not matches(text, f".*[{OTHER_MARK[mark]}].*").any() and shows_thousands(text):
+            if mark in elsewhere:
+                raise InputError(_ambiguous(self.cells, column, unsure, example))
+            self._guess(f'took "{mark}" to part thousands, as the smaller numbers have no decimals', column)
+            return OTHER_MARK[mark]
+        if self.cells.point_because and mark == ".":
+            self._guess(f'took "." as the decimal mark, as {self.cells.point_because}', column)
             if "," in elsewhere:  # That settles nothing, as "1,2" may be a list of answers.
                 self._warnings.append(
                     f'took {example} in column "{column}" to have three decimals, though others seem to '
@@ -268,16 +213,33 @@ class Columns:
         self._guess(f'took "{decimal}" as the decimal mark, as other columns show it to be', column)
         return decimal
 
-    def _marks_elsewhere(self) -> set[str]:
-        texts = [pa.array(self.cells.sample, pa.large_string())]
-        texts += [
-            self._separate(stored)[1]
-            for _, stored in self.cells.data.select_dtypes(["str", "object"]).items()
-        ]
-        marks = {mark for text in texts for mark in _decimal_marks_shown(text)}
-        if self.cells.comma_delimited and any(_matches(text, r"[-+]?[0-9]+\.[0-9]+").any() for text in texts):
-            marks.add(".")
+    def _marks_elsewhere(self, column: str) -> set[str]:
+        marks: set[str] = set()
+        for text in self._numeric_columns(but=column):
+            shown = set(decimal_marks_shown(text))
+            if not shown and shows_thousands(text):
+                shown = {"." if matches(text, ".*,.*").any() else ","}
+            elif self.cells.point_because and matches(text, r"[-+]?[0-9]+\.[0-9]+").any():
+                shown.add(".")
+            marks |= shown
         return marks
+
+    def _numeric_columns(self, but: str) -> Iterator[pa.Array]:
+        """The text of the other columns that hold numbers and nothing else, as far as it was seen."""
+        read = {
+            name: self._separate(stored)[1]
+            for name, stored in self.cells.data.select_dtypes(["str", "object"]).items()
+        }
+        seen = [
+            (name, trim(pa.array(values, pa.large_string())))
+            for name, values in zip(self.cells.header, self.cells.sample, strict=False)
+            if name not in read
+        ]
+        for name, text in (*read.items(), *seen):
+            if name and name != but and name not in self.codes and not CODE_NAME.fullmatch(fold(name)):
+                text = pc.replace_substring_regex(text, FLAGGED, r"\1\2")
+                if self._could_be_numbers(text):
+                    yield text
 
 
 def _ambiguous(cells: Cells, column: str, unsure: NDArray[np.bool_], example: str) -> str:

@@ -3,7 +3,6 @@
 import re
 import zipfile
 from collections.abc import Iterator
-from datetime import date, time, timedelta
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -13,11 +12,17 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from psuwalk.errors import InputError, name_some, plural, suggest
 from psuwalk.files import limits
 from psuwalk.files.cells import Cells, Request, fold, setting
-from psuwalk.files.layout import HEAD_ROWS, TAIL_ROWS, Rows, count_filled, find_footer, find_layout
+from psuwalk.files.footers import TAIL_ROWS, find_called_total, find_footer
+from psuwalk.files.layout import HEAD_ROWS, Rows, count_filled, find_layout
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 
 SHEET_LIST, SHEET_FILES = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
+# Within column BZ and a million rows, a sheet is within the limit.
+FAR_PLACE = re.compile(rb"""r\s*=\s*["'](?i:[A-Z]{3}|[C-Z][A-Z]\d|[A-Z]+\d{7})""")
+FILLED_CELL = re.compile(
+    rb"""<(?:\w+:)?c\s(?:[^<>]*\s)?r\s*=\s*["']([A-Za-z]{1,9})(\d{1,20})["'][^<>]*(?<!/)>"""
+)
 
 
 def read_workbook(path: Path, file: str, source: FileSource, request: Request) -> Cells:
@@ -45,9 +50,15 @@ def read_workbook(path: Path, file: str, source: FileSource, request: Request) -
     columns = {}
     for column in request.pick(layout.header):
         position = layout.header.index(column)
-        columns[column] = [_plain(row[position]) for row in rows.values()]
+        columns[column] = [row[position] for row in rows.values()]
     data = pd.DataFrame(columns, index=list(rows), dtype=object)
-    sample = [cell for row in list(rows.values())[:HEAD_ROWS] for cell in row if isinstance(cell, str)]
+    # A cell that is stored as a number shows nothing of how numbers are written.
+    first = list(rows.values())[:HEAD_ROWS]
+    sample = [
+        [cell.strip() if isinstance(cell, str) else "0" for cell in cells]
+        for cells in zip(*first, strict=True)
+    ]
+    above, last = ({n: row for n, row in texts.items() if n in rows} for texts in (heads[name], tail))
     notes += layout.notes + footer_notes
     read = {layout.header.index(column) + 1 for column in columns}
     if errors := [
@@ -59,7 +70,7 @@ def read_workbook(path: Path, file: str, source: FileSource, request: Request) -
     ]:
         message = f"took {plural(len(errors), 'cell')} with an error as empty: {name_some(errors)}."
         notes.append(Note("warning", f"{file}: {message}"))
-    return Cells(data, notes, file, "row", layout.header, sample)
+    return Cells(data, notes, file, "row", layout.header, sample, called_total=find_called_total(above, last))
 
 
 def _error_cells(path: Path, sheet: str) -> Iterator[tuple[str, int, str]]:
@@ -88,17 +99,13 @@ def _check_size(path: Path, file: str) -> None:
     with zipfile.ZipFile(path) as archive:
         limits.WORKBOOK_BYTES.check(file, sum(member.file_size for member in archive.infolist()))
         for member in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-                content = archive.read(member)
-                # Within 95 columns ("CQ"), even a sheet of the greatest height is within the limit.
-                wide = set(re.findall(rb'<c r="([A-Z]{3}|[C-Z][A-Z])\d+"[^>/]*>', content))
-                if wide and (last := re.match(rb'<c r="[A-Z]+(\d+)', _from_last_value(content))):
-                    limits.SHEET_CELLS.check(file, max(map(_column_number, wide)) * int(last[1]))
-
-
-def _from_last_value(content: bytes) -> bytes:
-    start = content.rfind(b"<c ", 0, content.rfind(b"</c>"))
-    return content[start : start + 30]
+            content = archive.read(member)
+            if b"sheetData" in content and FAR_PLACE.search(content):
+                last_column = last_row = 0
+                for cell in FILLED_CELL.finditer(content):
+                    last_column = max(last_column, _column_number(cell[1].upper()))
+                    last_row = max(last_row, int(cell[2]))
+                limits.SHEET_CELLS.check(file, last_column * last_row)
 
 
 def _column_number(letters: bytes) -> int:
@@ -145,7 +152,3 @@ def _as_text(rows: dict[int, list]) -> Rows:
         number: [f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip() for cell in row]
         for number, row in rows.items()
     }
-
-
-def _plain(cell: object) -> object:
-    return str(cell) if isinstance(cell, date | time | timedelta) else cell

@@ -1,6 +1,13 @@
 """What is known about US county codes that are in one vintage of files and not in another."""
 
+from importlib.resources import files
+
+import geopandas as gpd
+import numpy as np
 import pandas as pd
+import shapely
+
+from psuwalk.files.crs import is_on_earth
 
 CONNECTICUT_COUNTIES = [f"09{code:03d}" for code in range(1, 16, 2)]
 CONNECTICUT_REGIONS = [f"09{code}" for code in range(110, 191, 10)]
@@ -39,13 +46,45 @@ TERRITORIES = (
 )
 # The digits in the code of a county, a tract, a block group and a block.
 CENSUS_WIDTHS = (5, 11, 12, 15)
+# A rough outline of the 48 states, and boxes round Alaska, Hawaii and Puerto Rico.
+UNITED_STATES = (
+    "MULTIPOLYGON (((-126 49, -95 49.4, -84 47.5, -82.5 42, -76 44.5, -71 45.3, -69 47.5, -66.5 45, "
+    "-79.5 24, -97 25.8, -106.5 31.6, -111 31.3, -119 32.5, -126 40, -126 49)), "
+    "((-180 51, -180 72, -141 72, -141 60.3, -135 60, -129.5 54.5, -180 51)), "
+    "((-161 18, -161 23, -154 23, -154 18, -161 18)), ((-68 17.5, -68 19, -64.5 19, -64.5 17.5, -68 17.5)))"
+)
+SHAPES_LOOKED_AT = 500
+
+
+def lies_in_us(shapes: gpd.GeoSeries) -> bool:
+    """Whether most of a map is in the United States. Many countries have codes of five digits."""
+    west, south, east, north = (
+        shapes.iloc[:: len(shapes) // SHAPES_LOOKED_AT + 1].bounds.dropna().to_numpy().T
+    )
+    centres = gpd.GeoSeries.from_xy((west + east) / 2, (south + north) / 2)
+    if is_on_earth(shapes.crs):
+        centres = centres.set_crs(shapes.crs).to_crs(4326)
+    return bool(np.sum(centres.within(shapely.from_wkt(UNITED_STATES))) > len(centres) / 2)
+
+
+def are_us_codes(ids: pd.Series) -> bool:
+    """Whether nearly all ids begin with the code of a US county, for when there is no map to go by."""
+    if (width := census_width(ids)) is None:
+        return False
+    with (files("psuwalk") / "example/us_counties.parquet").open("rb") as stream:
+        counties = pd.read_parquet(stream, columns=["GEOID"])["GEOID"]
+    return bool(ids.str.zfill(width).str[:5].isin([*counties, *CONNECTICUT_REGIONS]).mean() > 0.9)
+
+
+def census_width(ids: pd.Series) -> int | None:
+    """The width of the census code that ids of digits could be, with or without a leading zero."""
+    longest = ids[ids.str.isdecimal()].str.len().max()
+    return next((width for width in CENSUS_WIDTHS if longest in (width - 1, width)), None)
 
 
 def find_hints(unmatched: pd.Series, everything: pd.Series) -> list[str]:
-    """The known causes for ids that are on one side of a join only. `everything` has both sides' ids."""
-    widths = everything[everything.str.isdecimal()].str.len()
-    width = next((width for width in CENSUS_WIDTHS if widths.max() in (width - 1, width)), None)
-    if width is None:
+    """The known causes for US ids that are on one side of a join only. `everything` has both sides' ids."""
+    if (width := census_width(everything)) is None:
         return []
     counties = set(unmatched.str.zfill(width).str[:5].unique())
     hints = [hint for codes, hint in HINTS.items() if counties.intersection(codes)]

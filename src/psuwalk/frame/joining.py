@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, name_some, plural
 from psuwalk.files.cells import show
 from psuwalk.files.ids import match_ids, positions_in
-from psuwalk.files.totals import find_unmatched_totals, totals_note
-from psuwalk.frame.hints import find_hints
+from psuwalk.files.repeats import unite_rows
+from psuwalk.files.totals import find_totals, totals_notes
+from psuwalk.frame.hints import find_hints, lies_in_us
 from psuwalk.frame.parts import Part
 from psuwalk.frame.variables import NUMERIC, Variable
 from psuwalk.notes import Note
@@ -63,10 +64,31 @@ def match_table(table: Part, areas: Part, amount: Variable | None) -> Matched:
     table.respell(ids.fillna(table.ids))
     totals = np.zeros(len(ids), bool)
     if unmatched.any():
-        totals = find_unmatched_totals(table.ids, unmatched, table.values.get(amount.key) if amount else None)
-        table.notes += totals_note(table.name, table.ids[totals])
+        amounts = table.values.filter(items=[amount.key] if amount else [])
+        found = find_totals(table.ids, amounts, unmatched)
+        totals = found.proved
+        table.notes += totals_notes(table.name, table.ids, found, joined=True)
+        if amount is None and found.headings.any():  # There is nothing to add up, and no size to lose.
+            totals = found.headings | (unmatched & table.ids.str.fullmatch("0+").to_numpy())
+            message = (
+                f"left out {plural(int(totals.sum()), 'row')} with no shape, whose ids are prefixes of others"
+            )
+            table.notes.append(Note("note", f"{table.name}: {message}: {name_some(table.ids[totals])}."))
     wanted = (positions_in(table.ids, areas.ids) >= 0) | table.ids.isna().to_numpy()
     return Matched(table.without(~wanted), table.without(~unmatched | totals))
+
+
+def unite_parts(part: Part, variables: Sequence[Variable], faults: list[str]) -> Part:
+    """Make one row of those that share an id, if the settings ask for that. A name is that of the first."""
+    if not part.source.unite_rows:
+        return part
+    read = [variable for variable in variables if variable.key in part.values and variable.role != "name"]
+    counts = [variable.key for variable in read if variable.role in ("size", "count", "base")]
+    columns = {variable.key: variable.column for variable in read}
+    added = counts if part.source.unite_rows == "sum" else ()
+    absorbed, notes = unite_rows(part.cells, part.file_ids, part.values, columns, added, faults)
+    part.notes += notes
+    return part.without(absorbed)
 
 
 def merge_recoded(part: Part, variables: Sequence[Variable]) -> Part:
@@ -162,7 +184,7 @@ def report_unmatched(
         else:
             said["warning"].append(message)
 
-    if listed := said["fault"] or said["warning"]:
+    if (listed := said["fault"] or said["warning"]) and lies_in_us(areas.cells.data.geometry):
         unmatched = pd.concat([strays.ids[~empty], areas.ids[lacking]])
         listed[0] = "\n".join([listed[0], *find_hints(unmatched, pd.concat([areas.ids, strays.ids]))])
     if said["fault"]:  # The other side of the join often explains it.

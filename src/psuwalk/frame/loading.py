@@ -12,11 +12,10 @@ import shapely
 
 from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, name_some, plural, raise_faults
 from psuwalk.files.cells import Cells, Request
-from psuwalk.files.formats import read_cells
-from psuwalk.files.ids import SEPARATOR, ends_a_part, positions_in
-from psuwalk.files.reader import collecting
-from psuwalk.files.spatial import check_has_shapes, with_crs
-from psuwalk.files.totals import find_totals
+from psuwalk.files.crs import check_has_shapes, with_crs
+from psuwalk.files.ids import SEPARATOR, ends_a_part, match_ids, positions_in
+from psuwalk.files.reader import collecting, read_cells
+from psuwalk.files.totals import check_on_map, find_totals, totals_notes
 from psuwalk.files.typed import number_rows
 from psuwalk.frame.joining import (
     describe,
@@ -24,6 +23,7 @@ from psuwalk.frame.joining import (
     merge_recoded,
     report_unmatched,
     restore_zeros,
+    unite_parts,
 )
 from psuwalk.frame.parts import Part, check_width_known, make_part, names_needed
 from psuwalk.frame.polygons import repair_shapes
@@ -94,8 +94,9 @@ def _assemble(settings: FrameSettings, shapes: Cells | None) -> Frame:
         raise_faults(faults)
 
     restore_zeros(parts[0], [part for file, part in parts.items() if file])
-    parts[0] = _without_totals(parts, size)
     repair_shapes(parts[0], faults)
+    parts = {file: unite_parts(part, own[file], faults) for file, part in parts.items()}
+    parts[0] = _without_totals(parts, size)
     parts[0] = _check_rows(parts[0], own[0], faults)
     matches = {file: match_table(parts[file], parts[0], _amount(own[file])) for file in parts if file}
     parts |= {file: _check_rows(matched.found, own[file], faults) for file, matched in matches.items()}
@@ -159,18 +160,19 @@ def _amount(variables: Sequence[Variable]) -> Variable | None:
 
 
 def _without_totals(parts: Mapping[int, Part], size: Variable | None) -> Part:
-    """The boundary file without the shapes of states that lie among its counties."""
+    """The boundary file without the shapes that total others, such as states among their counties."""
     areas = parts[0]
     amounts = pd.DataFrame(index=areas.ids.index)
     if size and size.file in parts and size.key in parts[size.file].values:
         holder = parts[size.file]
-        amounts["size"] = holder.values[size.key].array.take(
-            positions_in(areas.ids, holder.ids), allow_fill=True
-        )
-    totals, notes = find_totals(areas.name, areas.ids, amounts)
-    areas.notes += notes
-    areas.filtered_out = pd.concat([areas.filtered_out, areas.ids[totals]])
-    return areas.without(totals)
+        sizes = holder.values[size.key].array
+        if holder is not areas:
+            sizes = sizes.take(positions_in(areas.ids, match_ids(holder.ids, areas.ids)), allow_fill=True)
+        amounts["size"] = sizes
+    totals, covered = check_on_map(find_totals(areas.ids, amounts), areas.cells.data.geometry.to_numpy())
+    areas.notes += totals_notes(areas.name, areas.ids, totals, covered)
+    areas.filtered_out = pd.concat([areas.filtered_out, areas.ids[totals.proved]])
+    return areas.without(totals.proved)
 
 
 def _join(parts: Mapping[int, Part]) -> tuple[pd.DataFrame, dict[int, np.ndarray]]:

@@ -12,7 +12,7 @@ from psuwalk.errors import InputError, name_some, raise_faults, suggest
 from psuwalk.files.cells import Cells, wildcard
 from psuwalk.files.ids import CENSUS_PREFIX, bare_ids, id_faults, id_keys, match_ids
 from psuwalk.files.reader import collecting
-from psuwalk.files.values import as_text, is_stored_as_numbers
+from psuwalk.files.text import as_ids, as_text, is_stored_as_numbers
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.frame import AreaSource
 
@@ -106,10 +106,10 @@ def _build_ids(cells: Cells, source: AreaSource, section: str) -> tuple[pd.Serie
     pieces, signs, guesses = [], [], []
     for position, name in enumerate(source.id):
         column = column_of(cells, name)
-        written = as_text(cells, column)
+        written = as_ids(cells, column)
         piece = bare_ids(written)
         if piece.str.contains(".", regex=False).any():  # 101.00 beside 101.02 is no whole number.
-            piece = piece.mask(written.str.fullmatch(r"[0-9]+\.00+"), written)
+            piece = piece.mask(written.str.fullmatch(r"[0-9]+\.0+"), written)
         if len(changed := written[piece != written].dropna()):
             guesses.append(f'read ids such as "{changed.iloc[0]}" as "{piece[changed.index[0]]}".')
         digits = piece.str.isdecimal()
@@ -151,7 +151,7 @@ def check_width_known(part: Part, purpose: str) -> None:
         raise InputError(
             f"{part.name}: ids such as {shortest} may have lost leading zeros, "
             f"so their start cannot be used for {purpose}.\n"
-            f"Set {part.section}.id_width to the number of digits in a whole id (5 for US counties)."
+            f"Set {part.section}.id_width to the number of digits in a whole id, such as 5 for 01001."
         )
 
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from psuwalk.errors import InputError
 from psuwalk.files.cells import Request, fold
-from psuwalk.files.formats import read_cells
-from psuwalk.files.reader import Source
-from psuwalk.files.spatial import check_has_shapes, is_on_earth
-from psuwalk.files.values import Columns, as_text
-from psuwalk.frame.hints import CENSUS_WIDTHS
+from psuwalk.files.crs import check_has_shapes, is_on_earth
+from psuwalk.files.reader import Source, read_cells
+from psuwalk.files.text import as_text
+from psuwalk.files.values import Columns
+from psuwalk.frame.hints import census_width, lies_in_us
 from psuwalk.frame.variables import RESERVED
 from psuwalk.schemas.settings.files import FileSource
 
@@ -31,9 +31,16 @@ SIZES = (
     r"size|mos",
     r"(tot(al)?_?)?pop(ulation)?",
     r"(tot(al)?_?)?pop.*",
-    r"housing.*|households|hu\d*|dwellings",
+    r"((tot(al)?|n(o|um|b)?)[_ ]?)?(housing.*|households?|hh(ld)?s?|hholds?|hu|dwellings?|dus?)"
+    r"([_ ]?(\d+|tot(al)?|count))?",
+    r"(n(o|um|b)?[_ ]?)?(m[eé]nages?|hogares|viviendas|domic[ií]lios|haushalte|huishoudens|famiglie)[_ ]?\d*",
+    r"(poblaci[oó]n|popula[cç][aã]o|einwohner|ewz|inhabitants|persons|residents)[_ ]?\d*",
 )
-NAMES = (r"name(lsad)?\d*", r"(county|area)(_?name)?", r"(?!st).*name.*")
+# A column may have the name of a size in it, and yet be a density, a share or a mean.
+NOT_A_SIZE = (
+    r".*(dens|pct|perc|%|rate|ratio|share|growth|change|mean|avg|median|km2|sq_?(km|mi)|[_ ]per[_ ]).*"
+)
+NAMES = (r"name(lsad)?\d*", r"(county|area)(_?name)?", r"(?!st).*(name|nom(bre|e)?\b).*")
 BOUNDARIES = (
     r"boundary",
     r"state(_?name|_?abbr)?|stusps|stname",
@@ -76,8 +83,9 @@ def suggest_settings(source: Source, *, id: str | None = None, size: str | None 
         raise InputError(f"{cells.name}: has column names but no rows of data.")
     id, size = (name and next(iter(cells.require(name).values())) for name in (id, size))
     reader = Columns(cells, source, source.missing_values)
-    columns = {name: reader.infer(name) for name in cells.header}
-    for name in (name for name in cells.header if name == size or _likeliest(SIZES, [name])):
+    header = [name for name in cells.header if name]
+    columns = {name: reader.infer(name) for name in header}
+    for name in (name for name in header if name == size or _likeliest(SIZES, [name])):
         with suppress(InputError):  # A size may be stored as text.
             attempt = Columns(cells, source, source.missing_values)
             numbers = attempt.numbers(name)
@@ -93,19 +101,22 @@ def suggest_settings(source: Source, *, id: str | None = None, size: str | None 
     measures = [
         name for name in numeric if name not in (id_column, boundary) and not re.fullmatch(CODES, fold(name))
     ]
-    size = size or _likeliest(
-        SIZES, [name for name in measures if complete[name].min() >= 0 < complete[name].max()]
-    )
-    names = [
-        name
-        for name, values in columns.items()
-        if values.dtype == "str" and name not in (id_column, boundary)
-    ]
+    sizes = [name for name in measures if complete[name].min() >= 0 < complete[name].max()]
+    sizes = [name for name in sizes if not re.fullmatch(NOT_A_SIZE, fold(name))]
+    size = size or _likeliest(SIZES, sorted(sizes, key=lambda name: not _could_label(complete[name])))
+    # Of the names at several levels, the areas' own varies most. One that is the same in every row is none.
+    variety = {name: values.nunique() for name, values in columns.items() if values.dtype == "str"}
+    names = [name for name in variety if name not in (id_column, boundary) and variety[name] > 1]
+    names.sort(key=lambda name: -variety[name])
 
     id_width = prefix = None
-    if id_column and re.fullmatch(r"geo_?id\d*|.*fips.*", fold(id_column)):
+    if (
+        id_column
+        and re.fullmatch(r"geo_?id\d*|.*fips.*", fold(id_column))
+        and lies_in_us(cells.data.geometry)
+    ):
         ids = as_text(cells, id_column)
-        width = next((width for width in CENSUS_WIDTHS if ids.str.len().max() in (width - 1, width)), None)
+        width = census_width(ids)
         if width and ids.str.isdecimal().all():
             id_width = width if id_column in numeric or ids.str.len().min() < width else None
             prefix = 2 if boundary is None and ids.str.zfill(width).str[:2].nunique() > 1 else None

@@ -1,6 +1,5 @@
 """The design's variables: which file has each, its values there, and the counts that they become."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -11,8 +10,9 @@ import pandas as pd
 from psuwalk.errors import InputError, name_some, plural, suggest
 from psuwalk.files.cells import Cells, find_columns, fold, show
 from psuwalk.files.reader import collecting
-from psuwalk.files.values import Columns, as_text
-from psuwalk.frame.parts import Part
+from psuwalk.files.text import as_text
+from psuwalk.files.values import Columns
+from psuwalk.frame.parts import Part, column_of
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.frame import AreaSource, FrameSettings, Rate
 
@@ -27,7 +27,6 @@ RESERVED = frozenset(
     below_min_size above_max_area above_max_length stratum probability certainty year strand weight window
     period variance_stratum variance_unit""".split()  # noqa: SIM905
 )
-USUAL_CODES = r"-(9+|8{2,}|7{2,}|6{6,}|5{6,}|3{6,}|2{6,})"
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,9 @@ def locate(
     for role, request in sorted(declared(settings), key=lambda pair: "*" in pair[1]):
         with collecting(faults):
             found = _search(request, role, files, notes)
-            if not found and complete:
+            # Where a file's `columns` gives this name, the file reports the column that it lacks.
+            renamed = any(find_columns(request, list(source.columns)) for source, _ in files.values())
+            if not found and complete and not renamed:
                 raise InputError(_not_found(request, role, files))
             if found and role not in OWN_COLUMN and len(found) > 1:
                 raise InputError(f'"{request}" must name one column, but fits {name_some(list(found))}.')
@@ -134,12 +135,15 @@ def _not_found(request: str, role: Role, files: Mapping[int, tuple[AreaSource, C
         if name and fold(name) not in map(fold, source.columns.values())
     ]
     names = ", ".join(cells.name for _, cells in files.values())
-    return f'{names}: there is no column "{request}" for the {role}.{suggest(request, known)}'
+    advice = suggest(request, known) + "".join(cells.name_unnamed() for _, cells in files.values())
+    return f'{names}: there is no column "{request}" for the {role}.{advice}'
 
 
 def read_values(part: Part, variables: Sequence[Variable], codes: Sequence[str], faults: list[str]) -> None:
     """Fill in `part.values`. A column that cannot be read is a fault, and is left out."""
-    reader = Columns(part.cells, part.source, codes, faults)
+    labels = [variable.column for variable in variables if variable.role not in NUMERIC]
+    labels += [column_of(part.cells, name) for name in part.source.id]
+    reader = Columns(part.cells, part.source, codes, faults, labels)
     columns = {}
     for variable in sorted(variables, key=lambda variable: variable.role == "name"):
         with collecting(faults):
@@ -156,26 +160,16 @@ def read_values(part: Part, variables: Sequence[Variable], codes: Sequence[str],
 
 
 def check_signs(part: Part, variables: Sequence[Variable], faults: list[str]) -> None:
-    """A size or a base is never negative. Other variables may be, unless it looks like a code."""
-    remedy = "If {} means missing, list it under frame.missing_values (--missing-values)."
-    coded = {}
+    """A size or a base is never negative."""
     for variable in variables:
-        if variable.role in NUMERIC and variable.key in part.values:
+        if variable.role in ("size", "base") and variable.key in part.values:
             values = part.values[variable.key]
-            negative = values[values < 0]
-            if len(negative) and variable.role in ("size", "base"):
-                fault = part.cells.fault(variable.column, values < 0, "must not be negative", labels=part.ids)
-                faults.append(f"{fault}\n{remedy.format(show(negative.iloc[0]))}")
-            elif 0 < negative.nunique() <= 3 and all(
-                re.fullmatch(USUAL_CODES, show(v)) for v in negative.unique()
-            ):
-                coded[variable.column] = show(negative.min())
-    if coded:
-        code = next(iter(coded.values()))
-        message = (
-            f"{part.name}: {code} is taken as a real value in {name_some(list(coded))}. {remedy.format('it')}"
-        )
-        part.notes.append(Note("warning", message))
+            if len(negative := values[values < 0]):
+                faults.append(
+                    part.cells.fault(variable.column, values < 0, "must not be negative", labels=part.ids)
+                    + f"\nIf {show(negative.iloc[0])} means missing, list it under frame.missing_values "
+                    "(--missing-values)."
+                )
 
 
 def _fill_value(settings: FrameSettings, variable: Variable) -> float | str | None:

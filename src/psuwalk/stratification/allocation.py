@@ -9,8 +9,9 @@ import pandas as pd
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
 from psuwalk.indexes import any_index
 from psuwalk.notes import Note
+from psuwalk.sampling import bounded_shares
 from psuwalk.schemas.settings.stratification import AllocationSettings
-from psuwalk.stratification.apportion import least_variance_shares, real_shares, whole_shares
+from psuwalk.stratification.apportion import least_variance_shares, whole_shares
 from psuwalk.stratification.arrays import Floats, Integers, per_variable
 from psuwalk.stratification.bethel import TOLERANCE, best_for_budget, cheapest_real, cheapest_whole
 from psuwalk.stratification.sample_size import normal_quantile
@@ -132,8 +133,8 @@ def _weights(summary: Summary, settings: AllocationSettings) -> Floats:
 def _for_n(summary: Summary, settings: AllocationSettings, n: int) -> tuple[Floats, Integers]:
     weights, bounds = _weights(summary, settings), (summary.lower, summary.upper)
     if settings.method in ("neyman", "optimal"):
-        return real_shares(weights, n, *bounds), least_variance_shares(weights**2, n, *bounds)
-    return real_shares(weights, n, *bounds), whole_shares(weights, n, *bounds)
+        return bounded_shares(weights, n, *bounds), least_variance_shares(weights**2, n, *bounds)
+    return bounded_shares(weights, n, *bounds), whole_shares(weights, n, *bounds)
 
 
 def _possible(summary: Summary) -> range:
@@ -142,7 +143,7 @@ def _possible(summary: Summary) -> range:
 
 def _for_budget(summary: Summary, settings: AllocationSettings, budget: float) -> tuple[Floats, Integers]:
     costs, lower, upper = summary.costs, summary.lower, summary.upper
-    real = real_shares(_weights(summary, settings), budget, lower, upper, costs)
+    real = bounded_shares(_weights(summary, settings), budget, lower, upper, costs)
     if settings.method == "optimal":
         return real, best_for_budget(_spreads(summary), costs, budget, lower, upper, real)
     sizes = _possible(summary)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psuwalk.sampling import bounded_shares as real_shares
+from psuwalk.sampling import bounded_shares
 from psuwalk.stratification.arrays import Floats, Integers
 
 
@@ -16,7 +16,7 @@ def round_shares(shares: Floats, total: int) -> Integers:
 
 def whole_shares(weights: ArrayLike, total: int, lower: ArrayLike, upper: ArrayLike) -> Integers:
     """Whole shares, each within one of its real share, that add up to the total."""
-    return round_shares(real_shares(weights, total, lower, upper), total)
+    return round_shares(bounded_shares(weights, total, lower, upper), total)
 
 
 def least_variance_shares(

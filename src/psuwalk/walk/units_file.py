@@ -12,7 +12,7 @@ from psuwalk.adjacency.links_file import read_links
 from psuwalk.errors import raise_faults
 from psuwalk.files import Loaded, match_ids, read_shapes, read_table
 from psuwalk.files.cells import Request, find_columns
-from psuwalk.files.formats import read_cells
+from psuwalk.files.reader import read_cells
 from psuwalk.frame import load_frame
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.adjacency import AdjacencySettings
@@ -42,6 +42,7 @@ class UnitsFile:
     graph: Graph | None
     """None if neither polygons nor a file of links say which units are neighbours."""
     notes: list[Note]
+    header: Sequence[str] = ()
 
 
 def read_units(source: FileSource, columns: Columns, adjacency: AdjacencySettings | None) -> UnitsFile:
@@ -51,12 +52,20 @@ def read_units(source: FileSource, columns: Columns, adjacency: AdjacencySetting
     if adjacency:
         cells = read_cells(source, Request([columns.id, columns.size], shapes=True))
         shapes = cells.data.geometry if isinstance(cells.data, gpd.GeoDataFrame) else None
+        if shapes is not None and cells.sample and not (shapes.crs or source.crs):
+            # WKT in no known system gives way to links or coordinates.
+            shapes = None if adjacency.file or columns.longitude or cells.find("longitude") else shapes
         for axis, given in ("longitude", columns.longitude), ("latitude", columns.latitude):
             numbers[axis] = given or (axis if shapes is None and cells.find(axis) else None)
     named = {role: column for role, column in numbers.items() if column}
     text = [columns.stratum] if columns.stratum else []
     loaded = read_table(source, key=columns.id, text=text, numbers=[*named.values(), *columns.variables])
     data, notes = loaded.data, list(loaded.notes)
+    if source.unite_rows == "sum" and (fixed := [column for role, column in named.items() if role != "size"]):
+        same = read_table(
+            source.model_copy(update={"unite_rows": "same"}), key=columns.id, numbers=fixed
+        ).data
+        data = data.assign(**same[fixed])
     labels = {"unit_id": columns.id, "stratum": columns.stratum}
     units = pd.DataFrame({role: _as_text(data[name]) if name else "all" for role, name in labels.items()})
     variables = [name for name in data if any(find_columns(wanted, [name]) for wanted in columns.variables)]
@@ -80,7 +89,7 @@ def read_units(source: FileSource, columns: Columns, adjacency: AdjacencySetting
             found = build_graph(areas, adjacency)
             graph, notes = Graph.from_edges(units["unit_id"], found.graph.to_edges()), notes + found.notes
     renamed = [role for role in named if role.startswith("variable_")]
-    return UnitsFile(units, renamed, graph, list(dict.fromkeys(notes)))
+    return UnitsFile(units, renamed, graph, list(dict.fromkeys(notes)), loaded.header)
 
 
 def _read_points(source: FileSource, columns: Columns) -> gpd.GeoDataFrame:

@@ -57,16 +57,18 @@ def flatten(value: Any, key: str = "") -> dict[str, Any]:
 
 def digest_input(setting: str, source: Path) -> dict[str, str]:
     """The digest of an input and of each file that is read along with it, by name."""
-    if not source.is_file():
+    is_geodatabase = source.suffix.lower() == ".gdb" and source.is_dir()
+    if not source.is_file() and not is_geodatabase:
         problem = "is a folder, not a file" if source.is_dir() else "does not exist"
         raise InputError(f"{setting}: {source} {problem}. Paths are relative to the design file.")
-    parts = [source]
-    if source.suffix.lower() in (".shp", ".dbf"):  # The reader is slow to import, and others do without it.
+    parts = [] if is_geodatabase else [source]
+    # The reader is slow to import, and other formats do without it.
+    if source.suffix.lower() in (".shp", ".dbf", ".tab", ".mif", ".gdb"):
         from psuwalk.files import companion_files
 
         parts += companion_files(source)
     try:
-        return {part.name: digest_file(part) for part in parts}
+        return {part.relative_to(source.parent).as_posix(): digest_file(part) for part in parts}
     except PermissionError as error:
         raise InputError(f"{setting}: there is no permission to read {error.filename}.") from error
 
@@ -77,7 +79,7 @@ def keep_input(workspace: Workspace, setting: str, source: Path) -> KeptInput:
     folder = workspace.inputs / digest_json(files)
     for name, digest in files.items():
         if damage_to(folder / name, digest):
-            write_atomically(folder / name, source.with_name(name))
+            write_atomically(folder / name, source.parent / name)
             if damage_to(folder / name, digest):
                 raise OSError(errno.EAGAIN, "The file changed while it was being read", str(source))
     copy_path = (folder / source.name).relative_to(workspace.root).as_posix()
