@@ -8,6 +8,7 @@ import psuwalk.tasks  # noqa: F401  (it turns Prefect's analytics off before Pre
 _MODULES = {
     "run_design": "design",
     "compare_design": "design",
+    "size_design": "sizing",
     "advance_year": "issue",
     "redesign_year": "issue",
 }

@@ -10,12 +10,17 @@ from psuwalk.workspace.inputs import map_paths
 
 
 def publish(run: Run, design: Design, kept: Kept = ()) -> None:
+    """Write the run's tables and its report."""
+    publish_tables(run)
+    _publish_report(run, design, kept)
+
+
+def publish_tables(run: Run) -> None:
     """The files are copies, so that editing one cannot damage the cache or the ledger."""
     published = tables_for(Use.FOLDER)
     for name, artifact in run.manifest.tables.items():
         if name in published:
             run.write(f"{name}.parquet", run.workspace.artifacts.path(artifact))
-    _publish_report(run, design, kept)
 
 
 def _publish_report(run: Run, design: Design, kept: Kept) -> None:

@@ -78,6 +78,7 @@ TABLES: dict[str, type[Table]] = {
     "rotation": selection.RotationTable,
     "expected_precision": precision.ExpectedPrecisionTable,
     "sized_domains": precision.SizedDomainsTable,
+    "sized_settings": precision.SizedSettingsTable,
     "size_tradeoff": precision.SizeTradeoffTable,
     "estimates": estimation.EstimatesTable,
     "analysis": estimation.AnalysisTable,

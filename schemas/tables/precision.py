@@ -46,6 +46,10 @@ class ExpectedPrecisionTable(Table):
         description="Whether the strata were fitted to the indicator's count. The PSUs' part of the variance "
         "is then optimistic."
     )
+    binds: bool | None = pa.Field(
+        description="Only from `size`: whether the target is too near to spare one household of the take."
+    )
+    df_binds: bool | None = pa.Field(description="Only from `size`: whether `min_df` can spare no PSU.")
 
     class Config:
         unique = ("domain", "indicator", "span")
@@ -60,9 +64,6 @@ class SizedDomainsTable(Table):
     take: int = pa.Field(ge=1, description="The households sampled in a segment, or else in a PSU.")
     households: float = pa.Field(ge=0, description="The households that a year is expected to sample.")
     cost: float = pa.Field(ge=0, description="The cost of an average year.")
-    binding: str = pa.Field(
-        description="The domain's targets that a sample one step smaller would miss, separated by commas."
-    )
 
 
 class SizeTradeoffTable(Table):
@@ -81,3 +82,10 @@ class SizeTradeoffTable(Table):
     )
     psus: float = pa.Field(ge=0, nullable=True, description="The sampled PSUs.")
     households: float = pa.Field(ge=0, nullable=True, description="The households sampled in a year.")
+
+
+class SizedSettingsTable(Table):
+    """The changes that make a design the sized one."""
+
+    key: str = pa.Field(unique=True, description="The setting: its sections and its key, as a JSON list.")
+    value: str = pa.Field(description="Its new value as JSON, or null if it is removed.")

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 _PUBLIC = {
-    "flows": ("run_design", "compare_design", "advance_year", "redesign_year"),
+    "flows": ("run_design", "size_design", "compare_design", "advance_year", "redesign_year"),
     "workspace.design_file": ("load_design",),
     "files": ("read_table",),
     "export": ("write_table",),
@@ -20,7 +20,11 @@ _PUBLIC = {
         *("summarise_strata", "find_boundaries", "required_n"),
     ),
     "walk": ("plan_walk", "draw_sample", "step_sample", "simulate", "carry_over", "Plan"),
-    "selection": ("draw_segments",),
+    "selection": ("draw_segments", "measure_ground"),
+    "precision.expected": ("expect_precision",),
+    "precision.sizing": ("size_sample",),
+    "precision.earlier": ("estimate_iccs",),
+    "sampling": ("variance_components", "optimal_takes"),
     "comparison": ("compare_schemes", "compare_at_equal_cost"),
     "estimation": ("estimate_table", "estimate_survey", "rehearse"),
     "schemas.settings.frame": ("FrameSettings",),
@@ -28,7 +32,8 @@ _PUBLIC = {
     "schemas.settings.formation": ("FormationSettings",),
     "schemas.settings.stratification": ("StratificationSettings", "AllocationSettings"),
     "schemas.settings.walk": ("WalkSettings", "DrawSettings"),
-    "schemas.settings.selection": ("SegmentSettings",),
+    "schemas.settings.selection": ("SegmentSettings", "HouseholdSettings"),
+    "schemas.settings.precision": ("PrecisionSettings",),
     "schemas.settings.comparison": ("CompareSettings",),
     "schemas.settings.costs": ("CostSettings",),
     "schemas.settings.estimation": ("EstimationSettings",),

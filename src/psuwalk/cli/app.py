@@ -15,7 +15,7 @@ from psuwalk.cli.terminal import PlainConsole, guard_pythons_own_output, message
 from psuwalk.errors import InputError, PsuwalkError
 
 COMMANDS = {
-    "Design": ("run", "init", "check", "compare"),
+    "Design": ("run", "init", "check", "size", "compare"),
     "Operate": ("advance", "redesign", "deploy", "export"),
     "Audit": ("history", "show", "diff", "explain", "verify", "prune"),
     "One stage on a file": ("form", "stratify", "allocate", "walk", "estimate"),

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,9 +62,15 @@ def _progress() -> Iterator[None]:
 
 
 def launch(
-    flow: str, design: Path | None, *, workspace: Path | None, as_json: bool, **parameters: Any
+    flow: str,
+    design: Path | None,
+    *,
+    workspace: Path | None,
+    as_json: bool,
+    show: "Callable[[Store, Manifest, Path], None] | None" = None,
+    **parameters: Any,
 ) -> dict[str, Any]:
-    """Run one of psuwalk.flows, print how it went, and return its result."""
+    """Run one of psuwalk.flows, print how it went (with `show`, if given), and return its result."""
     from psuwalk import flows
     from psuwalk.workspace.code import digest_code
     from psuwalk.workspace.design_file import load_design
@@ -85,7 +91,10 @@ def launch(
     if as_json:
         show_json(outcome)
     else:
-        _show_run(opened.artifacts, manifest, Path(outcome["path"]))
+        folder = Path(outcome["path"])
+        if folder.is_relative_to(Path.cwd()):
+            folder = folder.relative_to(Path.cwd())
+        (show or _show_run)(opened.artifacts, manifest, folder)
     return outcome
 
 
@@ -109,8 +118,6 @@ def _show_run(store: "Store", manifest: "Manifest", folder: Path) -> None:
         show_estimates(store.read_rows(manifest.tables["estimates"]), manifest.design["estimation"])
     if "comparison" in manifest.tables:
         show_comparison({name: store.read_rows(manifest.tables[name]) for name in TABLES}, manifest.design)
-    if folder.is_relative_to(Path.cwd()):
-        folder = folder.relative_to(Path.cwd())
     if manifest.dry_run:
         return
     results.print(f"\nTables: {folder}\nReport: {folder / 'report.html'}")

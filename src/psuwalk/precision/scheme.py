@@ -124,5 +124,6 @@ def _between(
     starts = np.flatnonzero(np.diff(of_strand, prepend=-1))
     truth = np.bincount(stratum, totals * drawn)[of_strand[starts]]
     errors = np.add.reduceat(weighted[moving], starts, axis=2) - truth
-    spans = errors, errors[:, :window].mean(axis=1, keepdims=True), np.diff(errors, axis=1)
+    pooled = errors.mean(axis=1, keepdims=True) if window > 1 else errors
+    spans = errors, pooled, np.diff(errors, axis=1)
     return np.array([(span**2).mean(axis=(0, 1)).sum() for span in spans])

@@ -63,6 +63,10 @@ class Ground:
             count.to_numpy(), domain.map(rates).to_numpy(), workloads(psus).to_numpy(), n_segments, share
         )
 
+    def part(self, rows: NDArray[np.intp]) -> "Ground":
+        """The PSUs at these positions."""
+        return Ground(*(getattr(self, field.name)[rows] for field in fields(self)))
+
     def with_take(self, take: Floats, segments: SegmentSettings | None) -> LastStages:
         """`take` has an entry for each PSU, or is a column of takes that each hold for all of them."""
         if segments is None:

@@ -1,5 +1,6 @@
 """The formulas of sampling theory, each written once. They take and return arrays, and know no design."""
 
+from psuwalk.sampling.clusters import optimal_takes, variance_components
 from psuwalk.sampling.freedom import satterthwaite_df
 from psuwalk.sampling.hajek import hajek_variance
 from psuwalk.sampling.intervals import korn_graubard, t_quantile
@@ -11,8 +12,10 @@ __all__ = [
     "bounded_shares",
     "hajek_variance",
     "korn_graubard",
+    "optimal_takes",
     "pps_probabilities",
     "satterthwaite_df",
     "strand_variance",
     "t_quantile",
+    "variance_components",
 ]

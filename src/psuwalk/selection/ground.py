@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from psuwalk.indexes import any_index
 from psuwalk.schemas.settings.selection import SegmentSettings
 from psuwalk.selection.blocks import locate_blocks
 
@@ -10,8 +11,9 @@ from psuwalk.selection.blocks import locate_blocks
 OVERSHOOT = 1.25
 
 
+@any_index
 def measure_ground(blocks: pd.DataFrame, assignment: pd.DataFrame, settings: SegmentSettings) -> pd.DataFrame:
-    """The `ground` table that `draw_segments` gives, without a draw."""
+    """The `ground` table that `draw_segments` gives for these arguments, without a draw."""
     area_of_block, _ = locate_blocks(blocks, assignment["area_id"], settings)
     return summarise_ground(
         blocks["size"], area_of_block.map(assignment.set_index("area_id")["unit_id"]), settings

@@ -31,22 +31,27 @@ def load_design(path: Path | str | None = None, overrides: Sequence[str] = ()) -
     Each override is `section.key=value`. The paths of the result are absolute.
     """
     file = EXAMPLE if path is None else Path(path).expanduser()
-    text = _read_text(file)
-    try:
-        content = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{file.name} is not valid TOML: {error}.{_quote_line(text, error)}") from None
-    overridden = [_override(content, override) for override in overrides]
+    text, content, overridden = read_content(file, overrides)
     try:
         design = Design.model_validate(content)
     except ValidationError as error:
         faults = describe_faults(error, Design, text=text, overridden=overridden)
         raise InputError(f"{file.name} is not a valid design:\n{faults}") from None
     folder = file.resolve().parent
-    located = map_paths(design, lambda _, given: _locate(folder, given))
+    located = map_paths(design, lambda _, given: locate(folder, given))
     if design.operations.workspace:  # It is text and not a Path, which would make it an input file.
-        located["operations"]["workspace"] = str(_locate(folder, Path(design.operations.workspace)))
+        located["operations"]["workspace"] = str(locate(folder, Path(design.operations.workspace)))
     return Design.model_validate(located)
+
+
+def read_content(file: Path, overrides: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
+    """A design's text, its tables with the overrides applied, and the keys that those set."""
+    text = _read_text(file)
+    try:
+        content = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{file.name} is not valid TOML: {error}.{_quote_line(text, error)}") from None
+    return text, content, [apply_override(content, override) for override in overrides]
 
 
 def _quote_line(text: str, error: tomllib.TOMLDecodeError) -> str:
@@ -57,7 +62,8 @@ def _quote_line(text: str, error: tomllib.TOMLDecodeError) -> str:
     return f"\n  {line[:200]}{remedy}"
 
 
-def _locate(folder: Path, given: Path) -> Path:
+def locate(folder: Path, given: Path) -> Path:
+    """Where a path leads that is given in a design in this folder."""
     path = folder / given.expanduser()
     with_slashes = folder / str(given).replace("\\", "/")  # A design written on Windows.
     return with_slashes if not path.exists() and with_slashes.exists() else path
@@ -79,7 +85,7 @@ def _read_text(file: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _override(content: dict[str, Any], override: str) -> str:
+def apply_override(content: dict[str, Any], override: str) -> str:
     """Apply one override and return its key. A value that is not TOML is taken as text."""
     key, equals, text = (part.strip() for part in override.partition("="))
     if not key or not equals:

@@ -6,8 +6,16 @@ from psuwalk.workspace.store import Store
 
 
 def summarise(store: Store, manifest: Manifest) -> list[str]:
-    """For a run that has got as far as its strata."""
+    """For a run that has got as far as its strata, or that has found a sample size."""
     tables = manifest.tables
+    if "sized_domains" in tables:
+        domains = store.read_rows(tables["sized_domains"])
+        psus, households = (round(sum(row[key] for row in domains)) for key in ("psus", "households"))
+        each = (
+            f", with {plural(count, 'segment')} in each," if (count := domains[0]["segments_per_psu"]) else ""
+        )
+        sampled = plural(households, "household")
+        return [f"The sized design has {plural(psus, 'PSU')}{each} and samples {sampled} a year."]
     strata = store.read_rows(tables["strata"])
     n_areas = len(store.read_rows(tables["assignment"], ["area_id"]))
     sampled = [stratum for stratum in strata if stratum["stratum_n"] and not stratum["certainty"]]

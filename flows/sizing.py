@@ -1,0 +1,53 @@
+"""The flow that finds a design's sample size."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from psuwalk.flows.discreet import flow
+from psuwalk.flows.publishing import publish_tables
+from psuwalk.flows.recording import recorded_run
+from psuwalk.schemas.stages import StageName
+from psuwalk.tasks.frame import ingest_frame
+from psuwalk.tasks.graph import link_areas
+from psuwalk.tasks.psus import form_psus
+from psuwalk.tasks.sizing import find_size
+from psuwalk.workspace.design_file import load_design
+from psuwalk.workspace.place import workspace_for
+from psuwalk.workspace.sized_file import check_destination, with_placeholders, write_sized
+
+
+@flow(name="psuwalk-size")
+def size_design(
+    design: Path | None = None,
+    *,
+    out: Path | None = None,
+    workspace: Path | None = None,
+    overrides: Sequence[str] = (),
+    refresh: StageName | None = None,
+    reason: str | None = None,
+) -> dict[str, Any]:
+    """Find the sample size, and write the sized design to `out`. Returns what `run_design` does."""
+    if out is not None:
+        check_destination(design, out)
+    overrides = with_placeholders(design, overrides)
+    settings = load_design(design, overrides)
+    with recorded_run(
+        "size", settings, workspace_for(settings, workspace), refresh=refresh, reason=reason
+    ) as run:
+        run.stage(ingest_frame, frame=settings.frame)
+        run.stage(link_areas, adjacency=settings.adjacency)
+        run.stage(form_psus, formation=settings.formation)
+        # Left out are the sections that play no part, and with them the files that they name.
+        needed = settings.model_dump(exclude={"name", "adjacency", "compare", "operations", "compute"})
+        needed["estimation"] = settings.estimation.model_dump(
+            include={"window": True, "nonresponse": True, "responses": {"year", "psu", "segment"}}
+        )
+        run.stage(find_size, design=needed)
+        publish_tables(run)
+        if out is not None:
+            rows = run.workspace.artifacts.read_rows(run.manifest.tables["sized_settings"])
+            changes = [(json.loads(row["key"]), json.loads(row["value"])) for row in rows]
+            write_sized(design, overrides, changes, out)
+    return run.summary()

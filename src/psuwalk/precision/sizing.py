@@ -1,0 +1,245 @@
+"""The cheapest design that meets the targets of [precision], or the most precise within a budget."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.adjacency.graph import Graph
+from psuwalk.errors import InputError, name_some
+from psuwalk.indexes import any_index
+from psuwalk.notes import Note
+from psuwalk.parallel import Mapper, in_turn
+from psuwalk.precision.bounds import make_menus
+from psuwalk.precision.expected import Fielded, precision_table, target_notes
+from psuwalk.precision.indicators import assumption_notes
+from psuwalk.precision.menu import Menu
+from psuwalk.precision.reach import mark_binding, out_of_reach
+from psuwalk.precision.search import Aims, Solution, search, solve, try_out
+from psuwalk.precision.targets import read_least_freedom, read_targets, target_units
+from psuwalk.precision.trials import SIZE_SETTINGS
+from psuwalk.precision.within import SPANS
+from psuwalk.schemas.settings.design import Design
+from psuwalk.schemas.settings.sizing import span_of
+
+Changes = Mapping[tuple[str, ...], Any]
+"""Settings by their path of keys in a design. None removes one."""
+
+SCHEMES = ("walk", "fixed", "fresh")
+SCALES = (0.5, 0.7, 0.85, 1.2, 1.5, 2.0)
+FIRST_PSUS = 8
+"""The first trial of a domain has about so many, so that the design's own sample size plays no part."""
+ROUNDS = 3
+FEW_TRIALS = 24
+"""With no more numbers of PSUs than this to choose from, over all domains, each has its trial."""
+
+
+@dataclass(frozen=True)
+class Sized:
+    """The sized `design`, and the tables `sized_domains`, `expected_precision` and `size_tradeoff`."""
+
+    design: Design
+    changes: Changes
+    domains: pd.DataFrame
+    precision: pd.DataFrame
+    tradeoff: pd.DataFrame
+    notes: list[Note]
+
+    @property
+    def cost(self) -> float:
+        """The cost of an average year."""
+        return float(self.domains["cost"].sum())
+
+
+@any_index
+def size_sample(
+    units: pd.DataFrame,
+    graph: Graph,
+    design: Design,
+    *,
+    ground: pd.DataFrame | None = None,
+    schemes: Sequence[str] = SCHEMES,
+    mapper: Mapper = in_turn,
+) -> Sized:
+    """Choose each domain's PSUs and take, and the segments in a PSU, in whole numbers.
+
+    The design is the cheapest under `design.costs` that meets the targets of `design.precision`, within the
+    bounds of `design.size`. With a budget, it is instead the one whose worst figure is the least multiple of
+    its target. The design's own sample size plays no part, and none of its files is read.
+
+    Parameters
+    ----------
+    units, graph
+        The PSUs and their links, as `design_strata` takes them, with the counts that the indicators name.
+    ground
+        With [segments], what `measure_ground` gives.
+    schemes
+        The other schemes whose cost is to be estimated too.
+
+    Returns
+    -------
+    Sized
+        The design with its sample size, each domain's sample and cost, the precision that a run of the design
+        will state, and cost against precision.
+
+    Raises
+    ------
+    InputError
+        If no design within the bounds meets the targets or the budget. It says what is attainable.
+    """
+    if design.segments and ground is None:
+        raise InputError(
+            "A design with [segments] needs `ground`, which `measure_ground` makes from the blocks."
+        )
+    units = pd.DataFrame(units).drop(columns=["geometry", "stratum", "probability"], errors="ignore")
+    units = units.sort_values("unit_id", ignore_index=True)
+    names = sorted(set(units["domain"]))
+    menus = make_menus(units, graph, design, ground if design.segments else None)
+    aims = _read_aims(design, menus, names)
+    _explore(menus, aims, [FIRST_PSUS] * len(menus), ROUNDS, mapper)
+    search(menus, aims, 0, mapper, done=lambda: solve(menus, aims, foresee=False) is not None)
+    if (best := solve(menus, aims, foresee=False)) is None:
+        raise out_of_reach(menus, aims, design)
+
+    fielded = {
+        menu.site.name: Fielded(
+            menu.site.indicators,
+            menu.trials[n].first,
+            menu.last_stages(n, best.segments, np.array(float(take))),
+        )
+        for menu, n, take in zip(menus, best.psus, best.takes, strict=True)
+    }
+    settings = design.precision.model_copy(update={"window": design.pooled_years})
+    precision = precision_table(fielded, settings, names, design.fitted_variables)
+    domains = pd.DataFrame(
+        {
+            "domain": list(fielded),
+            "psus": best.psus,
+            "segments_per_psu": best.segments,
+            "take": best.takes,
+            "households": best.households,
+            "cost": best.costs,
+        }
+    )
+    scale = best.scale if aims.budget else 1.0
+    precision = mark_binding(precision, menus, best, scale)
+    tradeoff = pd.DataFrame(_trade_off(menus, aims, replace(best, scale=scale), schemes, mapper))
+    notes = [*assumption_notes(settings, segmented=bool(design.segments)), *_notes(design, menus, best)]
+    if aims.budget:
+        notes += [
+            replace(note, message=note.message.partition(" `psuwalk size`")[0])
+            for note in target_notes(precision)
+        ]
+    changes = _changes(domains, names)
+    return Sized(changed(design, changes), changes, domains, precision, tradeoff, notes)
+
+
+def changed(design: Design, changes: Changes) -> Design:
+    """The design with these changes."""
+    content = design.model_dump()
+    for (*sections, key), value in changes.items():
+        table = content
+        for section in sections:
+            table[section] = table[section] or {}
+            table = table[section]
+        table[key] = value
+    return Design.model_validate(content)
+
+
+def _changes(domains: pd.DataFrame, names: Sequence[str]) -> Changes:
+    """A domain that has no size at all is given 1, since the settings must name every domain."""
+    chosen = domains.set_index("domain")
+    psus, takes = (dict.fromkeys(names, 1) | chosen[key].to_dict() for key in ("psus", "take"))
+    changes: dict[tuple[str, ...], Any] = {("stratification", key): None for key in SIZE_SETTINGS}
+    changes["stratification", "n_per_domain"] = psus
+    changes["households", "take"] = takes if chosen["take"].nunique() > 1 else int(chosen["take"].iloc[0])
+    if segments := int(chosen["segments_per_psu"].iloc[0]):
+        changes["segments", "segments_per_psu"] = segments
+        changes["segments", "households"] = changes["segments", "sampling_rate"] = None
+    return changes
+
+
+def _read_aims(design: Design, menus: Sequence[Menu], names: list[str]) -> Aims:
+    rows = [*(names.index(menu.site.name) for menu in menus), len(names)]
+    targets = read_targets(design.precision, names)[rows]
+    least_df = np.nan_to_num(read_least_freedom(design.precision, names)[rows])
+    if np.isnan(targets).all():
+        if design.costs.budget:
+            targets[-1, :, SPANS.index("pooled")] = 1
+        elif not least_df.any():
+            raise InputError(
+                "There is nothing to size the sample for. Give a target under [precision] (cv, annual_cv, "
+                "change_se or min_df), or costs.budget."
+            )
+    bases = np.array([[one.base.sum() for one in menu.site.indicators] for menu in menus])
+    levels = np.array(
+        [*([one.mean for one in menu.site.indicators] for menu in menus), menus[0].site.whole_levels]
+    )
+    limits = (targets * target_units(levels) * np.vstack([bases, bases.sum(axis=0)])[..., None]) ** 2
+    least, most = span_of(design.size.segments) if design.segments else (0, 0)
+    return Aims(np.where(limits > 0, limits, np.inf), least_df, range(least, most + 1), design.costs.budget)
+
+
+def _explore(menus: Sequence[Menu], aims: Aims, start: Sequence[int], rounds: int, mapper: Mapper) -> None:
+    if sum(len(menu.untried) for menu in menus) <= FEW_TRIALS:
+        while try_out([(menu, menu.untried[0]) for menu in menus if menu.untried], mapper):
+            pass
+        return
+    # Where it can, the first trial leaves some PSUs to chance, and so shows the variance between them.
+    drawn = [menu.outline.psus[menu.outline.strands > 0].tolist() or menu.untried for menu in menus]
+    first = [min(psus, key=lambda n: abs(n - wanted)) for psus, wanted in zip(drawn, start, strict=True)]
+    try_out(list(zip(menus, first, strict=True)), mapper)
+    search(menus, aims, rounds + rounds * FEW_TRIALS // (2 * len(menus) + 6), mapper)
+
+
+def _trade_off(
+    menus: Sequence[Menu], aims: Aims, best: Solution, schemes: Sequence[str], mapper: Mapper
+) -> Iterator[dict[str, Any]]:
+    def row(scheme: str, scale: float, found: Solution | None) -> dict[str, Any]:
+        figures = (found.cost, sum(found.psus), sum(found.households)) if found else (np.nan,) * 3
+        columns = dict(zip(("cost", "psus", "households"), map(float, figures), strict=True))
+        return {"scheme": scheme, "chosen": found is best, "scale": scale, **columns}
+
+    design, unlimited = menus[0].design, replace(aims, budget=None, segments=[best.segments])
+    for factor in sorted((*SCALES, 1.0) if np.isfinite(aims.limits).any() and best.scale else [1.0]):
+        scale = best.scale * factor
+        found = best if factor == 1 else solve(menus, unlimited, foresee=True, scale=scale)
+        yield row(design.draw.scheme, scale, found)
+    # Until a redesign, `overlap` keeps the same PSUs as `fixed` does.
+    for scheme in [one for one in schemes if one != design.draw.scheme.replace("overlap", "fixed")]:
+        if scheme == "walk" and design.draw.method == "systematic":
+            continue
+        changes = {
+            "draw": design.draw.model_copy(update={"scheme": scheme}),
+            "stratification": design.stratification.model_copy(
+                update={"chains": 1}
+            ),  # It is only an estimate.
+        }
+        rival = design.model_copy(update=changes)
+        others = [menu.under(rival) for menu in menus]
+        try:
+            _explore(others, aims, best.psus, 1, mapper)
+            found = solve(others, aims, foresee=True)
+        except InputError:  # Such as a walk that may not stay, on a map that forces it to.
+            found = None
+        yield row(scheme, (found.scale if found else np.nan) if aims.budget else 1.0, found)
+
+
+def _notes(design: Design, menus: Sequence[Menu], best: Solution) -> Iterator[Note]:
+    if caveat := design.costs.caveat(segments=bool(design.segments)):
+        yield Note("warning", caveat)
+    if design.stratification.cv is not None:
+        yield Note("note", "The sized design leaves out stratification.cv: [precision] has its targets.")
+    if design.segments and not (design.households and design.households.take):
+        yield Note(
+            "note", "The sized design has a take in each segment, in place of one rate for each domain."
+        )
+    capped = [
+        menu.site.name
+        for menu, take in zip(menus, best.takes, strict=True)
+        if take == menu.takes[-1] > menu.takes[0]
+    ]
+    if capped:
+        yield Note("note", f"The take is at its upper bound in {name_some(capped)}. size.take can raise it.")

@@ -1,0 +1,105 @@
+"""The classical planning formulas for one year of a clustered sample, without strata.
+
+PSUs are drawn with replacement in proportion to size, and later stages simply at random with no finite
+population correction. They are those of the R package PracTools (BW2stagePPS, BW3stagePPS, clusOpt2,
+clusOpt2fixedPSU and clusOpt3).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from psuwalk.errors import InputError
+from psuwalk.sampling.sums import divide
+
+
+class VarianceComponents(NamedTuple):
+    """Each is a relative variance: a variance over the square of the population's total, or of its mean."""
+
+    unit: float
+    """Among the elements."""
+    between_psus: float
+    within_psus: float
+    between_segments: float
+    """Among the totals of a PSU's segments, so their differences in size count too."""
+    within_segments: float
+
+    @property
+    def psu_icc(self) -> float:
+        """The PSUs' share of the variance."""
+        return self.between_psus / (self.between_psus + self.within_psus)
+
+
+def variance_components(
+    psu: ArrayLike, count: ArrayLike, total: ArrayLike, squares: ArrayLike
+) -> VarianceComponents:
+    """Split the variance of a whole population among the stages, with PSUs' sizes their counts of elements.
+
+    With p_i a PSU's share of the elements, t_i its total, N_i its elements and S2_i their variance,
+
+        between = sum p_i (t_i / p_i - t)^2 / t^2,    within = sum N_i^2 S2_i / p_i / t^2,
+
+    and m PSUs with a take of n have CV^2 = between / m + within / (m n). The segments' parts are alike.
+
+    Parameters
+    ----------
+    psu, count, total, squares
+        For each segment, or each PSU if there are none: its PSU, its elements, and their sum and sum of
+        squares. For a proportion the last two are the same.
+    """
+    code = np.unique(np.asarray(psu), return_inverse=True)[1]
+    count, total, squares = (np.asarray(each, dtype=np.float64) for each in (count, total, squares))
+    if not (count > 0).all() or not total.sum():
+        raise InputError("Variance components need elements in every row, and a total that is not 0.")
+
+    def spread(n: np.ndarray, sums: np.ndarray, squared: np.ndarray) -> np.ndarray:
+        """n^2 times the variance of n values."""
+        return divide(n * (n * squared - sums**2), n - 1, 0.0)
+
+    elements, totals, segments = np.bincount(code, count), np.bincount(code, total), np.bincount(code)
+    share, whole = elements / count.sum(), total.sum()
+    parts = (
+        spread(count.sum(keepdims=True), total.sum(keepdims=True), squares.sum(keepdims=True)),
+        share * (totals / share - whole) ** 2,
+        spread(elements, totals, np.bincount(code, squares)) / share,
+        spread(segments * 1.0, totals, np.bincount(code, total**2)) / share,
+        segments * np.bincount(code, spread(count, total, squares)) / share,
+    )
+    return VarianceComponents(*(float(part.sum() / whole**2) for part in parts))
+
+
+class OptimalTakes(NamedTuple):
+    """The sample of each stage within a unit of the stage before, PSUs first, with its cost and its CV."""
+
+    takes: tuple[float, ...]
+    cost: float
+    cv: float
+
+
+def optimal_takes(
+    components: ArrayLike,
+    prices: ArrayLike,
+    *,
+    cv: float | None = None,
+    budget: float | None = None,
+    psus: float | None = None,
+) -> OptimalTakes:
+    """The real-valued sample that reaches `cv` at the least cost, or has the least CV for `budget`.
+
+    With N_s the units of stage s in the whole sample, CV^2 = sum components_s / N_s and the cost is
+    sum prices_s N_s, so the best N_s is proportional to sqrt(components_s / prices_s). `psus` pins the first.
+    """
+    parts, price = np.asarray(components, dtype=np.float64), np.asarray(prices, dtype=np.float64)
+    if (cv is None) == (budget is None) or parts.shape != price.shape or not (np.r_[parts, price] > 0).all():
+        raise InputError("Give one of cv and budget, and a component and a price above 0 for each stage.")
+    units, free = np.sqrt(parts / price), slice(int(psus is not None), None)
+    spent, left = (price[0] * psus, parts[0] / psus) if psus else (0, 0)
+    room = budget - spent if budget is not None else (cv or 0) ** 2 - left
+    if room <= 0:
+        raise InputError("No take can make up for that number of PSUs.")
+    scale = price[free] @ units[free]
+    units[free] *= scale / room if budget is None else room / scale
+    units[0] = psus or units[0]
+    takes = units / np.r_[1, units[:-1]]
+    return OptimalTakes(tuple(takes.tolist()), float(price @ units), float(np.sqrt((parts / units).sum())))
