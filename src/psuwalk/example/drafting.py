@@ -14,6 +14,7 @@ import pandas as pd
 from psuwalk.errors import InputError, name_some
 from psuwalk.frame import load_frame, suggest_settings
 from psuwalk.notes import Note
+from psuwalk.schemas.settings.costs import PLACEHOLDERS
 from psuwalk.schemas.settings.files import FileSource
 from psuwalk.schemas.settings.frame import FrameSettings
 
@@ -22,6 +23,15 @@ ROLES = {
     "size": "The measure of size. PSUs are drawn in proportion to it.",
     "name": "What the report calls each area.",
     "boundary": "No PSU crosses one, and each gets its own strata and estimates.",
+}
+PRICES = {
+    "psu": "working a PSU for a year",
+    "new_psu": "opening a PSU that was not in last year's sample",
+    "new_team": "hiring a team for a PSU that none of last year's can reach",
+    "reach_km": "how far a team can move",
+    "kilometre": "moving a team",
+    "segment": "listing a segment, if there are any",
+    "household": "each sampled household",
 }
 NOT_A_COUNT = re.compile(
     r"pct|perc|rate|median|mean|avg|ratio|share|dens|income|year|land|water|area|^base$", re.I
@@ -48,7 +58,7 @@ def draft_design(
         if key not in columns
     ]
     numbers = [name for name in found.numbers if name != found.size]
-    counts, min_size, n = [], 0.0, max(2, found.n_rows // AREAS_PER_SAMPLED_PSU)
+    counts, shares, min_size, n = [], [], 0.0, max(2, found.n_rows // AREAS_PER_SAMPLED_PSU)
     if not notes:
         candidates = [name for name in numbers if not NOT_A_COUNT.search(name)]
         try:
@@ -57,6 +67,7 @@ def draft_design(
             notes.append(Note("warning", f"This must be settled before the design runs:\n{error}"))
         else:
             counts = [name for name in candidates if _looks_like_count(areas, name)][:MOST_COUNTS]
+            shares = [name for name in counts if (areas[name] <= areas["size"]).all()][:MOST_VARIABLES]
             min_size = float(f"{areas.loc[areas['size'] > 0, 'size'].quantile(0.25):.2g}")
             large_enough = (areas["size"] >= min_size).groupby(areas["domain"]).sum()
             n = max(found.n_rows // AREAS_PER_SAMPLED_PSU, int(large_enough.clip(1, 2).sum()))
@@ -76,6 +87,9 @@ def draft_design(
         columns=columns,
         counts=counts,
         others=[name for name in numbers if name not in counts],
+        shares=shares,
+        prices=PRICES,
+        placeholders=PLACEHOLDERS,
         min_size=int(min_size) if min_size.is_integer() else min_size,
         n=n,
         variables=counts[:MOST_VARIABLES],
