@@ -1,0 +1,149 @@
+"""Seeded sequences of an operator's actions, against a record of what the field has been given.
+
+To add an action, add a rule. One that issues goes through `self.issue`, which also tries it as a dry run,
+killed at each moment, and on a damaged workspace. A new kind of file that must stay whole goes into `HARMS`.
+"""
+
+import json
+import shutil
+from uuid import uuid4
+
+from hypothesis import Phase, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
+
+from tests.flows.direct import killed_at
+
+# The files, or their folders, as one of which is about to appear when the command is killed.
+KILLS = ["artifacts", "tables", "{entry}", "head.json", "ledger-head.json", "report.html"]
+ENDINGS = st.sampled_from([*["whole"] * 6, "dry run", "dry run", *KILLS])
+# What is lost together. After the first kinds nothing may be issued; the others only `verify` must find.
+LOST_ENTRIES = [
+    ["ledger/{entry}"],
+    ["ledger/{entry}", "ledger/head.json", "runs/{run}"],
+    ["ledger/{entry}", "ledger/head.json", "ledger-head.json", "runs/{run}"],
+    ["ledger", "runs"],
+    ["ledger/000001.json"],
+]
+HARMS = [*LOST_ENTRIES, ["runs/{run}"], ["ledger/tables/{sample}"], ["artifacts/{sample}"], ["inputs"]]
+
+
+class Operator(RuleBasedStateMachine):
+    def __init__(self, start, folder, seen):
+        super().__init__()
+        self.folder, self.seen = folder / uuid4().hex, seen
+        self.survey = start.copy(self.folder / "survey")
+        # Every entry as it was first seen, read without psuwalk. No action may change or remove one.
+        self.given = self.entries()
+        self.backup = shutil.copytree(self.survey.workspace, self.folder / "backup")
+
+    def teardown(self):
+        shutil.rmtree(self.folder)
+
+    def entries(self):
+        return [json.loads(path.read_text()) for path in sorted(self.survey.workspace.glob("ledger/0*.json"))]
+
+    @property
+    def year(self):
+        return self.given[-1]["year"]
+
+    def issue(self, ending, command, year, *options, adds):
+        """`adds` is the (year, version) that the command must issue if it reaches its end, or None."""
+        arguments = [command, "--year", year, *options, *["--dry-run"] * (ending == "dry run")]
+        told = None
+        with killed_at(ending.format(entry=f"{len(self.given) + 1:06d}.json")) as killed:
+            status, out, err = self.survey.attempt(*arguments)
+            told = (err if status else out).splitlines()[-1]
+        entries = self.entries()
+        assert entries[: len(self.given)] == self.given
+        new = [(entry["year"], entry["version"]) for entry in entries[len(self.given) :]]
+        if killed:
+            assert new in ([], [adds])
+        else:
+            assert new == ([adds] if adds and ending != "dry run" else []), out + err
+            assert told.startswith(f"{year} was issued: ") == bool(new) and told.startswith(f"{year} was ")
+        self.given = entries
+        self.seen.add((entries[-1]["action"], "--replace" in options, bool(killed)) if new else ending)
+        assert self.survey.do("verify", "--checksum", entries[-1]["checksum"])["ok"]
+
+    @rule(ending=ENDINGS)
+    def advance(self, ending):
+        self.issue(ending, "advance", self.year + 1, adds=(self.year + 1, 1))
+
+    @rule(ending=ENDINGS, offset=st.sampled_from([0, -1, 2]), seed=st.integers(7, 9))
+    def ask_for_a_year_that_is_not_the_next(self, ending, offset, seed):
+        self.issue(ending, "advance", self.year + offset, "--set", f"seed={seed}", adds=None)
+
+    @rule(ending=ENDINGS, seed=st.integers(7, 9))
+    def replace(self, ending, seed):
+        options = ["--replace", "--reason", f"entry {len(self.given)} was wrong", "--set", f"seed={seed}"]
+        self.issue(ending, "advance", self.year, *options, adds=(self.year, self.given[-1]["version"] + 1))
+
+    @rule(ending=ENDINGS, spread=st.sampled_from([0, 0.1]))
+    def redesign(self, ending, spread):
+        self.survey.drift(spread)
+        self.issue(ending, "redesign", self.year + 1, adds=(self.year + 1, 1))
+
+    @rule(keep=st.integers(0, 2))
+    def prune(self, keep):
+        self.survey.do("prune", "--keep", keep)
+        assert self.survey.do("verify")["ok"] and self.entries() == self.given
+        self.seen.add("prune")
+
+    @rule()
+    def back_up(self):
+        shutil.rmtree(self.backup)
+        shutil.copytree(self.survey.workspace, self.backup)
+
+    def is_finished(self):
+        """An entry whose run was killed before anything else named it can vanish without a trace."""
+        head = json.loads((self.survey.workspace / "ledger-head.json").read_text())
+        return head["number"] == len(self.given)
+
+    @precondition(is_finished)
+    @rule(harm=st.sampled_from(HARMS))
+    def suffer_a_loss_and_restore(self, harm):
+        self.back_up()
+        newest = self.given[-1]
+        names = {"entry": f"{newest['number']:06d}.json", "run": newest["run_id"], **newest["tables"]}
+        for name in harm:
+            path = self.survey.workspace / name.format(**names)
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        assert self.survey.attempt("verify")[0] == 1
+        if harm in LOST_ENTRIES:
+            left = self.entries()
+            for year in (self.year, self.year + 1):
+                assert self.survey.attempt("advance", "--year", year)[0] == 1
+            assert self.survey.attempt("prune", "--keep", 0)[0] == 1
+            assert self.entries() == left and self.survey.attempt("verify")[0] == 1
+        self.put_back(self.backup)
+        assert self.survey.do("verify", "--checksum", newest["checksum"])["ok"]
+        self.seen.add("loss")
+
+    @precondition(is_finished)
+    @rule(part=st.sampled_from(["", "ledger"]))
+    def restore_a_backup_that_may_be_stale(self, part):
+        current = shutil.copytree(self.survey.workspace, self.folder / "current")
+        self.put_back(self.backup, part)
+        if self.entries() != self.given:
+            assert self.survey.attempt("verify", "--checksum", self.given[-1]["checksum"])[0] == 1
+            if part:
+                assert self.survey.attempt("advance", "--year", self.year)[0] == 1
+            self.seen.add("stale backup")
+        self.put_back(current)
+        shutil.rmtree(current)
+
+    def put_back(self, backup, part=""):
+        shutil.rmtree(self.survey.workspace / part, ignore_errors=True)
+        shutil.copytree(backup / part, self.survey.workspace / part)
+
+
+def test_no_year_is_issued_twice_or_changed_and_verify_passes_no_damage(direct, fielded, tmp_path):
+    seen = set()
+    run_state_machine_as_test(
+        lambda: Operator(fielded, tmp_path, seen),
+        settings=settings(max_examples=6, stateful_step_count=14, phases=[Phase.generate]),
+    )
+    issued = {("step", False, False), ("step", True, False), ("redesign", False, False)}
+    assert issued | {"dry run", "prune", "loss", "stale backup"} <= seen
+    assert any(kind[2] is True for kind in seen), "no command was killed after it had issued"
