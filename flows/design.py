@@ -16,6 +16,7 @@ from psuwalk.tasks.estimates import estimate_drawn, estimate_issued
 from psuwalk.tasks.frame import ingest_frame
 from psuwalk.tasks.sample import draw_years
 from psuwalk.workspace.design_file import load_design
+from psuwalk.workspace.identity import check_design_is_own
 from psuwalk.workspace.ledger import read_ledger
 from psuwalk.workspace.manifest import stored_draw_seed
 from psuwalk.workspace.place import workspace_for
@@ -42,14 +43,14 @@ def run_design(
             ledger = read_ledger(run.workspace)
             if not ledger.entries:
                 raise InputError("No sample has been issued in this workspace. `psuwalk advance` issues one.")
+            for warning in check_design_is_own(ledger, settings, accepted=True):
+                run.warn(warning)
             entry = ledger.entries[-1]
             adopt_issued(run, ledger, entry)
             seed = stored_draw_seed(ledger.current()[entry.period_start].design)
             run.stage(estimate_issued, estimation=settings.estimation, seed=seed)
             in_force = design_in_force(run, ledger, entry, settings)
-            settings = in_force.model_copy(
-                update={"estimation": settings.estimation, "precision": settings.precision}
-            )
+            settings = in_force.model_copy(update={"estimation": settings.estimation})
             state_precision(run, settings)
             publish(run, settings, entry.kept)
         else:

@@ -76,7 +76,7 @@ class Gate:
             self.outcome = "would be held" if held else "would be issued"
             return None
         if held:
-            conceal_sample(manifest)
+            conceal_sample(self.run.workspace.artifacts, manifest)
             with not_confidential():
                 raise HeldError(
                     f"operations.strict is set, and there {'is' if len(pending) == 1 else 'are'} "
@@ -140,7 +140,7 @@ def open_gate(
         run.manifest.dry_run = request.dry_run
         with not_confidential():
             gate = Gate(run, read_ledger(run.workspace), request, design.operations.strict)
-            for warning in check_design_is_own(gate.ledger, design, request):
+            for warning in check_design_is_own(gate.ledger, design, request.redesign, bool(request.accept)):
                 gate.warn_of_inputs(warning)
         for warning in elsewhere if request.dry_run else elsewhere + gate.ledger.mend():
             run.warn(warning)
@@ -152,7 +152,7 @@ def open_gate(
             raise
         finally:
             if request.dry_run:
-                conceal_sample(run.manifest)
+                conceal_sample(run.workspace.artifacts, run.manifest)
 
 
 @contextmanager

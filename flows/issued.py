@@ -33,7 +33,7 @@ def adopt_issued(run: Run, ledger: Ledger, entry: Entry) -> None:
     for earlier in ledger.current().values():
         if earlier.year <= entry.year:
             of_period = () if earlier.action == "step" else ("psus", "strata")
-            adopt(run, ledger, earlier, ("sample", "field", *of_period), "{name}:{year}")
+            adopt(run, ledger, earlier, ("sample", "field", "segments", *of_period), "{name}:{year}")
     run.manifest.year, run.manifest.ledger_entry = entry.year, entry.checksum
     run.stage(gather_issued)
 

@@ -46,13 +46,12 @@ def annual(design: Path, workspace: Path) -> dict[str, Any]:
 
     If `operations.strict` holds it, it waits for approval, and holds no lock meanwhile.
     """
-    settings = load_design(_absolute(design))
-    scheduled = flow_run.scheduled_start_time.astimezone(ZoneInfo(settings.operations.timezone))
-    year = scheduled.year + settings.operations.years_ahead
-    request = Request(
-        year, redesign=False, replace=False, reason=f"scheduled for {scheduled:%Y-%m-%d %H:%M %Z}"
-    )
-    with _telling(workspace, year):
+    with _telling(workspace, Verdict(None)) as verdict:
+        settings = load_design(_absolute(design))
+        scheduled = flow_run.scheduled_start_time.astimezone(ZoneInfo(settings.operations.timezone))
+        year = verdict.year = scheduled.year + settings.operations.years_ahead
+        reason = f"scheduled for {scheduled:%Y-%m-%d %H:%M %Z}"
+        request = Request(year, redesign=False, replace=False, reason=reason)
         while True:
             try:
                 return _issue_unattended(settings, workspace, request, refresh=None)
@@ -80,12 +79,12 @@ def _ask_approval(year: int, run_id: str) -> Approval:
 
 
 @contextmanager
-def _telling(workspace: Path, year: int, replace: bool = False) -> Iterator[None]:
+def _telling(workspace: Path, verdict: Verdict) -> Iterator[Verdict]:
     """The flow's last line says whether the year was issued."""
-    verdict, failed = Verdict(year, replace=replace), True
+    failed = True
     verdict.watch(workspace)
     try:
-        yield
+        yield verdict
         failed = False
     finally:
         log.info("%s", verdict.tell(failed=failed))
@@ -103,7 +102,7 @@ def rerun(
     accept: str | None = None,
 ) -> dict[str, Any]:
     """Issue a year that was missed or failed. An issued year stays as it is unless `replace` is set."""
-    with _telling(workspace, year, replace):
+    with _telling(workspace, Verdict(year, replace=replace)):
         request = Request(year, False, replace, reason, dry_run, accept)
         return _issue_unattended(load_design(_absolute(design)), workspace, request, refresh)
 

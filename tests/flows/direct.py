@@ -14,9 +14,18 @@ from psuwalk.tasks.withholding import revealing
 from psuwalk.workspace.inputs import keep_input
 from tests.surveys import Survey
 
+# Stands in for the cache, across tests: the files of each stage's result, by its key.
+RESULTS = {}
+
 
 def call(run, stage, record, refresh):
-    result = stage.function(Job(run.workspace, record, run._mapper))
+    store = run.workspace.artifacts
+    if refresh or record.key not in RESULTS:
+        result = stage.function(Job(run.workspace, record, run._mapper))
+        made = [*store.read_json(result)["outputs"].values(), result]
+        RESULTS[record.key] = {artifact: store.path(artifact).read_bytes() for artifact in made}
+    for result, content in RESULTS[record.key].items():
+        store.put(content, result.partition(".")[2])
     return SimpleNamespace(name="Completed", result=lambda: result)
 
 

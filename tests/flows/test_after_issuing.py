@@ -45,7 +45,7 @@ def test_replay_takes_up_the_stage_that_the_first_release_lost_in_such_a_kill(fo
     del manifest.stages["issued"], manifest.stages["report"]
     write_sealed(path, manifest.model_copy(update={"status": "running", "ledger_entry": None, "outputs": {}}))
     assert format_1.do("verify", 2031, "--replay")["stages_replayed"] == 4
-    monkeypatch.setattr("psuwalk.selection.visits.choose_shift", lambda *_: 0.5)
+    monkeypatch.setattr("psuwalk.selection.visits.choose_shift", lambda *_: 0.21)
     assert (
         "stage segments: table field comes out otherwise" in format_1.attempt("verify", 2031, "--replay")[1]
     )
@@ -87,10 +87,12 @@ def test_so_it_does_after_ctrl_c_and_after_a_fault_in_psuwalk(fielded, monkeypat
         return fail
 
     monkeypatch.setattr("psuwalk.selection.draw_segments", raising(KeyboardInterrupt))
-    assert fielded.attempt("redesign")[2].endswith("Interrupted.\n2032 was NOT issued.\n")
+    assert fielded.attempt("redesign", "--refresh", "segments")[2].endswith(
+        "Interrupted.\n2032 was NOT issued.\n"
+    )
     monkeypatch.setattr("psuwalk.selection.draw_segments", raising(ZeroDivisionError))
     with pytest.raises(ZeroDivisionError) as caught:
-        fielded.attempt("advance", "--year", 2032)
+        fielded.attempt("advance", "--year", 2032, "--refresh", "segments")
     assert caught.value.__notes__[-1] == "2032 was NOT issued."
 
 

@@ -54,6 +54,12 @@ def test_a_dry_run_gives_the_warnings_of_the_issue_and_neither_writes_nor_shows_
     assert len(notes) == 1 and notes[0] in err and not re.search(r"D\d\d", notes[0] + out)
 
 
+def test_a_dry_run_names_no_segment_either(fielded):
+    advance = ["advance", "--year", 2032, "--set", "segments.formation={min_size=3000}"]
+    dry, real = (fielded.do(*advance, *options)["warnings"] for options in (["--dry-run"], []))
+    assert len(dry) == len(real) and re.search(r"D\d\d", str(real)) and not re.search(r"D\d\d", str(dry))
+
+
 def test_a_dry_run_that_fails_does_not_say_which_psus_are_sampled(fielded):
     path = fielded.folder / "blocks.parquet"
     gpd.read_parquet(path).iloc[200:].to_parquet(path)
@@ -191,8 +197,9 @@ def test_init_writes_the_safe_settings(tmp_path):
 
 @pytest.mark.parametrize("year", [2031, 2032])
 def test_the_example_and_another_surveys_design_are_refused(fielded, year):
-    status, _, err = invoke("advance", "--year", year, "--workspace", fielded.workspace)
-    assert status == 2 and "not issued from the built-in example" in err
+    for command in (["advance", "--year", year], ["run", "--issued"], ["deploy"]):
+        status, _, err = invoke(*command, "--workspace", fielded.workspace)
+        assert status == 2 and "not issued from the built-in example" in err
     for change in ("seed=8", "stratification.n=15"):
         status, _, err = fielded.attempt("advance", "--year", year, "--set", "name=Health", "--set", change)
         assert status == 2 and "another survey's" in err
@@ -255,6 +262,7 @@ def test_replacing_a_periods_first_year_for_its_blocks_keeps_its_psus_whatever_t
             shutil.rmtree(format_1.workspace / name)
         format_1.do("advance", "--year", year)
     before = format_1.do("show", year)["tables"]
+    monkeypatch.setattr("tests.flows.direct.RESULTS", {})
     for name in (
         "formation.form_units",
         "stratification.design_strata",

@@ -29,9 +29,9 @@ HARMS = [*LOST_ENTRIES, ["runs/{run}"], ["ledger/tables/{sample}"], ["artifacts/
 
 
 class Operator(RuleBasedStateMachine):
-    def __init__(self, start, folder, seen):
+    def __init__(self, start, folder):
         super().__init__()
-        self.folder, self.seen = folder / uuid4().hex, seen
+        self.folder = folder / uuid4().hex
         self.survey = start.copy(self.folder / "survey")
         # Every entry as it was first seen, read without psuwalk. No action may change or remove one.
         self.given = self.entries()
@@ -63,7 +63,6 @@ class Operator(RuleBasedStateMachine):
             assert new == ([adds] if adds and ending != "dry run" else []), out + err
             assert told.startswith(f"{year} was issued: ") == bool(new) and told.startswith(f"{year} was ")
         self.given = entries
-        self.seen.add((entries[-1]["action"], "--replace" in options, bool(killed)) if new else ending)
         assert self.survey.do("verify", "--checksum", entries[-1]["checksum"])["ok"]
 
     @rule(ending=ENDINGS)
@@ -88,7 +87,6 @@ class Operator(RuleBasedStateMachine):
     def prune(self, keep):
         self.survey.do("prune", "--keep", keep)
         assert self.survey.do("verify")["ok"] and self.entries() == self.given
-        self.seen.add("prune")
 
     @rule()
     def back_up(self):
@@ -118,7 +116,6 @@ class Operator(RuleBasedStateMachine):
             assert self.entries() == left and self.survey.attempt("verify")[0] == 1
         self.put_back(self.backup)
         assert self.survey.do("verify", "--checksum", newest["checksum"])["ok"]
-        self.seen.add("loss")
 
     @precondition(is_finished)
     @rule(part=st.sampled_from(["", "ledger"]))
@@ -129,7 +126,6 @@ class Operator(RuleBasedStateMachine):
             assert self.survey.attempt("verify", "--checksum", self.given[-1]["checksum"])[0] == 1
             if part:
                 assert self.survey.attempt("advance", "--year", self.year)[0] == 1
-            self.seen.add("stale backup")
         self.put_back(current)
         shutil.rmtree(current)
 
@@ -139,11 +135,22 @@ class Operator(RuleBasedStateMachine):
 
 
 def test_no_year_is_issued_twice_or_changed_and_verify_passes_no_damage(direct, fielded, tmp_path):
-    seen = set()
     run_state_machine_as_test(
-        lambda: Operator(fielded, tmp_path, seen),
-        settings=settings(max_examples=6, stateful_step_count=14, phases=[Phase.generate]),
+        lambda: Operator(fielded, tmp_path),
+        settings=settings(max_examples=5, stateful_step_count=14, phases=[Phase.generate]),
     )
-    issued = {("step", False, False), ("step", True, False), ("redesign", False, False)}
-    assert issued | {"dry run", "prune", "loss", "stale backup"} <= seen
-    assert any(kind[2] is True for kind in seen), "no command was killed after it had issued"
+
+
+def test_so_it_is_for_every_kill_and_every_loss_whatever_the_seed_picks(direct, fielded, tmp_path):
+    operator = Operator(fielded, tmp_path)
+    for moment in KILLS:
+        operator.advance(moment)
+    assert operator.year == 2034
+    for part in ("ledger", ""):
+        operator.restore_a_backup_that_may_be_stale(part)
+    operator.redesign("whole", 0.1)
+    operator.replace("whole", 8)
+    operator.prune(0)
+    for harm in HARMS:
+        operator.suffer_a_loss_and_restore(harm)
+    operator.advance("whole")

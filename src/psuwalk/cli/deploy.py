@@ -17,16 +17,19 @@ def deploy(design: DesignFile = None, /, *, workspace: WorkspaceFolder = None, p
         The work pool to run them in. A process pool of this name is made if there is none.
     """
     from psuwalk.workspace.design_file import EXAMPLE, load_design
-    from psuwalk.workspace.identity import check_workspace_is_own
+    from psuwalk.workspace.identity import check_design_is_own, check_workspace_is_own
     from psuwalk.workspace.layout import Workspace
+    from psuwalk.workspace.ledger import Ledger
     from psuwalk.workspace.place import workspace_for
     from psuwalk.workspace.schedule import record_schedule
 
     warn_of_example(design)
     settings = load_design(design)
     folder = workspace_for(settings, workspace)
-    show_notes(Note("warning", warning) for warning in check_workspace_is_own(settings, folder))
+    warnings = check_workspace_is_own(settings, folder)
     opened = Workspace.create(folder)
+    warnings += check_design_is_own(Ledger(opened), settings, accepted=True)
+    show_notes(Note("warning", warning) for warning in warnings)
     with quiet_prefect() as standing:
         url = standing or "http://127.0.0.1:4200/api"
         from psuwalk.flows.deploying import register_deployments

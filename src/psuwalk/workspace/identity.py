@@ -4,7 +4,7 @@ from pathlib import Path, PureWindowsPath
 
 from psuwalk.errors import InputError
 from psuwalk.schemas.settings.design import Design
-from psuwalk.workspace.issuing import FROZEN, Request, changed_since
+from psuwalk.workspace.issuing import FROZEN, changed_since
 from psuwalk.workspace.layout import Workspace
 from psuwalk.workspace.ledger import Ledger, has_entries
 
@@ -22,7 +22,9 @@ def check_workspace_is_own(design: Design, folder: Path) -> list[str]:
     return [f"The design names the workspace {named}, but this is {folder}. Correct operations.workspace."]
 
 
-def check_design_is_own(ledger: Ledger, design: Design, request: Request) -> list[str]:
+def check_design_is_own(
+    ledger: Ledger, design: Design, redesign: bool = False, accepted: bool = False
+) -> list[str]:
     """Refuse what is plainly another survey's design. Returns a warning for one that may be."""
     if not ledger.entries:
         return []
@@ -36,10 +38,10 @@ def check_design_is_own(ledger: Ledger, design: Design, request: Request) -> lis
     if design.name == own:
         return []
     warning = f'The design is named "{design.name}", but the ledger is that of "{own}".'
-    if any(entry.design["name"] == design.name for entry in ledger.entries) or request.accept:
+    if any(entry.design["name"] == design.name for entry in ledger.entries) or accepted:
         return [warning]
     frozen = ledger.current()[newest.period_start]
-    if changed := changed_since(frozen, design, ("seed",) if request.redesign else ("seed", *FROZEN)):
+    if changed := changed_since(frozen, design, ("seed",) if redesign else ("seed", *FROZEN)):
         raise InputError(
             f"{warning} It also differs in {', '.join(changed)}, so it is taken for another survey's. "
             'Give each survey its own workspace or, if it is the same survey, say so with --accept "REASON".'
