@@ -145,6 +145,7 @@ def test_so_it_is_for_every_kill_and_every_loss_whatever_the_seed_picks(direct, 
     operator = Operator(fielded, tmp_path)
     for moment in KILLS:
         operator.advance(moment)
+        operator.ask_for_a_year_that_is_not_the_next("whole", 0, 7)
     assert operator.year == 2034
     for part in ("ledger", ""):
         operator.restore_a_backup_that_may_be_stale(part)

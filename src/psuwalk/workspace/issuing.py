@@ -198,7 +198,7 @@ def changed_since(entry: Entry, design: Design, sections: Sequence[str]) -> list
     def by_content(key: str, path: Path) -> None:
         if key in then and key not in entry.inputs:  # The entry's run did not read it.
             now[key] = then[key]
-        elif key in keys and path.is_file():
+        elif key in keys and path.exists():
             now[key] = sorted(digest_input(key, path).values())
 
     map_paths(design, by_content)
