@@ -15,7 +15,7 @@ test: $(VENV)/.dev
 
 # The same tests on the oldest version of each dependency that pyproject.toml allows, and on a newer Python.
 test-lowest: .venvs/lowest.txt
-	$(MAKE) test VENV=.venvs/lowest CONSTRAINTS=$<
+	NUMBA_CACHE_DIR=$(abspath .venvs/lowest/numba) $(MAKE) test VENV=.venvs/lowest CONSTRAINTS=$<
 
 test-3.13:
 	$(MAKE) test VENV=.venvs/3.13 PYTHON=$(PYTHON_3_13)

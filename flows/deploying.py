@@ -1,6 +1,5 @@
 """Registering the deployments that deployments/prefect.yaml also describes."""
 
-import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from prefect.types.entrypoint import EntrypointType
 from prefect.workers.process import ProcessWorker
 
 from psuwalk.errors import InputError
+from psuwalk.flows.artifacts import slug
 from psuwalk.flows.recording import log
 from psuwalk.flows.scheduled import annual, rerun
 from psuwalk.schemas.settings.design import Design
@@ -36,7 +36,7 @@ def _deployed_workspace(deployment: str) -> str | None:
 
 def register_deployments(design: Design, design_file: Path, workspace: Path, pool: str) -> list[str]:
     """Create or update both deployments, and the work pool if there is none. Returns their full names."""
-    name = re.sub(r"\W+", "-", design.name.lower()).strip("-") or "survey"
+    name = slug(design.name)
     schedule = annual_schedule(design)
     with get_client(sync_client=True) as client, suppress(ObjectAlreadyExists):
         template = ProcessWorker.get_default_base_job_template()

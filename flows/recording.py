@@ -111,7 +111,9 @@ class Run:
             "code": digest_code(function.__module__),
         }
         # Digests sort keys, but the order of a table in the design can decide that of rows and columns.
-        key = digest_json([parts, json.dumps(parts["settings"]), dependency_versions()])
+        key = digest_json(
+            [parts, json.dumps(parts["settings"]), dependency_versions(), self.workspace.salt()]
+        )
         return StageRecord(key=key, **parts)
 
     def _keep(self, setting: str, source: Path) -> str:

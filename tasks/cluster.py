@@ -81,7 +81,9 @@ class ClusterMapper:
         except ImportError:
             raise InputError('compute.dask needs psuwalk\'s "dask" extra: pip install ".[dask]"') from None
         if self._address == "local":
-            runner = DaskTaskRunner(cluster_kwargs={**LOCAL_CLUSTER, "n_workers": self._local_workers})
+            # With a temporary certificate, no other user of this machine can connect.
+            options = {**LOCAL_CLUSTER, "n_workers": self._local_workers, "security": True}
+            runner = DaskTaskRunner(cluster_kwargs=options)
         else:
             runner = DaskTaskRunner(address=self._address)
         self._stack.enter_context(runner)

@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from psuwalk.errors import InputError
@@ -89,6 +89,7 @@ def test_csv_marks_only_the_text_that_a_spreadsheet_would_run(tmp_path):
     assert table["=name"][0] == "=1+1"
 
 
+@example([(1e9, "", 0)])
 @given(
     st.lists(st.tuples(st.floats(), st.text('a0,"\t\r\n é'), st.integers(-(2**63), 2**63 - 1)), min_size=1)
 )

@@ -1,17 +1,21 @@
 """What a Prefect server is sent, read from the server's own database."""
 
 import re
+import shutil
 import sqlite3
 from contextlib import closing, nullcontext
 from dataclasses import replace
+from importlib import import_module
+from pkgutil import iter_modules
 
 import pytest
-from prefect import get_client
+from prefect import Flow, get_client
 from prefect.client.schemas.filters import FlowRunFilter, LogFilter
 
 import psuwalk
-from psuwalk import frame
+from psuwalk import flows, frame
 from psuwalk.errors import InputError
+from psuwalk.flows.discreet import DiscreetFlow
 from psuwalk.notes import Note
 from psuwalk.tasks.withholding import WithheldError, not_confidential, withholding
 from tests.servers import wait_until
@@ -78,6 +82,21 @@ def test_a_flow_with_other_options_is_as_discreet(survey, client):
     with pytest.raises(InputError, match="seed"):
         state.result()
     assert SEED not in client.read_flow_run(state.state_details.flow_run_id).model_dump_json()
+
+
+def test_no_flow_is_made_with_prefects_own_decorator():
+    modules = [import_module(f"psuwalk.flows.{module.name}") for module in iter_modules(flows.__path__)]
+    found = {
+        type(member) for module in modules for member in vars(module).values() if isinstance(member, Flow)
+    }
+    assert found == {DiscreetFlow}
+
+
+def test_a_cache_key_cannot_be_worked_out_without_the_workspace(survey, first):
+    ours = survey.manifest(first)["stages"]["sample"]
+    shutil.rmtree(survey.workspace)
+    guessed = survey.manifest(survey.do("run"))["stages"]["sample"]
+    assert ours["outputs"] == guessed["outputs"] and ours["key"] != guessed["key"]
 
 
 def test_only_the_systems_errors_and_those_marked_keep_their_text():

@@ -43,3 +43,17 @@ def test_prefects_graph_has_an_edge_for_each_table_passed_on(survey, first):
     assert edges["frame"] == {"copy frame.path", "copy frame.tables.1.path"}
     assert edges["strata"] == {"graph", "psus"}
     assert edges["sample"] == {"transitions"}
+
+
+def test_each_table_is_an_asset_that_names_those_it_was_made_from(survey, first):
+    run = f"prefect.flow-run.{survey.manifest(first)['prefect_run_id']}"
+    wanted = {
+        "event": {"name": ["prefect.asset.materialization.succeeded"]},
+        "resource": {"id": ["psuwalk://two-regions/sample"]},
+        "related": {"id": [run]},
+    }
+    with get_client(sync_client=True) as client:
+        [event] = wait_until(
+            lambda: client.request("POST", "/events/filter", json={"filter": wanted}).json()["events"]
+        )
+    assert "psuwalk://two-regions/transitions" in {other["prefect.resource.id"] for other in event["related"]}

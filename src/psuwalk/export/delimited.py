@@ -32,7 +32,7 @@ def _spell(column: pd.Series, delimiter: str) -> pd.Series:
             numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
             texts = texts.mask(numbers == np.trunc(numbers), texts + ".0")
             if (large := np.abs(numbers) >= 1e9).any():
-                texts[large] = list(map(repr, numbers[large].tolist()))
+                texts.array[large] = list(map(repr, numbers[large].tolist()))
         return texts.fillna("")
     texts = column.astype("str").fillna("")
     needs_quotes = texts.str.contains(f'["\r\n{delimiter}]')

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from psuwalk.errors import InputError, PsuwalkError
 from psuwalk.permissions import make_private, private_mode
 from psuwalk.workspace.atomic import write_atomically
+from psuwalk.workspace.digests import digest_file
 from psuwalk.workspace.sealed import DamagedRecordError, read_sealed, write_sealed
 from psuwalk.workspace.store import Store
 
@@ -102,6 +103,13 @@ class Workspace:
             raise DamagedRecordError(
                 f"{error}. Restore it from a backup; once it is gone, `psuwalk export` masks with new codes."
             ) from error
+
+    def salt(self) -> str:
+        """Part of every cache key, or Prefect's server could test guesses of a seed against the keys."""
+        try:
+            return digest_file(self._mask)
+        except OSError:  # `psuwalk export` makes a new mask, and says so.
+            return ""
 
     @property
     def _mask(self) -> Path:
