@@ -7,7 +7,7 @@ import pandas as pd
 from psuwalk.adjacency import build_graph
 from psuwalk.adjacency.links_file import read_links
 from psuwalk.errors import InputError, name_some, plural, raise_faults, suggest
-from psuwalk.estimation.inputs import read_inputs
+from psuwalk.estimation.step1_answers.files import read_inputs
 from psuwalk.files.reader import collecting
 from psuwalk.formation.assignment_file import read_assignment
 from psuwalk.formation.checks import check_inputs

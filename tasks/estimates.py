@@ -26,7 +26,8 @@ def estimate_issued(job: Job) -> Artifact:
 
 def _estimate(job: Job, prefix: str, covered_only: bool) -> Artifact:
     from psuwalk.estimation import estimate_survey, rehearse
-    from psuwalk.estimation.inputs import read_inputs
+    from psuwalk.estimation.step1_answers.files import read_inputs
+    from psuwalk.estimation.step1_answers.responses import has_segments
 
     settings, seed = job.settings("estimation", EstimationSettings), job.value("seed")
     sample, strata = job.table(f"{prefix}sample"), job.table(f"{prefix}strata")
@@ -34,7 +35,7 @@ def _estimate(job: Job, prefix: str, covered_only: bool) -> Artifact:
         notes, result = [], rehearse(job.table(f"{prefix}psus"), sample, strata, settings, seed=seed)
     else:
         field = job.table(f"{prefix}field") if job.has(f"{prefix}field") else None
-        inputs = read_inputs(settings, segmented=field is not None)
+        inputs = read_inputs(settings, segmented=has_segments(field))
         notes = inputs.notes
         result = estimate_survey(
             inputs.responses,

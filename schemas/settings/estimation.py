@@ -9,6 +9,7 @@ from psuwalk.schemas.settings.files import Code, FileSource
 from psuwalk.schemas.settings.section import Section
 
 LONGEST_WINDOW = 1000
+OnePsuStrata = Literal["adjust", "grand_mean", "average", "certainty", "refuse"]
 
 
 def window_years(window: str) -> tuple[int, ...]:
@@ -78,8 +79,9 @@ class ResponseSettings(Section):
     [segments], it names the clusters, if any, in which respondents were sampled within the PSU."""
 
     weight: str | None = None
-    """The column that holds the weight within the PSU, which is needed without [segments]. With
-    [segments], it is a further factor, such as that for choosing one adult in a household."""
+    """The column that holds the weight within the PSU. With [segments] or [households] it is a further
+    factor, such as that for choosing one adult in a household; without them it is needed. An ineligible case
+    has 0."""
 
     @model_validator(mode="after")
     def _check_files(self) -> Self:
@@ -123,7 +125,8 @@ class ReplicateSettings(Section):
     """The number of bootstrap replicates. The design settles the number for the other methods."""
 
     rho: float = Field(0.3, ge=0, lt=1)
-    """The factor on the half-sample that Fay's method leaves out. At 0 it is plain balanced replication."""
+    """The factor on the half-sample that Fay's method leaves out. At 0 it is plain balanced replication.
+    For replicate weights that come with a file, the default is what they show."""
 
     center: Literal["estimate", "mean"] = "estimate"
     """Whether replicates are compared with the full-sample estimate or with their own mean."""
@@ -141,6 +144,10 @@ class EstimationSettings(Section):
 
     differences: list[tuple[Window, Window]] = Field(default_factory=list)
     """Pairs of years or windows, such as `[["2019", "2018"]]`: the first is estimated less the second."""
+
+    year_shares: dict[Window, PositiveFloat] = Field(default_factory=dict)
+    """What each year counts for when it is pooled, such as `{ 2015 = 2, 2017 = 3.2 }` for rounds that were in
+    the field for so many years. By default, all count alike."""
 
     rehearsal: RehearsalSettings | None = None
     """Estimate the frame's own counts and show the truth beside them, in place of `responses`."""
@@ -181,9 +188,11 @@ class EstimationSettings(Section):
     replicates: ReplicateSettings | None = None
     """Add replicate weights to the analysis file."""
 
-    one_psu_strata: Literal["adjust", "average", "certainty", "refuse"] = "adjust"
-    """What a stratum with one sampled variance unit adds to the variance: its square about zero, which
-    errs high; the other strata's average; nothing; or it is an error. A warning names such strata."""
+    one_psu_strata: OnePsuStrata = "adjust"
+    """What a stratum with one sampled variance unit adds to the variance. `adjust`: its square about zero,
+    which errs high, as in R survey 4.1. `grand_mean`: its square about the mean of all units, which R survey
+    4.5 calls "adjust". `average`: the other strata's average. `certainty`: nothing. `refuse`: it is an
+    error. A warning names such strata."""
 
     confidence: float = Field(0.95, gt=0, lt=1)
     """The level of the intervals. The flags on proportions always rest on the 95% interval."""
@@ -194,4 +203,6 @@ class EstimationSettings(Section):
             raise ValueError("give rehearsal or responses, not both")
         if self.variance == "replicates" and self.replicates is None:
             raise ValueError('variance = "replicates" needs replicates.method')
+        if self.one_psu_strata == "grand_mean" and self.replicates is not None:
+            raise ValueError('replicates cannot stand for one_psu_strata = "grand_mean"; use "adjust"')
         return self

@@ -39,9 +39,14 @@ class EstimatesTable(Table):
     )
     covariance: float = pa.Field(nullable=True, description="For a difference, that of its two estimates.")
     suppress: bool = pa.Field(description="A proportion that the NCHS standard would not publish.")
-    review: bool = pa.Field(description="A proportion that the NCHS standard sends for statistical review.")
+    review: bool = pa.Field(
+        description="An estimate with under 8 degrees of freedom, or a proportion of 0 or 1: the NCHS "
+        "standard sends it for statistical review."
+    )
     unreliable_complement: bool = pa.Field(description="A proportion whose complement fails that standard.")
-    remark: str = pa.Field(description="Why there is no interval, or no sampling variance; else empty.")
+    remark: str = pa.Field(
+        description="Why there is no interval, which way the standard error errs, or how the years differ."
+    )
 
 
 class AnalysisTable(Table):
@@ -58,7 +63,7 @@ class AnalysisTable(Table):
         description="The strand, or in a certainty PSU the segment or respondent; unique across strata."
     )
     wholly_observed: bool = pa.Field(description="Whether the stratum is free of sampling variance.")
-    weight: float = pa.Field(ge=0, description="The final weight, divided by the number of years pooled.")
+    weight: float = pa.Field(ge=0, description="The final weight, times its year's share of the window.")
 
 
 class ReplicationTable(Table):
@@ -72,4 +77,4 @@ class ReplicationTable(Table):
     center: str = pa.Field(
         isin=["estimate", "mean"], description="The full-sample estimate, or the mean of the replicates."
     )
-    df: int = pa.Field(ge=0, description="The degrees of freedom of the whole design in this window.")
+    df: int = pa.Field(ge=0, description="The degrees of freedom for all domains together.")

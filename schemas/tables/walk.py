@@ -4,7 +4,7 @@ from typing import get_args
 
 import pandera.pandas as pa
 
-from psuwalk.schemas.settings.walk import Method
+from psuwalk.schemas.settings.walk import Method, Scheme
 from psuwalk.schemas.tables.table import Table
 
 
@@ -103,6 +103,12 @@ class Sample(Table):
         "first year, and without coordinates.",
     )
     method: str = pa.Field(isin=list(get_args(Method)), description="The method that drew the sample.")
+    scheme: str | None = pa.Field(
+        isin=list(get_args(Scheme)),
+        nullable=True,
+        description="The scheme that led to this year's sample, if it was recorded. Estimates take the years "
+        "of a fresh draw as independent.",
+    )
 
     class Config:
         unique = ["year", "stratum", "strand"]  # noqa: RUF012

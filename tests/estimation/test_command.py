@@ -93,10 +93,10 @@ def test_bad_requests_exit_with_a_message(command, path, options, message):
     assert status == 2 and message in errors
 
 
-def test_a_weight_of_zero_is_named_by_its_line(command, tmp_path):
-    (tmp_path / "data.csv").write_text("w,y\n2,1\n0,3\n2,5\n")
+def test_a_negative_weight_is_named_by_its_line(command, tmp_path):
+    (tmp_path / "data.csv").write_text("w,y\n2,1\n-9,3\n2,5\n")
     status, _, errors = command("estimate", tmp_path / "data.csv", "--weight", "w", "--mean", "y")
-    assert status == 2 and "data.csv, line 3: 0" in errors
+    assert status == 2 and "data.csv, line 3: -9" in errors
 
 
 @pytest.fixture

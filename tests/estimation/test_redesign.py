@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from psuwalk.estimation import EstimationSettings, estimate_survey, rehearse
-from psuwalk.estimation.gaps import YEARS_LACKING
+from psuwalk.estimation.step5_tables.gaps import YEARS_LACKING
 from tests.estimation.designs import pick, small_design, small_responses, validated
 
 SETTINGS = EstimationSettings(

@@ -1,12 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
 from psuwalk.errors import InputError
-from psuwalk.estimation import rehearse, strand_variance
+from psuwalk.estimation import rehearse
 from psuwalk.schemas.settings.estimation import EstimationSettings
 from tests.estimation.designs import pick, slow_variance, small_design, validated
 
@@ -29,15 +27,13 @@ def observed(years):
     return rows
 
 
-def variance_by_hand(rows, values, corrected):
-    strands = rows.assign(value=values)[rows["probability"] < 1].groupby(
-        ["variance_stratum", "stratum", "strand"]
-    )
-    strands = strands.agg(total=("value", "sum"), probability=("probability", "mean"))
-    return sum(
-        slow_variance(part["total"], 1 - corrected * part["probability"])
-        for _, part in strands.groupby("variance_stratum")
-    )
+def variance_by_hand(rows, values, corrected, movers_corrected=1):
+    """The strata B-1 and B-2 have one strand each, and so no correction."""
+    rows = rows.assign(value=values, share=rows["probability"] * ~rows["stratum"].isin(["B-1", "B-2"]))
+    strands = rows[rows["probability"] < 1].groupby(["variance_stratum", "stratum", "strand"])
+    strands = strands.agg(total=("value", "sum"), share=("share", "mean"), psus=("unit_id", "nunique"))
+    strands["share"] *= corrected * np.where(strands["psus"] > 1, movers_corrected, 1)
+    return sum(slow_variance(part["total"], 1 - part["share"]) for _, part in strands.groupby(level=0))
 
 
 @pytest.mark.parametrize("variance", ["corrected", "with_replacement"])
@@ -76,13 +72,13 @@ def test_the_truth_is_the_frames_average_year():
     assert change == psus["births_2018"].sum() - psus["births_2015"].sum()
 
 
-def test_a_difference_allows_for_the_covariance_of_its_years():
-    row = pick(run(differences=[[2018, 2017]]).estimates, window="2018 minus 2017", statistic="total")
-    rows = observed([2017, 2018])
-    later, earlier = (2 * rows["births"] * (rows["year"] == year) for year in (2018, 2017))
-    change, first, second = (
-        variance_by_hand(rows, values, True) for values in (later - earlier, later, earlier)
-    )
+@pytest.mark.parametrize(("before", "movers_corrected"), [(2017, 0), (2016, 1 / 2), (2015, 2 / 3)])
+def test_a_difference_allows_for_the_covariance_of_its_years(before, movers_corrected):
+    row = pick(run(differences=[[2018, before]]).estimates, window=f"2018 minus {before}", statistic="total")
+    rows = observed([before, 2018])
+    later, earlier = (2 * rows["births"] * (rows["year"] == year) for year in (2018, before))
+    first, second = (variance_by_hand(rows, values, True) for values in (later, earlier))
+    change = variance_by_hand(rows, later - earlier, True, movers_corrected)
     assert row["estimate"] == pytest.approx(later.sum() - earlier.sum())
     assert row["se"] ** 2 == pytest.approx(change)
     assert row["covariance"] == pytest.approx((first + second - change) / 2)
@@ -166,23 +162,3 @@ def test_tables_depend_neither_on_row_order_nor_on_later_years(tmp_path):
         pd.testing.assert_frame_equal(
             getattr(result, name), pd.read_parquet(tmp_path / name), check_exact=True
         )
-
-
-@given(st.integers(0, 10_000), st.lists(st.integers(2, 4), min_size=1, max_size=4), st.booleans())
-def test_the_array_function_follows_the_formula(seed, counts, corrected):
-    generator = np.random.default_rng(seed)
-    strata = generator.permutation(np.repeat(np.arange(len(counts)), counts))
-    totals, probabilities = (
-        generator.normal(50, 9, (3, len(strata))),
-        generator.uniform(0, 0.7, (3, len(strata))),
-    )
-    expected = [
-        [slow_variance(t[strata == h], 1 - corrected * p[strata == h]) for h in range(len(counts))]
-        for t, p in zip(totals, probabilities, strict=True)
-    ]
-    np.testing.assert_allclose(strand_variance(totals, probabilities, strata, corrected=corrected), expected)
-
-
-def test_the_array_function_on_certainty_and_lone_strands():
-    assert list(strand_variance([5, 4], [1, 0.5], ["a", "b"])) == [0, 8]
-    assert list(strand_variance([5, 4], [1, 0.5], ["a", "b"], corrected=False)) == [0, 16]

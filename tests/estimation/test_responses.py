@@ -4,9 +4,10 @@ import pytest
 from scipy import sparse
 
 from psuwalk.errors import InputError
-from psuwalk.estimation import EstimationSettings, estimate_survey, pool, rehearse
-from psuwalk.estimation.gaps import YEARS_LACKING
-from psuwalk.estimation.inputs import read_inputs
+from psuwalk.estimation import EstimationSettings, estimate_survey, rehearse
+from psuwalk.estimation.step1_answers.files import read_inputs
+from psuwalk.estimation.step4_estimates import measure
+from psuwalk.estimation.step5_tables.gaps import YEARS_LACKING
 from tests.estimation.designs import (
     estimate,
     pick,
@@ -36,9 +37,9 @@ def two_stage_variance(rows, cluster):
     variance = 0.0
     for _, stratum in rows.groupby("variance_stratum"):
         totals, corrections = [], []
-        for _, strand in stratum.groupby(["stratum", "strand"]):
+        for (name, _), strand in stratum.groupby(["stratum", "strand"]):
             visits = [visit.groupby(cluster)["value"].sum() for _, visit in strand.groupby("year")]
-            probability = strand.groupby("year")["probability"].first().mean()
+            probability = strand.groupby("year")["probability"].first().mean() * (name not in ("B-1", "B-2"))
             variance += probability * sum(len(visit) * visit.var() for visit in visits)
             totals.append(strand["value"].sum())
             corrections.append(1 - probability)
@@ -107,7 +108,12 @@ def test_a_certainty_psus_segments_count_toward_the_degrees_of_freedom_by_their_
     responses = IN_SEGMENTS.assign(y=IN_SEGMENTS["y"] * np.where(IN_SEGMENTS["unit_id"] == "02000", 10, 1))
     assert 2 < df < 10
     assert pick(run(responses, SEGMENTS).estimates, domain="A")["df"] == df
-    assert pick(run(responses, SEGMENTS, variance="with_replacement").estimates, domain="A")["df"] == 10
+
+    totals = rows.query("probability < 1").groupby("strand")["value"].sum()
+    strands = slow_variance(totals, [1] * 3)
+    df = int((strands + segments) ** 2 / (strands**2 / 2 + segments**2 / 8))
+    for method in [{"variance": "with_replacement"}, {"variance": "replicates", "replicates": {"count": 20}}]:
+        assert pick(run(responses, SEGMENTS, **method).estimates, domain="A")["df"] == df < 8
 
 
 def test_certainty_segments_add_only_the_variance_between_their_households():
@@ -127,7 +133,7 @@ def test_one_segment_in_a_psu_leaves_its_strand_uncorrected():
     result = run(small_responses(segments), segments, windows=2015)
     row = pick(result.estimates, domain="B")
     assert row["se"] == pytest.approx(row["se_with_replacement"])
-    assert any("7 strands is left uncorrected" in note.message for note in result.notes)
+    assert any("5 strands is left uncorrected" in note.message for note in result.notes)
 
 
 def test_a_strand_without_respondents_still_counts():
@@ -218,8 +224,8 @@ def test_missing_years():
 def test_the_weight_within_the_psu_is_needed_and_positive():
     with pytest.raises(InputError, match=r"estimation\.responses\.weight"):
         run(IN_PSUS, responses={})
-    with pytest.raises(InputError, match=r'"within" must hold a positive weight.*\n  row 3: 0'):
-        run(IN_PSUS.assign(within=IN_PSUS["within"].mask(IN_PSUS.index == 3, 0)))
+    with pytest.raises(InputError, match=r'"within" must hold a positive weight.*\n  row 3: -9'):
+        run(IN_PSUS.assign(within=IN_PSUS["within"].mask(IN_PSUS.index == 3, -9)))
 
 
 def test_files_for_each_year_with_controls_equal_one_file_for_all(tmp_path):
@@ -287,8 +293,8 @@ def test_settings_survive_json_and_refuse_contradictions():
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_strata_without_any_answers_give_no_degrees_of_freedom(form, monkeypatch):
     """As when only one domain has blocks. A-1 has three strands, and B's four are not fielded."""
-    totals = pool.cross_totals
-    monkeypatch.setattr(pool, "cross_totals", lambda *arguments: form(totals(*arguments)))
+    totals = measure.cross_totals
+    monkeypatch.setattr(measure, "cross_totals", lambda *arguments: form(totals(*arguments)))
     estimates = run(IN_PSUS[IN_PSUS["unit_id"].str.startswith("01")]).estimates
     assert pick(estimates)["df"] == pick(estimates, domain="A")["df"] == 2
 

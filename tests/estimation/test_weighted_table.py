@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from psuwalk.errors import InputError
-from psuwalk.estimation import EstimationSettings, estimate_table, tabulation
-from psuwalk.estimation.intervals import nchs_flags
+from psuwalk.estimation import EstimationSettings, estimate_table
+from psuwalk.estimation.step4_estimates import breakdowns
+from psuwalk.estimation.step5_tables.flags import nchs_flags
 from tests.estimation.designs import estimate, pick, slow_variance, weighted_table
 
 DATA = weighted_table()
@@ -271,7 +272,7 @@ def test_many_groups_in_batches_and_sparse_form_give_the_same(monkeypatch, contr
         {"means": ["y"], "by": ["place"], "one_psu_strata": "average"},
     )
     at_once = estimate(data, columns, **settings).estimates
-    monkeypatch.setattr(tabulation, "CELL_TOTALS_AT_ONCE", 25 * len(data))
+    monkeypatch.setattr(breakdowns, "CELL_TOTALS_AT_ONCE", 25 * len(data))
     pd.testing.assert_frame_equal(
         estimate(data.iloc[::-1], columns, **settings).estimates, at_once, rtol=1e-9
     )

@@ -1,12 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from psuwalk.errors import InputError
 from psuwalk.estimation import EstimationSettings, estimate_survey
-from psuwalk.estimation.replicates import hadamard
 from tests.estimation.designs import (
     estimate,
     pick,
@@ -217,10 +214,3 @@ def test_replicates_that_cannot_be_made_are_refused():
         estimate(rare, named([SEX]), **replicated("jackknife"))
     with pytest.raises(InputError, match="too many to hold"):
         estimate(DATA, **replicated("bootstrap", count=10_000_000))
-
-
-@given(st.integers(1, 150))
-def test_hadamard_matrices_are_balanced_and_small(least):
-    matrix = hadamard(least)
-    np.testing.assert_array_equal(matrix.T @ matrix, len(matrix) * np.eye(len(matrix)))
-    assert (matrix[:, 0] == 1).all() and least <= len(matrix) <= least + 12

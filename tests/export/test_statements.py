@@ -4,6 +4,7 @@ import re
 import runpy
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pyreadstat
 import pytest
 
 from psuwalk.estimation import EstimationSettings, estimate_survey, rehearse
-from psuwalk.export import export_run
+from psuwalk.export import export_run, statements
 
 WINDOW = "2020-2022"
 REPLICATES = {
@@ -26,7 +27,7 @@ REPLICATES = {
 def exported(tmp_path, monkeypatch, design, responses):
     """Estimate, export, and go to the window's folder. One strand has no respondent in any year."""
 
-    def run(*, lone=False, rehearsal=False, formats=("csv",), **settings):
+    def run(*, lone=False, rehearsal=False, formats=("csv",), answers=None, **settings):
         kept = ~(lone & (design.sample["stratum"] == "West-03") & (design.sample["strand"] == 2))
         sample = design.sample[kept]
         if rehearsal:
@@ -36,6 +37,7 @@ def exported(tmp_path, monkeypatch, design, responses):
             rows = responses.merge(sample[["year", "unit_id"]]).query(
                 "not (stratum == 'East-02' and strand == 1)"
             )
+            rows = rows.assign(**answers or {})
             columns = {"segment": "cluster", "weight": "within"}
             settings = EstimationSettings(responses=columns, totals="income", means="income", **settings)
             result = estimate_survey(rows, sample, design.strata, settings, seed=3)
@@ -46,6 +48,7 @@ def exported(tmp_path, monkeypatch, design, responses):
             mask_seed=4,
             analysis=result.analysis,
             replication=result.replication,
+            estimates=result.estimates,
             one_psu_strata=settings.one_psu_strata,
             formats=formats,
         )
@@ -104,20 +107,21 @@ def test_svy_gives_our_replicate_errors(exported, replicates):
     ids=["jackknife", "bootstrap", "fay"],
 )
 def test_r_survey_gives_our_errors(exported, case):
-    estimates, _ = exported(variance="replicates", **case)
+    estimates, _ = exported(variance="replicates", answers={"replicate 7": 5.0}, **case)
     program = """
         if (!requireNamespace("survey", quietly = TRUE)) quit(status = 77)
         source("design.R")
         for (one in list(design, replicate_design)) for (statistic in c(svytotal, svymean))
             cat(sprintf("%.15g ", SE(statistic(~income, one, na.rm = TRUE))))
-        cat(degf(replicate_design))
+        cat(degf(replicate_design), domain_df[["East"]])
     """
     finished = subprocess.run(["Rscript", "-"], input=program, capture_output=True, text=True, check=False)
     if finished.returncode == 77:
         pytest.skip("R's survey package is not installed")
     assert finished.returncode == 0, finished.stderr
     national = estimates.xs("all", level="domain").loc[["total", "mean"]]
-    expected = [*national["se_with_replacement"], *national["se"], national["df"].iloc[0]]
+    expected = [*national["se_with_replacement"], *national["se"], national["df"].min()]
+    expected.append(estimates.xs("East", level="domain")["df"].min())
     assert list(map(float, finished.stdout.split())) == pytest.approx(expected, rel=1e-8)
 
 
@@ -185,3 +189,32 @@ def test_the_order_of_replicates_does_not_give_away_the_order_of_strata(exported
     strata = data.loc[changed, "variance_stratum"]
     assert strata.value_counts().tolist() == [2] * 6
     assert not strata.is_monotonic_increasing
+
+
+def test_each_domain_has_the_degrees_of_freedom_of_its_estimates(exported):
+    """Other programs would count 5 for the strands and 1 for the certainty PSU, whatever the domain."""
+    estimates, _ = exported()
+    listed = pd.read_csv("degrees_of_freedom.csv").set_index("domain")["df"]
+    assert listed.to_dict() == estimates.groupby("domain")["df"].min().to_dict()
+    assert listed[["Capital", "East", "West"]].tolist() == [1, 2, 3] and listed["all"] < 8
+    assert f"dof({listed['all']})" in Path("design.do").read_text()
+
+
+def test_sas_gets_a_file_without_line_breaks_and_the_others_keep_them(exported):
+    exported(answers={"comment": "two\r\nlines"})
+    name = re.search(r'infile "(.+?)"', Path("design.sas").read_text())[1]
+    assert len(Path(name).read_text().splitlines()) == len(pd.read_csv("analysis.csv")) + 1
+    assert set(pd.read_csv("analysis.csv")["comment"].dropna()) == {"two\r\nlines"}
+
+
+def test_stata_gets_its_multipliers_in_short_lists(exported, monkeypatch):
+    monkeypatch.setattr(statements, "MULTIPLIERS_AT_ONCE", 5)
+    exported(replicates=REPLICATES["jackknife"])
+    lists = re.findall(
+        r"jkrweight\(replicate_(\d+)-replicate_(\d+), multiplier\(([^)]+)", Path("design.do").read_text()
+    )
+    assert [(int(first), int(last), text.count(".")) for first, last, text in lists] == [
+        (1, 5, 5),
+        (6, 10, 5),
+        (11, 12, 2),
+    ]

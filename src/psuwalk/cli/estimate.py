@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from psuwalk.cli.reading import AS_FOUND, Reading
+from psuwalk.cli.reading import AS_FOUND, Reading, show_unused
 from psuwalk.cli.terminal import show_notes, show_table, split_names
 from psuwalk.cli.writing import check_files
 from psuwalk.errors import InputError
@@ -27,12 +27,12 @@ class Columns:
     Parameters
     ----------
     stratum
-        The column of the variance stratum.
+        The column of the variance stratum, or several whose combinations are the strata.
     psu
         The column of the variance unit within the stratum, the same in all years: for a walk, the strand.
         Without it, each row is a unit.
     year
-        The column of the year. Weights are divided by the number of years pooled.
+        The column of the year, or of the cycle, as in 2015-2016. Weights are divided among the years pooled.
     population
         The column of the number of PSUs in the stratum, for a finite population correction.
     probability
@@ -79,6 +79,8 @@ class Wanted:
         Windows to pool, each written as 2019, 2015-2017 or 2015+2017.
     difference
         Two years or windows, as 2019,2018: the first less the second. It may be repeated.
+    year_shares
+        What each year counts for when it is pooled, as 2015=2,2017=3.2. By default, all count alike.
     confidence
         The level of the intervals.
     """
@@ -93,6 +95,7 @@ class Wanted:
     window: int | None = None
     windows: str | None = None
     difference: Repeated = ()
+    year_shares: str | None = None
     confidence: float = 0.95
 
     def settings(self) -> dict[str, Any]:
@@ -106,6 +109,9 @@ class Wanted:
             raise InputError(f'--ratio takes NUMERATOR/DENOMINATOR, not "{self.ratio}".')
         if any(len(split_names(pair)) != 2 for pair in self.difference):
             raise InputError("--difference takes two years or windows, as 2019,2018.")
+        shares = [share.split("=") for share in split_names(self.year_shares)]
+        if any(len(parts) != 2 for parts in shares):
+            raise InputError(f'--year-shares takes YEAR=SHARE for each year, not "{self.year_shares}".')
         return {
             "totals": split_names(self.total),
             "means": split_names(self.mean),
@@ -118,6 +124,7 @@ class Wanted:
             "window": self.window,
             "windows": split_names(self.windows),
             "differences": [split_names(pair) for pair in self.difference],
+            "year_shares": {year.strip(): share for year, share in shares},
             "confidence": self.confidence,
         }
 
@@ -139,12 +146,13 @@ class Method:
         Linearisation, with any correction that the design's columns allow or with replacement; or a method
         of replication, with the adjustments repeated in each replicate.
     one_psu_strata
-        What a stratum with one sampled PSU adds to the variance: its square about zero, the other strata's
-        average, or nothing; or it is an error. A warning names such strata.
+        What a stratum with one sampled PSU adds to the variance: its square about zero (as "adjust" in R
+        survey 4.1) or about the grand mean (as in 4.5), the other strata's average, or nothing; or it is an
+        error. A warning names such strata.
     replicates
         The number of bootstrap replicates.
     rho
-        Fay's factor on the half-sample that is left out.
+        Fay's factor on the half-sample that is left out: 0.3, or what the file's own replicates show.
     center
         What replicates are compared with: the full-sample estimate, or their own mean.
     replicate_weights
@@ -157,9 +165,9 @@ class Method:
     classes: str | None = None
     controls: Repeated = ()
     variance: Literal["corrected", "with_replacement", "jackknife", "bootstrap", "fay"] = "corrected"
-    one_psu_strata: Literal["adjust", "average", "certainty", "refuse"] = "adjust"
+    one_psu_strata: Literal["adjust", "grand_mean", "average", "certainty", "refuse"] = "adjust"
     replicates: int = 500
-    rho: float = 0.3
+    rho: float | None = None
     center: Literal["estimate", "mean"] = "estimate"
     replicate_weights: str | None = None
     coefficients: str | None = None
@@ -183,24 +191,14 @@ class Method:
                     "--replicate-weights needs their method: --variance jackknife, bootstrap or fay."
                 )
             return settings
-        replicates = {
-            "method": self.variance,
-            "count": self.replicates,
-            "rho": self.rho,
-            "center": self.center,
-        }
+        replicates = {"method": self.variance, "count": self.replicates, "center": self.center}
+        replicates |= {} if self.rho is None else {"rho": self.rho}
         return settings | {"variance": "replicates", "replicates": replicates}
 
-    def supplied(self, columns: list[str]) -> dict[str, float]:
-        """The coefficient of each of these columns of replicate weights."""
-        if not columns:
-            return {}
-        if self.coefficients is None:
-            if self.variance == "jackknife":
-                raise InputError(
-                    "A jackknife's --coefficients depend on its strata: give (n - 1) / n for each."
-                )
-            return dict.fromkeys(columns, 1 / len(columns) / (1 - self.rho * (self.variance == "fay")) ** 2)
+    def supplied(self, columns: list[str]) -> dict[str, float] | list[str]:
+        """These columns of replicate weights, with their coefficients if those are given."""
+        if not columns or self.coefficients is None:
+            return columns
         try:
             values = [float(value) for value in split_names(self.coefficients)]
             return dict(zip(columns, values * len(columns) if len(values) == 1 else values, strict=True))
@@ -243,35 +241,43 @@ def estimate(
         coefficients beside it, in a file whose name ends in _replication.
     """
     from psuwalk.estimation import estimate_table
-    from psuwalk.estimation.inputs import read_controls, with_places
     from psuwalk.estimation.statistics import class_columns, numeric_columns
-    from psuwalk.estimation.tabulation import RENAMED
+    from psuwalk.estimation.step1_answers.files import read_controls, with_places
+    from psuwalk.estimation.step5_tables.tabulation import RENAMED
     from psuwalk.export import write_table
-    from psuwalk.files import read_table
+    from psuwalk.files import read_header, read_table
     from psuwalk.files.cells import find_columns
 
     settings = _validate(wanted.settings() | method.settings())
     check_files([data, *map(Path, method.controls)], [out, weights_out])
     patterns = split_names(method.replicate_weights)
-    numbers = [weight, columns.year, columns.population, columns.probability, columns.segment_population]
+    strata = split_names(columns.stratum)
+    if len(strata) > 1 and find_columns(str(columns.stratum), read_header(reading.source(data))):
+        strata = [str(columns.stratum)]
+    ids = [name for name in [*strata, columns.psu, columns.segment] if name and name != columns.year]
+    numbers = list(filter(None, [columns.population, columns.probability, columns.segment_population]))
+    optional = list(filter(None, [weight, method.responded, *patterns, *numeric_columns(settings)]))
+    codes = [*filter(None, [columns.year]), *class_columns(settings)]
     file = read_table(
         reading.source(data),
-        text=list(filter(None, [columns.stratum, columns.psu, columns.segment])),
-        numbers=list(filter(None, [*numbers, method.responded, *patterns])),
-        optional_text=class_columns(settings),
-        optional_numbers=numeric_columns(settings),
+        text=ids,
+        numbers=numbers,
+        optional_numbers=optional,
+        optional_text=[name for name in codes if name not in {*ids, *numbers, *optional}],
         keep_others=bool(settings.controls or weights_out),
     )
     controls, notes = read_controls(settings.controls)
     show_notes(file.notes + notes)
+    show_unused(file.name, file.header, stratum=columns.stratum, psu=columns.psu, year=columns.year)
+    named = {weight, *ids, *numbers, *codes, *numeric_columns(settings), method.responded}
     replicates = [
-        name for pattern in patterns for name in find_columns(pattern, list(file.data)) if name != weight
+        name for each in patterns for name in find_columns(each, list(file.data)) if name not in named
     ]
     result = estimate_table(
         with_places(file),
         settings,
         weight=weight,
-        **vars(columns),
+        **vars(columns) | {"stratum": strata},
         replicate_weights=method.supplied(replicates),
         controls=controls,
         seed=seed,
@@ -295,20 +301,20 @@ def _validate(values: dict[str, Any]) -> "EstimationSettings":
 
     from psuwalk.schemas.settings.estimation import EstimationSettings
 
-    options = {"quantiles": "at", "differences": "difference"}
+    options = {"quantiles": "at", "differences": "difference", "year_shares": "year-shares"}
     try:
         return EstimationSettings.model_validate(values)
     except ValidationError as error:
         faults = []
         for fault in error.errors():
-            name = "rho" if "rho" in fault["loc"] else str(fault["loc"][0])
+            name = "rho" if "rho" in fault["loc"] else str(next(iter(fault["loc"]), "one-psu-strata"))
             faults.append(f"--{options.get(name, name)}: {fault['msg'].removeprefix('Value error, ')}")
         raise InputError("\n".join(dict.fromkeys(faults))) from None
 
 
 def _by_domain(estimates: "pd.DataFrame", settings: "EstimationSettings") -> "pd.DataFrame":
     """A file has no domains but those of --by, so its groups are its domains."""
-    from psuwalk.estimation.tabulation import group_names
+    from psuwalk.estimation.step5_tables.tabulation import group_names
 
     if settings.by:
         estimates = estimates[estimates["group"] != "all"].reset_index(drop=True)

@@ -25,6 +25,7 @@ TABLES = {
     "members": "members",
     "analysis": "analysis",
     "replication": "replication",
+    "estimates": "estimates",
 }
 
 

@@ -37,9 +37,13 @@ def as_numbers(values: pd.Series) -> np.ndarray:
 
 
 def weight_faults(values: pd.Series) -> list[str]:
-    """The weights that are missing, infinite or not positive."""
+    """The weights that are negative or no number. Zero or nothing leaves a row out, but not every row."""
     weights = as_numbers(values)
-    return row_faults(values, ~(np.isfinite(weights) & (weights > 0)), "must hold a positive weight")
+    wrong = values.notna().to_numpy() & ~(np.isfinite(weights) & (weights >= 0))
+    if not wrong.any() and not (weights > 0).any():
+        return [f'Column "{values.name}" has no positive weight.']
+    remedy = "If such a value means that there is no weight, list it among the file's missing values."
+    return row_faults(values, wrong, "must hold a positive weight, or else 0 or nothing", remedy)
 
 
 def year_faults(values: pd.Series) -> list[str]:
@@ -52,10 +56,3 @@ def year_faults(values: pd.Series) -> list[str]:
 def refuse(heading: str, offenders: Iterable[str], remedy: str) -> InputError:
     """An error that lists the first offenders between its cause and its remedy."""
     return InputError(f"{heading}\n{list_offenders(list(offenders))}\n{remedy}")
-
-
-def first_few(names: Iterable[object], shown: int = 5) -> str:
-    """Names for a note: the first few, and a count of the rest."""
-    listed = [str(name) for name in names]
-    rest = f" and {len(listed) - shown:,} more" if len(listed) > shown else ""
-    return ", ".join(listed[:shown]) + rest

@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import plural, raise_faults, suggest
-from psuwalk.estimation.faults import first_few, refuse
+from psuwalk.errors import name_some, plural, raise_faults, suggest
+from psuwalk.estimation.faults import refuse
+from psuwalk.estimation.pipeline import estimate_answers
 from psuwalk.estimation.statistics import Statistic
-from psuwalk.estimation.survey import Survey
-from psuwalk.estimation.tabulation import Estimates, no_estimates, tabulate
-from psuwalk.estimation.visits import list_visits, redesign_notes
+from psuwalk.estimation.step1_answers import Answers, Survey
+from psuwalk.estimation.step1_answers.visits import list_visits, redesign_notes
+from psuwalk.estimation.step5_tables import Estimates, no_estimates
 from psuwalk.estimation.windows import Window, Years, choose_windows, name_years
+from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.estimation import EstimationSettings, RehearsalSettings
 
@@ -24,6 +26,7 @@ REHEARSAL = Note(
 )
 
 
+@any_index
 def rehearse(
     psus: pd.DataFrame,
     sample: pd.DataFrame,
@@ -59,11 +62,12 @@ def rehearse(
         )
     answers = frame.iloc[positions][list(patterns)].reset_index(drop=True)
     survey = Survey(
-        cells.assign(part=0, cluster=0, cluster_correction=0.0),
+        cells,
         np.arange(len(cells)),
         1 / cells["probability"].to_numpy(),
         answers,
         answers[[]],
+        counts_population=False,
     )
     statistics = [
         statistic
@@ -81,7 +85,7 @@ def rehearse(
         *_uncovered(psus, frame, rehearsal),
     ]
     unweighted = settings.model_copy(update={"by": [], "nonresponse": None})
-    result = tabulate(survey, statistics, windows, unweighted, controls={}, seed=seed, notes=notes)
+    result = estimate_answers(Answers(survey, statistics, windows, notes), unweighted, None, seed)
     truths = pd.concat({window.name: _truth(frame, window, rehearsal) for window in windows})
     rows = pd.MultiIndex.from_frame(result.estimates[["window", "statistic", "domain", "variable"]])
     return replace(result, estimates=result.estimates.assign(truth=truths.reindex(rows).to_numpy()))
@@ -118,7 +122,7 @@ def _read_years(
         return frames, []
     message = (
         f"The rehearsal leaves out {name_years(lacking)}, since the frame has no "
-        f"{first_few(lacking.values(), 3)}."
+        f"{name_some(lacking.values(), 3)}."
         + ("" if frames else " That leaves nothing to estimate: set draw.first_year to a year that it has.")
     )
     return frames, [Note("note" if frames else "warning", message)]
@@ -128,7 +132,9 @@ def _truth(frame: pd.DataFrame, window: Window, rehearsal: RehearsalSettings) ->
     """The true values by statistic, domain and outcome."""
 
     def pooled(years: Years) -> pd.Series:
-        totals = frame.loc[list(years)].groupby("").sum() / len(years)
+        own = frame.loc[list(years)]
+        shares = window.shares(years, own.index.get_level_values("year").to_numpy())
+        totals = own.drop(columns="").mul(shares, axis=0).groupby(own[""]).sum()
         totals.loc["all"] = totals.sum()
         base = totals.pop("base")
         rates = totals.div(base.where(base != 0), axis=0) * rehearsal.per
@@ -146,5 +152,5 @@ def _uncovered(psus: pd.DataFrame, frame: pd.DataFrame, rehearsal: RehearsalSett
         yield Note(
             "warning",
             f"The truth includes the outcomes of {plural(len(missed), 'PSU')} of size 0, which no sample can "
-            f"reach, so the estimates fall short of it: {first_few(missed)}.",
+            f"reach, so the estimates fall short of it: {name_some(missed)}.",
         )

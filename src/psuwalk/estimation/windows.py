@@ -1,75 +1,100 @@
-"""Which years are pooled together."""
+"""Which years are pooled together, and with what shares."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from itertools import groupby
+
+import numpy as np
 
 from psuwalk.errors import plural, raise_faults
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.estimation import EstimationSettings, window_years
 
 Years = tuple[int, ...]
+Cycles = Mapping[int, Years]
+"""The calendar years of each survey cycle, such as 2015-2016. A cycle goes by its first year."""
 
 
 @dataclass(frozen=True)
 class Window:
     """The years pooled for one estimate; for a difference, also those of the estimate taken from it."""
 
+    name: str
+    """Such as "2015-2017" or "2019 minus 2018"; "all" for data without years."""
     years: Years
     less: Years = ()
-    dated: bool = True
-
-    @property
-    def name(self) -> str:
-        """Such as "2015-2017" or "2019 minus 2018"; "all" for data without years."""
-        if not self.dated:
-            return "all"
-        return " minus ".join(name_years(years) for years in (self.years, self.less) if years)
+    lengths: Mapping[int, float] = field(default_factory=dict, compare=False)
+    """What each year counts for when it is pooled, if not 1."""
 
     @property
     def span(self) -> Years:
         """All the years that it draws on."""
         return tuple(sorted({*self.years, *self.less}))
 
+    @property
+    def sides(self) -> list[Years]:
+        """The years of each of its one or two estimates."""
+        return [self.years, self.less] if self.less else [self.years]
+
+    def shares(self, side: Years, year: np.ndarray) -> np.ndarray:
+        """The factor that pools weights of these years: each year's share of the side, or 0 outside it."""
+        lengths = np.array([self.lengths.get(each, 1.0) for each in side])
+        place = np.searchsorted(side, year).clip(max=len(side) - 1)
+        return np.where(np.array(side)[place] == year, (lengths / lengths.sum())[place], 0.0)
+
+
+UNDATED = Window("all", (1,))
+
 
 def name_years(years: Iterable[int]) -> str:
     """Years as a window is written: "2015-2017+2019"."""
-    return "+".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in _runs(years))
+    runs = groupby(enumerate(sorted(set(map(int, years)))), key=lambda item: item[1] - item[0])
+    spans = ([year for _, year in run] for _, run in runs)
+    return "+".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in spans)
 
 
 def choose_windows(
-    available: Collection[int], settings: EstimationSettings, source: str
+    available: Collection[int], settings: EstimationSettings, source: str, cycles: Cycles | None = None
 ) -> tuple[list[Window], list[Note]]:
     """The windows that the settings ask for, given the years that `source` ("the responses") covers."""
-    named = [Window(window_years(window)) for window in settings.windows]
-    differences = [Window(window_years(first), window_years(less)) for first, less in settings.differences]
-    raise_faults(
-        [
-            f"The window {window.name} needs {name_years(absent)}, which {source} do not cover. "
-            f"They cover {name_years(available) or 'no year'}."
-            for window in named + differences
-            if (absent := set(window.span) - set(available))
-        ]
-    )
-    notes = []
-    if not available:
-        rolling = []
-    elif settings.window is None:
-        rolling = [] if named else [Window(tuple(sorted(available)))]
-    else:
-        runs = _runs(available)
+    calendar = {int(year): (cycles or {}).get(year, (int(year),)) for year in sorted(available)}
+    lengths, notes = _year_lengths(calendar, settings)
+
+    def covered(years: Iterable[int]) -> set[int]:
+        return {each for year in years for each in calendar[year]}
+
+    def window(*sides: Years) -> Window:
+        name = " minus ".join(name_years(covered(side)) for side in sides)
+        return Window(name, sides[0], sides[1] if len(sides) > 1 else (), lengths)
+
+    named, faults = [], []
+    for texts in [*((each,) for each in settings.windows), *settings.differences]:
+        wanted = [window_years(text) for text in texts]
+        sides = [tuple(year for year in side if year in calendar) for side in wanted]
+        named.append(window(*sides))
+        if absent := {
+            year for own, side in zip(wanted, sides, strict=True) for year in {*own} - covered(side)
+        }:
+            faults.append(
+                f"The window {' minus '.join(map(name_years, wanted))} needs {name_years(absent)}, which "
+                f"{source} do not cover. They cover {_list_cover(calendar)}."
+            )
+    raise_faults(faults)
+
+    rolling = [tuple(calendar)] if calendar and not settings.windows else []
+    if calendar and settings.window is not None:
+        runs = _consecutive(calendar)
         length = min(settings.window, max(map(len, runs)))
-        rolling = [
-            Window(run[start : start + length]) for run in runs for start in range(len(run) - length + 1)
-        ]
+        rolling = [run[start : start + length] for run in runs for start in range(len(run) - length + 1)]
         if length < settings.window:
             message = (
                 f"A window of {settings.window} years is asked for, but {source} cover only "
-                f"{name_years(available)}, so the estimates pool {plural(length, 'year')}."
+                f"{_list_cover(calendar)}, so the estimates pool {plural(length, 'year')}."
             )
             notes.append(Note("note", message))
-    pooled = sorted({*rolling, *named}, key=lambda window: window.years)
-    return pooled + list(dict.fromkeys(differences)), notes
+    windows = dict.fromkeys([*map(window, rolling), *named])
+    pooled = sorted((each for each in windows if not each.less), key=lambda each: each.years)
+    return pooled + [each for each in windows if each.less], notes
 
 
 def year_group_notes(settings: EstimationSettings, windows: list[Window], *year_columns: str) -> list[Note]:
@@ -84,6 +109,35 @@ def year_group_notes(settings: EstimationSettings, windows: list[Window], *year_
     return [Note("warning", message)]
 
 
-def _runs(years: Iterable[int]) -> list[Years]:
-    runs = groupby(enumerate(sorted(set(map(int, years)))), key=lambda item: item[1] - item[0])
-    return [tuple(year for _, year in run) for _, run in runs]
+def _year_lengths(calendar: Cycles, settings: EstimationSettings) -> tuple[dict[int, float], list[Note]]:
+    """`year_shares`, or else the number of calendar years in each cycle."""
+    if settings.year_shares:
+        lengths = {window_years(text)[0]: share for text, share in settings.year_shares.items()}
+        absent = {year: years for year, years in calendar.items() if year not in lengths}
+        raise_faults([f"The years' shares lack {_list_cover(absent)}. Give every year one."] * bool(absent))
+        return lengths, []
+    lengths = {year: float(len(years)) for year, years in calendar.items()}
+    if len(set(lengths.values())) < 2:
+        return lengths, []
+    listed = ", ".join(f"{name_years(years)} for {len(years)}" for years in calendar.values())
+    message = (
+        f"Each cycle is pooled by the number of years in its name: {listed}. If a cycle was in the field for "
+        "less, give year_shares (--year-shares)."
+    )
+    return lengths, [Note("guess", message)]
+
+
+def _consecutive(calendar: Cycles) -> list[Years]:
+    runs: list[Years] = []
+    for year in calendar:
+        if runs and year <= calendar[runs[-1][-1]][-1] + 1:
+            runs[-1] += (year,)
+        else:
+            runs.append((year,))
+    return runs
+
+
+def _list_cover(calendar: Cycles) -> str:
+    if any(len(years) > 1 for years in calendar.values()):
+        return ", ".join(map(name_years, calendar.values()))
+    return name_years(calendar) or "no year"

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 from pandas.api import types
 
+from psuwalk.estimation.step5_tables.analysis import free_names
 from psuwalk.export.cells import plain_columns
 from psuwalk.export.formats import FORMATS, SPSS_RESERVED, STATA_RESERVED
 from psuwalk.export.masking import MASKED_COLUMNS, UNMASKED_COLUMNS
@@ -37,10 +38,25 @@ class AnalysisFile:
     labels: dict[str, str]
     sources: dict[str, str]
     short_names: dict[str, str]
+    dfs: pd.DataFrame
+    """Each `domain` with its degrees of freedom, `df`. It has no rows if the run estimated nothing."""
 
     @property
     def replicates(self) -> list[str]:
         return self.replication["replicate"].tolist()
+
+    @property
+    def df(self) -> int | None:
+        """The degrees of freedom for all domains together."""
+        return next(iter(self.dfs.loc[self.dfs["domain"] == "all", "df"]), None)
+
+    @property
+    def on_one_line(self) -> pd.DataFrame | None:
+        """The data with a space for each line break, if there is any: SAS would end a record there."""
+        texts = self.data.select_dtypes("str")
+        broken = [name for name in texts if texts[name].str.contains("[\r\n]").any()]
+        mended = {name: texts[name].str.replace("[\r\n]+", " ", regex=True) for name in broken}
+        return self.data.assign(**mended) if broken else None
 
 
 def answer_columns(analysis: pd.DataFrame) -> list[str]:
@@ -71,7 +87,12 @@ def lone_psus(analysis: pd.DataFrame) -> pd.DataFrame:
 
 
 def mask_window(
-    analysis: pd.DataFrame, replication: pd.DataFrame, key: pd.DataFrame, window: str, answers: Sequence[str]
+    analysis: pd.DataFrame,
+    replication: pd.DataFrame,
+    key: pd.DataFrame,
+    window: str,
+    answers: Sequence[str],
+    dfs: pd.DataFrame,
 ) -> AnalysisFile:
     """One window's rows under masked codes, sorted by what the file shows so that order tells nothing.
 
@@ -89,6 +110,11 @@ def mask_window(
         labels[replicate.replicate] = f"Weight in {replicate.method} replicate {number}"
     fixed = [*DESIGN_COLUMNS, *replicates]
     names = fit_names(list(data), PORTABLE, first=fixed)
+    # Programs find replicate weights by the pattern of their names, which no answer may match.
+    if alike := [name for name in answers if re.fullmatch(r"replicate_?\d.*", names[name], re.IGNORECASE)]:
+        wanted = [free_names([*data], alike, "answer ").get(name, name) for name in data]
+        fitted = fit_names(wanted, PORTABLE, first=fixed)
+        names = {name: fitted[own] for name, own in zip(data, wanted, strict=True)}
     return AnalysisFile(
         window=window,
         data=data.rename(columns=names),
@@ -97,6 +123,7 @@ def mask_window(
         labels={names[name]: label for name, label in labels.items()},
         sources={fitted: name for name, fitted in names.items()},
         short_names=fit_names(list(names.values()), FORMATS["xpt"], first=fixed),
+        dfs=dfs.loc[dfs["window"] == window, ["domain", "df"]],
     )
 
 

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import geopandas as gpd
 import pandas as pd
 
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
+from psuwalk.estimation.step5_tables.analysis import domain_dfs
 from psuwalk.export.analysis import (
     AnalysisFile,
     answer_columns,
@@ -23,13 +23,15 @@ from psuwalk.export.disclosure import find_revealing
 from psuwalk.export.field import field_layers, field_tables
 from psuwalk.export.formats import FORMATS
 from psuwalk.export.masking import UNMASKED_COLUMNS, make_key, shuffle_replicates
-from psuwalk.export.statements import make_statements
+from psuwalk.export.statements import DF_FILE, SAS_FILE, make_statements
 from psuwalk.export.tables import replacing, write_layer, write_table
 from psuwalk.notes import Note
 from psuwalk.permissions import draft_folder, make_private
+from psuwalk.schemas.settings.estimation import OnePsuStrata
 
 TABLE_FORMATS = tuple(extension for extension, form in FORMATS.items() if not form.has_geometry)
 KEY_FILE = "CONFIDENTIAL_mask_key.csv"
+NO_DFS = pd.DataFrame(columns=["window", "domain", "df"])
 NO_REPLICATION = pd.DataFrame(columns=["window", "replicate", "method", "coefficient"], dtype="str")
 
 
@@ -53,7 +55,8 @@ def export_run(
     members: pd.DataFrame | None = None,
     analysis: pd.DataFrame | None = None,
     replication: pd.DataFrame | None = None,
-    one_psu_strata: Literal["adjust", "average", "certainty", "refuse"] = "adjust",
+    estimates: pd.DataFrame | None = None,
+    one_psu_strata: OnePsuStrata = "adjust",
     formats: Sequence[str] = ("csv",),
     window: str | None = None,
 ) -> Export:
@@ -62,8 +65,8 @@ def export_run(
     `field/` has the sample with its real ids in each of `formats`, a GeoPackage, and the key to the mask.
     `segments` is the sample of segments; `assignment` and `members` list what PSUs and segments hold.
     A window's folder has the masked analysis file as CSV and in each of `formats`, a codebook and the design
-    statements. Replicate weights are included if `replication` describes them. `one_psu_strata` is the
-    setting under which the estimates were made.
+    statements. Replicate weights are included if `replication` describes them, and each domain's degrees
+    of freedom given the `estimates`. `one_psu_strata` is the setting under which the estimates were made.
 
     Whoever knows `mask_seed` can work out the mask, so keep it as secret as the key. Files of the same names
     are replaced, but only once all of the new ones are complete.
@@ -100,9 +103,10 @@ def export_run(
             answers, screening_notes = _screen_answers(analysis, tables, psus)
             notes += screening_notes
             replication = NO_REPLICATION if replication is None else replication
+            dfs = NO_DFS if estimates is None else domain_dfs(estimates)
             for label in windows if window is None else [window]:
                 shuffled = shuffle_replicates(replication, label, mask_seed)
-                file = mask_window(analysis, shuffled, key, label, answers)
+                file = mask_window(analysis, shuffled, key, label, answers, dfs)
                 notes += _write_window(file, draft / "analysis" / label, formats)
         for path in (draft / "field").iterdir():
             make_private(path)
@@ -183,6 +187,10 @@ def _write_window(file: AnalysisFile, folder: Path, formats: Sequence[str]) -> l
         labels = {names[name]: label for name, label in file.labels.items()}
         notes += write_table(file.data.rename(columns=names), folder / f"analysis.{extension}", labels=labels)
     notes += write_table(make_codebook(file), folder / "codebook.csv")
+    if len(file.dfs):
+        notes += write_table(file.dfs, folder / DF_FILE)
+    if "xpt" not in formats and (for_sas := file.on_one_line) is not None:
+        notes += write_table(for_sas, folder / SAS_FILE)
     for name, script in make_statements(file, formats).items():
         (folder / name).write_text(script, encoding="utf-8")
 

@@ -13,6 +13,10 @@ from pandas.api import types
 from psuwalk.export.analysis import AnalysisFile
 from psuwalk.export.cells import longest_text
 
+DF_FILE, SAS_FILE = "degrees_of_freedom.csv", "analysis_sas.csv"
+MULTIPLIERS_AT_ONCE = 500
+"""Stata limits the length of a list of numbers."""
+
 
 def make_statements(file: AnalysisFile, formats: Collection[str]) -> dict[str, str]:
     """Each script's text by its file name. SAS and Stata read their own format if written, else the CSV."""
@@ -34,6 +38,13 @@ analysis <- read.csv("analysis.csv", na.strings = "", check.names = FALSE, encod
 ))
 design <- svydesign(ids = ~masked_psu, strata = ~masked_stratum, weights = ~weight, data = analysis)
 # svymean(~{_example(file)}, design, na.rm = TRUE)
+"""
+    if file.df is not None:
+        script += f"""domain_df <- with(
+    read.csv("{DF_FILE}", colClasses = c("character", "integer"), na.strings = "", encoding = "UTF-8"),
+    setNames(df, domain)
+)
+# confint(svymean(~{_example(file)}, design, na.rm = TRUE), df = domain_df[["all"]])
 """
     if not file.replicates:
         return script
@@ -58,7 +69,8 @@ def _for_sas(file: AnalysisFile, *, from_xpt: bool) -> str:
         widths = {name: max(longest_text(file.data[name].astype("str")) + 1, 8) for name in _texts(file)}
         fields = _wrap((f"{name} :${widths[name]}." if name in widths else name for name in file.data), " ")
         length = 32 * len(names) + 2 * sum(widths.values())
-        source = f'infile "analysis.csv" dsd firstobs=2 truncover lrecl={length} encoding="utf-8";'
+        name = "analysis.csv" if file.on_one_line is None else SAS_FILE
+        source = f'infile "{name}" dsd firstobs=2 truncover lrecl={length} encoding="utf-8";'
         opening, reading = "", f"{source}\n    input\n{fields};"
     script = f"""/*
 {_preamble(file, "   ")}
@@ -107,9 +119,10 @@ def _for_stata(file: AnalysisFile, *, from_dta: bool) -> str:
         f"    bindquote(strict) stringcols({places}) asdouble clear"
     )
     reading = 'use "analysis.dta", clear' if from_dta else from_csv
+    dof = f" dof({file.df})" if file.df else ""
     script = f"""{_preamble(file, "* ")}
 {reading}
-svyset masked_psu [pweight=weight], strata(masked_stratum) vce(linearized) singleunit(certainty)
+svyset masked_psu [pweight=weight], strata(masked_stratum) vce(linearized) singleunit(certainty){dof}
 * svy, subpop(if !missing({_example(file)})): mean {_example(file)}
 """
     if not file.replicates:
@@ -121,8 +134,14 @@ svyset masked_psu [pweight=weight], strata(masked_stratum) vce(linearized) singl
     elif _is_plain(file, "bootstrap"):
         weights = f"vce(bootstrap) bsrweight({columns})"
     else:
-        multipliers = _wrap(_coefficients(file), " ").replace("\n", " ///\n")
-        weights = f"vce(jackknife) jkrweight({columns}, multiplier( ///\n{multipliers}))"
+        weights = f"vce(jackknife) jkrweight({columns})"
+        script += "\n* Each replicate weight keeps its multiplier as a characteristic.\n"
+        for start in range(0, len(file.replicates), MULTIPLIERS_AT_ONCE):
+            own = slice(start, start + MULTIPLIERS_AT_ONCE)
+            names, listed = file.replicates[own], _wrap(_coefficients(file)[own], " ").replace("\n", " ///\n")
+            script += (
+                f"svyset [pweight=weight], jkrweight({names[0]}-{names[-1]}, multiplier( ///\n{listed}))\n"
+            )
     return f"""{script}
 * {len(file.replicates)} {first["method"]} replicates. This takes the place of the design above.
 svyset [pweight=weight], dof({first["df"]}){" mse" if first["center"] == "estimate" else ""} {weights}
@@ -163,10 +182,15 @@ replicate_options = {{"method": "replication", "variance_center": "{center}", "d
 def _preamble(file: AnalysisFile, comment: str) -> str:
     text = (
         f"The sample design of the analysis file for {file.window}. Run this in the folder that holds the "
-        "file. The weights are already divided by the number of years pooled. Variances are with "
+        "file. The weights are already divided among the years pooled. Variances are with "
         "replacement, and a stratum with one PSU adds none. A row of weight 0 stands for a PSU without "
         "respondents. Keep every row: to study a part of the population, declare it as a domain."
     )
+    if file.df is not None:
+        text += (
+            f" For intervals and tests, take each domain's degrees of freedom from {DF_FILE}: the program's "
+            "own count of PSUs less strata can be far too high."
+        )
     return textwrap.fill(text, 100, initial_indent=comment, subsequent_indent=comment)
 
 

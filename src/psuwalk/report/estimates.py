@@ -40,9 +40,9 @@ def estimates_section(contents: Contents) -> Section | None:
     if contents.tables["estimates"][list(FLAGS)].any(axis=None):
         blocks.append(
             Remark(
-                "Flags follow the NCHS standard for proportions. Suppressed: too imprecise to publish. "
-                "Review: fewer than 8 degrees of freedom, or a proportion of 0 or 1. Complement unreliable: "
-                "100% less the proportion would not meet the standard."
+                "Flags follow the NCHS standard. Suppressed: a proportion too imprecise to publish. Review: "
+                "fewer than 8 degrees of freedom, or a proportion of 0 or 1. Complement unreliable: 100% "
+                "less the proportion would not meet the standard."
             )
         )
     coverage = describe_coverage(contents)

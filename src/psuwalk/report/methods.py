@@ -23,6 +23,7 @@ OBJECTIVES = {
 CUTS = {"root_frequency": "the cumulative root frequency rule", "optimal_boundaries": "optimal boundaries"}
 LONE_UNITS = {
     "adjust": "contributes its squared total, which errs on the high side",
+    "grand_mean": "was centred on the mean of all units",
     "average": "contributes the average of the other strata",
     "certainty": "contributes nothing",
 }
@@ -295,7 +296,9 @@ def _estimation(contents: Contents) -> str:
         f"Estimates were made for {listed(windows)}"
         if windows
         else "Differences between years were estimated",
-        "by dividing each year's weights by the number of years pooled.",
+        "by giving each year's weights their stated share of the years pooled."
+        if settings.year_shares
+        else "by dividing each year's weights by the number of years pooled.",
         _variance(contents),
         f"Intervals are at {confidence(contents)} and use Student's t"
         + (f", with {listed(intervals)}." if intervals else "."),
@@ -327,7 +330,11 @@ def _variance(contents: Contents) -> str:
     return sentences(
         f"Variances were estimated by {how}.",
         contents.n_strands
-        and "The variance unit is the strand: one place in a stratum's sample, over all the years pooled.",
+        and (
+            "The variance unit is the PSU, and each year's draw has strata of its own."
+            if contents.design.draw.scheme == "fresh"
+            else "The variance unit is the strand: one place in a stratum's sample, over the years pooled."
+        ),
         (strata["variance_stratum"] != strata["stratum"]).any()
         and "Strata with one strand were collapsed into groups chosen before the draw.",
         lone

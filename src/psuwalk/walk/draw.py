@@ -45,7 +45,7 @@ def draw_sample(plan: Plan, settings: DrawSettings, *, seed: int) -> pd.DataFram
     for stratum in layout.drawn_strata:
         for wave, strands in enumerate(_waves(layout, stratum, settings, seed, replicates=1)):
             sample.fill(wave, stratum, strands)
-    return to_table(layout, sample, settings.first_year, settings.method)
+    return to_table(layout, sample, settings.first_year, settings)
 
 
 @any_index
@@ -67,8 +67,8 @@ def step_sample(
     for stratum in layout.drawn_strata:
         strands = Strands.standing(before.units[:, stratum.strands], before.states[:, stratum.strands])
         sample.fill(0, stratum, advance(layout, stratum, strands, settings, _stream(seed, stratum, wave)))
-    method = settings.method if settings.scheme == "fresh" else rows["method"].iloc[0]
-    return to_table(layout, sample, int(rows["year"].iloc[0]) + 1, method, before=units)
+    table = to_table(layout, sample, int(rows["year"].iloc[0]) + 1, settings, before=units)
+    return table if settings.scheme == "fresh" else table.assign(method=rows["method"].iloc[0])
 
 
 def simulate(plan: Plan, settings: DrawSettings, *, seed: int, replicates: int) -> NDArray[np.int32]:
@@ -103,7 +103,12 @@ def advance(
 
 
 def to_table(
-    layout: Layout, sample: Strands, first_year: int, method: str, *, before: Integers | None = None
+    layout: Layout,
+    sample: Strands,
+    first_year: int,
+    settings: DrawSettings,
+    *,
+    before: Integers | None = None,
 ) -> pd.DataFrame:
     """The rows of strands [year, strand]. `before` holds their units in the year before the first."""
     years, n_strands = sample.units.shape
@@ -127,7 +132,8 @@ def to_table(
             "previous_id": layout.ids.array.take(previous, allow_fill=True),
             "hops": sample.hops.ravel(),
             "moved_km": moved_km,
-            "method": method,
+            "method": settings.method,
+            "scheme": settings.scheme,
         }
     )
 

@@ -48,7 +48,7 @@ def carry_over(
     plan may depend on the current sample. The schemes `walk` and `overlap` keep as many PSUs as they can;
     `fixed` and `fresh` draw independently. The result is wave 0 of the new period, whose seed must differ
     from that of every earlier period. Its `predecessor_id`, which estimates across the two periods need, is
-    the old PSU whose random number a PSU took: missing if it took none.
+    the old PSU whose random number drew the strand, before any move: missing if there was none.
     """
     old, new = Layout(old_plan), Layout(new_plan)
     check_method(new.drawn_strata, settings.method)
@@ -64,6 +64,7 @@ def carry_over(
         source, inherited = np.full(len(new.ids), -1), np.empty(0)
 
     sample = Strands.standing(new.certain_strands()[None])
+    drawn = sample.units[0].copy()
     for stratum in new.drawn_strata:
         generator = stream(seed, "redesign", stratum.name)
         sources = source[stratum.uncertain]
@@ -79,14 +80,15 @@ def carry_over(
             numbers[None, order],
         )
         strands = Strands.standing(deal(stratum.uncertain[order][chosen], generator.random((1, stratum.n))))
+        drawn[stratum.strands] = strands.units[0]
         if settings.scheme == "walk":
             states = new.chain.enter(strands.units, generator.random((1, stratum.n)))
             strands = Strands.standing(strands.units, states)
             if settings.move_at_redesign:
                 strands = advance(new, stratum, strands, settings, generator)
         sample.fill(0, stratum, strands)
-    table = to_table(new, sample, int(rows["year"].iloc[0]) + 1, settings.method)
-    return table.assign(predecessor_id=old.ids.array.take(source[sample.units[0]], allow_fill=True))
+    table = to_table(new, sample, int(rows["year"].iloc[0]) + 1, settings)
+    return table.assign(predecessor_id=old.ids.array.take(source[drawn], allow_fill=True))
 
 
 def measure_overlap(

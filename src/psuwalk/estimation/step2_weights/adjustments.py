@@ -1,18 +1,17 @@
 """Each year's weights: base weights, adjusted for nonresponse in classes, then raked to control totals."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, sparse
 
 from psuwalk.errors import raise_faults
-from psuwalk.estimation.coding import Classes, count_codes, describe, number, one_of_each
-from psuwalk.estimation.controls import Margin, match_controls
+from psuwalk.estimation.coding import Classes, describe, number, one_of_each
 from psuwalk.estimation.faults import as_numbers, refuse, row_faults
-from psuwalk.estimation.variance import Matrix, cross_totals, divide, summing_matrix
+from psuwalk.estimation.step2_weights.controls import Margin, match_controls
+from psuwalk.sampling.sums import divide, summing_matrix
 from psuwalk.schemas.settings.estimation import NonresponseSettings
 
 RAKING_ROUNDS = 2000
@@ -128,81 +127,3 @@ def plan_adjustments(
         responded = flags == 1
         classes = Classes.of(columns[list(dict.fromkeys(nonresponse.classes))].assign(year=year))
     return Adjustments(responded, classes, match_controls(controls, columns, year, responded))
-
-
-class Weights:
-    """Final weights, and the linearisation of any total that is estimated with them."""
-
-    def __init__(self, base: np.ndarray, adjustments: Adjustments, cell: np.ndarray, cells: int) -> None:
-        self._base, self._adjustments, self._cell, self._cells = base, adjustments, cell, cells
-        self._responding = self.final = base
-        if adjustments:
-            responding, final = adjustments.factors(base[:, None])
-            self._responding = base * responding[adjustments.pattern, 0]
-            self.final = base * final[adjustments.pattern, 0]
-
-    def fixed_totals(self, rows: np.ndarray, values: np.ndarray, group: np.ndarray, groups: int) -> Matrix:
-        """The weighted totals [cell, group] of the values in these rows."""
-        return cross_totals(self._cell[rows], self._cells, group, groups, self.final[rows] * values)
-
-    def allow_for_adjustments(
-        self, totals: Matrix, rows: np.ndarray, values: np.ndarray, group: np.ndarray
-    ) -> Matrix:
-        """Turn `fixed_totals` into each cell's part in the error of the adjusted estimate.
-
-        Raking leaves only the residuals from a regression on the post-strata, fitted with the weights
-        before raking. Nonresponse adjustment passes each class's mean from its respondents to all its cases.
-        """
-        if not self._adjustments:
-            return totals
-        pattern, patterns = self._adjustments.pattern[rows], len(self._adjustments.examples)
-
-        def by_pattern(weights: np.ndarray) -> Matrix:
-            return cross_totals(pattern, patterns, group, totals.shape[1], weights[rows] * values)
-
-        pattern_totals = by_pattern(self.final)
-        if self._adjustments.margins:
-            fitted = self._regression(by_pattern(self._responding))
-            totals = totals - self._final_by_pattern @ fitted
-            pattern_totals = pattern_totals - self._final_by_pattern.sum(axis=0)[:, None] * fitted
-        if self._adjustments.classes is not None:
-            shifted, average = self._nonresponse
-            totals = totals + shifted @ (average @ pattern_totals)
-        return totals
-
-    @cached_property
-    def _final_by_pattern(self) -> sparse.csr_array:
-        return sparse.csr_array((self.final, (self._cell, self._adjustments.pattern)), shape=self._shape)
-
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self._cells, len(self._adjustments.examples)
-
-    @cached_property
-    def _regression(self) -> Callable[[Matrix], np.ndarray]:
-        """From weighted totals [pattern, group] to fitted values [pattern, group]."""
-        adjustments = self._adjustments
-        indicators = sparse.vstack(
-            [
-                summing_matrix(margin.classes.codes[adjustments.examples], len(margin.totals))
-                for margin in adjustments.margins
-            ],
-            format="csr",
-        )
-        mass = np.bincount(adjustments.pattern, self._responding)
-        scaled = sparse.diags_array(divide(1.0, np.sqrt(indicators @ mass), 0.0)) @ indicators
-        if len(adjustments.margins) == 1:
-            return lambda totals: scaled.T @ sparse.csr_array(scaled @ totals).toarray()
-        inverse = linalg.pinvh((scaled * mass @ scaled.T).toarray(), rtol=1e-11)
-        return lambda totals: scaled.T @ (inverse @ (scaled @ totals))
-
-    @cached_property
-    def _nonresponse(self) -> tuple[sparse.csr_array, sparse.csc_array]:
-        """The weight [cell, class] that each cell gave up, and the matrix that takes a class's mean."""
-        assert self._adjustments.classes is not None
-        codes = self._adjustments.classes.codes
-        classes, of_pattern = count_codes(codes), codes[self._adjustments.examples]
-        shifted = sparse.csr_array(
-            (self._base - self._responding, (self._cell, codes)), (self._cells, classes)
-        )
-        return shifted, summing_matrix(of_pattern, classes, 1 / np.bincount(codes, self._base)[of_pattern])

@@ -1,29 +1,29 @@
-"""Estimates from respondents, joined to the drawn sample."""
+"""The answers of respondents, joined to the drawn sample."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import InputError, plural, raise_faults
+from psuwalk.errors import InputError, name_some, plural, raise_faults
 from psuwalk.estimation.coding import Classes, name_rows, number, one_of_each, spell_all
 from psuwalk.estimation.faults import (
     as_numbers,
-    first_few,
     refuse,
     require_columns,
     row_faults,
     weight_faults,
     year_faults,
 )
-from psuwalk.estimation.layout import CERTAIN
 from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
-from psuwalk.estimation.survey import Survey
-from psuwalk.estimation.tabulation import Estimates, tabulate
-from psuwalk.estimation.visits import list_visits, redesign_notes
+from psuwalk.estimation.step1_answers.doubts import weightless_notes
+from psuwalk.estimation.step1_answers.survey import Answers, Survey, split_lone_clusters
+from psuwalk.estimation.step1_answers.visits import list_visits, redesign_notes
 from psuwalk.estimation.windows import choose_windows, name_years, year_group_notes
 from psuwalk.files import match_ids
 from psuwalk.notes import Note
+from psuwalk.sampling import CERTAIN
+from psuwalk.sampling.sums import divide
 from psuwalk.schemas.settings.estimation import EstimationSettings, ResponseSettings
 
 DESIGN_COLUMNS = {"year": "year", "domain": "domain", "stratum": "design_stratum", "unit_id": "psu"}
@@ -34,47 +34,30 @@ CLUSTERS, RESPONDENTS, WHOLE = range(3)
 """The parts of a PSU: where clusters were sampled, where only respondents were, and where all were taken."""
 
 
-def estimate_survey(
+def answers_from_responses(
     responses: pd.DataFrame,
     sample: pd.DataFrame,
     strata: pd.DataFrame,
     settings: EstimationSettings,
-    *,
-    seed: int = 0,
     segments: pd.DataFrame | None = None,
-    controls: Mapping[str, pd.DataFrame] | None = None,
     covered_only: bool = False,
-) -> Estimates:
-    """Weight the responses by the design that drew them, and estimate what the settings ask for.
-
-    Parameters
-    ----------
-    responses
-        A row for each respondent (and nonrespondent, if those are adjusted for), with the columns that
-        `settings.responses` names.
-    sample, strata
-        The drawn PSUs and their strata. Across a redesign, both have a column `period`, and the sample
-        keeps the `predecessor_id` that `carry_over` gave it.
-    seed
-        For bootstrap replicates.
-    segments
-        The field file, if segments were drawn.
-    controls
-        Tables of control totals, under the names by which messages are to call them.
-    covered_only
-        Pass over years of the sample that have no responses yet. Windows that are named still need theirs.
-    """
+) -> Answers:
+    """The arguments are those of `estimate_survey`."""
     columns = settings.responses or ResponseSettings()
-    if segments is not None and columns.segment is None:
-        columns = columns.model_copy(update={"segment": "segment_id"})
-    _check_responses(responses, columns, settings, segmented=segments is not None)
     visits = list_visits(sample, strata)
     pieces = visits if segments is None else _list_segments(visits, segments)
+    if "segment_id" in pieces and columns.segment is None:
+        columns = columns.model_copy(update={"segment": "segment_id"})
+    _check_responses(responses, columns, settings, pieces)
     piece = _find_pieces(responses, pieces, columns)
 
     order = np.lexsort((pd.util.hash_pandas_object(responses, index=False), piece))
     survey = _build_survey(responses.iloc[order], pieces, piece[order], columns, settings)
-    covered, notes = set(survey.year), []
+    covered, notes = set(np.unique(survey.year)), []
+    if columns.weight is not None:
+        notes += weightless_notes(
+            responses, columns.weight, [*numeric_columns(settings), *settings.proportions]
+        )
     if uncovered := set(visits["year"]) - covered:
         if not covered_only and (settings.window or not settings.windows):
             raise InputError(
@@ -86,21 +69,24 @@ def estimate_survey(
     windows, window_notes = choose_windows(covered, settings, "the responses")
     notes += [*window_notes, *redesign_notes(visits, windows), *_silent_psus(survey, covered, settings)]
     notes += year_group_notes(settings, windows, "year", columns.year)
-    statistics = list_statistics(survey.columns, settings)
-    return tabulate(survey, statistics, windows, settings, controls=controls or {}, seed=seed, notes=notes)
+    return Answers(split_lone_clusters(survey), list_statistics(survey.columns, settings), windows, notes)
+
+
+def has_segments(field: pd.DataFrame | None) -> bool:
+    """Whether a field file has segments. Without them, each PSU is its own segment."""
+    return field is not None and bool((field["segment_id"] != field["unit_id"]).any())
 
 
 def _check_responses(
-    responses: pd.DataFrame, columns: ResponseSettings, settings: EstimationSettings, *, segmented: bool
+    responses: pd.DataFrame, columns: ResponseSettings, settings: EstimationSettings, pieces: pd.DataFrame
 ) -> None:
-    if not segmented and columns.weight is None:
+    if "household_rate" not in pieces and columns.weight is None:
         raise InputError(
-            "Without [segments], the design does not know how respondents were sampled within a PSU. "
-            "Name the column that holds their weight within the PSU as estimation.responses.weight."
+            "Without [segments] or [households], the design does not know how respondents were sampled "
+            "within a PSU. Name the column that holds their weight there as estimation.responses.weight."
         )
-    ids = list(
-        filter(None, [columns.segment, None if segmented and columns.psu not in responses else columns.psu])
-    )
+    needs_psu = "segment_id" not in pieces or columns.psu in responses
+    ids = list(filter(None, [columns.segment, needs_psu and columns.psu]))
     asked = [
         name for name in numeric_columns(settings) + class_columns(settings) if name not in DESIGN_COLUMNS
     ]
@@ -117,8 +103,16 @@ def _list_segments(visits: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame
     """The visits, with a row for each of their sampled segments."""
     needed = ["year", "unit_id", "segment_id", "segment_probability", "household_rate"]
     require_columns(segments, needed, "the sample of segments")
-    pieces = visits.merge(segments[needed].rename(columns={"unit_id": "psu"}), how="left", on=["year", "psu"])
-    return pieces.sort_values(["year", "strand", "segment_id"], ignore_index=True)
+    field = (
+        segments[needed].rename(columns={"unit_id": "psu"}).assign(households=segments.get("size", np.nan))
+    )
+    pieces = visits.merge(field, how="left", on=["year", "psu"])
+    pieces["expected_weight"] = (
+        pieces.pop("households") / pieces["probability"] / pieces["segment_probability"]
+    )
+    pieces = pieces.sort_values(["year", "strand", "segment_id"], ignore_index=True)
+    whole = not has_segments(segments) and (segments["segment_probability"] == 1).all()
+    return pieces.drop(columns="segment_id") if whole else pieces
 
 
 def _find_pieces(responses: pd.DataFrame, pieces: pd.DataFrame, columns: ResponseSettings) -> np.ndarray:
@@ -164,11 +158,23 @@ def _build_survey(
 ) -> Survey:
     """`responses` are in the order of their pieces."""
     within = np.ones(len(piece)) if columns.weight is None else as_numbers(responses[columns.weight])
-    if "segment_id" in pieces:
-        within = within / (pieces["segment_probability"] * pieces["household_rate"]).to_numpy()[piece]
-    subsampled = np.bincount(piece, (within != 1) | ~_responded(responses, settings), len(pieces)) > 0
+    if "household_rate" in pieces:
+        rate = (pieces["segment_probability"] * pieces["household_rate"]).to_numpy()[piece]
+        raise_faults(
+            row_faults(responses[columns.year], np.isnan(rate), "must be a year whose field file has the PSU")
+        )
+        within = within / rate
+    # A row without weight, such as a vacant address, is a sampled unit that adds nothing to any total.
+    kept = within > 0
+    partial = kept & ((within != 1) | ~_responded(responses, settings))
+    subsampled = np.bincount(piece, partial, len(pieces)) > 0
     clusters = None if columns.segment is None else responses[columns.segment]
     cells, cell = _list_cells(pieces, piece, subsampled, clusters)
+    responses, piece, cell, within = responses[kept], piece[kept], cell[kept], within[kept]
+    fraction = divide(np.bincount(cell, minlength=len(cells)), np.bincount(cell, within, len(cells)), 0.0)
+    if "segment_id" in pieces:
+        fraction = np.where(cells["part"] == CLUSTERS, cells["segment_probability"], fraction)
+    cells["fraction"] = fraction
     weight = within / pieces["probability"].to_numpy()[piece]
 
     flag = settings.nonresponse and settings.nonresponse.responded
@@ -207,6 +213,10 @@ def _list_cells(
 
     cells = pieces.assign(part=part, cluster_correction=(part != WHOLE).astype(float)).iloc[every[first]]
     cells = cells.assign(cluster=cluster[first]).reset_index(drop=True)
+    if "segment_id" in pieces:  # Certainty segments are sampled apart if their rates differ.
+        rate = cells.groupby(["year", "psu", "part"])["household_rate"].rank(method="dense").fillna(1) - 1
+        cells["part"] += np.where(cells["part"] == RESPONDENTS, (WHOLE + 1) * rate.astype("int64"), 0)
+    cells["expected_weight"] /= np.bincount(every[first])[every[first]]
     inside = (cells["probability"] >= CERTAIN) & (cells["part"] != WHOLE)
     names = cells["psu"] + "/" + cells["year"].astype(str) + "/" + labels.array[first]
     return cells.assign(name=cells["name"].mask(inside, names)), cell[: len(piece)]
@@ -228,6 +238,6 @@ def _silent_psus(survey: Survey, covered: set[int], settings: EstimationSettings
         yield Note(
             "warning",
             f"{plural(len(silent), 'sampled PSU has', 'sampled PSUs have')} no respondent: "
-            f"{first_few(silent)}. Each still counts in the variance, and totals fall short unless "
+            f"{name_some(silent)}. Each still counts in the variance, and totals fall short unless "
             "nonresponse classes or control totals make up for it.",
         )

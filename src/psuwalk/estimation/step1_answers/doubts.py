@@ -1,17 +1,41 @@
-"""Signs that the columns named for a weighted table do not describe its design."""
+"""Signs that the weights, or the columns named for a weighted table, are not what they are taken for."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from psuwalk.errors import plural
 from psuwalk.estimation.coding import count_codes, count_within, number
-from psuwalk.estimation.survey import Survey
+from psuwalk.estimation.faults import as_numbers
+from psuwalk.estimation.step1_answers.survey import Survey
 from psuwalk.estimation.windows import Window
 from psuwalk.notes import Note
 
 ROUNDED = 1.02
 """A weight times its PSU's probability can reach this by the rounding of either."""
+SCALES = (1, 1_000_000)
+"""The means to which weights are commonly scaled. DHS stores a mean of 1 with six implied decimals."""
+
+
+def is_scaled(weight: np.ndarray, year: np.ndarray) -> bool:
+    """Whether some year's weights average 1. Those of a near census do too, but none of them is below 1."""
+    means, least = pd.Series(weight).groupby(year).mean(), weight.min()
+    return any(
+        (abs(means / scale - 1) < 0.05).any() and (least < scale or (weight == scale).all())
+        for scale in SCALES
+    )
+
+
+def weightless_notes(data: pd.DataFrame, weight: str, answers: Sequence[str]) -> list[Note]:
+    """Count the rows that have answers but no weight."""
+    weightless = ~(as_numbers(data[weight]) > 0)
+    count = int(data[data.columns.intersection(answers)][weightless].notna().any(axis=1).sum())
+    message = (
+        f'{plural(count, "row has", "rows have")} answers, but a "{weight}" of 0 or nothing. They enter no '
+        "estimate, though they still count as sampled in the variance."
+    )
+    return [Note("note", message)] if count else []
 
 
 def doubt_design(survey: Survey, windows: Sequence[Window], names: Mapping[str, str]) -> Iterator[Note]:
@@ -21,7 +45,8 @@ def doubt_design(survey: Survey, windows: Sequence[Window], names: Mapping[str, 
             "warning",
             f'Column "{names["psu"]}" has {plural(passing, "unit")} in only some years of the stratum. If '
             "PSUs take each other's places, as in a walk, the standard errors hold only with the strand as "
-            "the variance unit.",
+            "the variance unit. If the years are separate samples whose ids repeat, name the year among the "
+            "columns of the stratum; otherwise the standard errors of totals are too high.",
         )
     if not names.keys() & {"population", "probability"} and (certain := _count_certain(survey)):
         yield Note(

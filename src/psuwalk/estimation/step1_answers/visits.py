@@ -2,14 +2,19 @@
 
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
-from psuwalk.estimation.faults import first_few, refuse, require_columns
-from psuwalk.estimation.layout import CERTAIN
+from psuwalk.errors import name_some
+from psuwalk.estimation.faults import refuse, require_columns
+from psuwalk.estimation.step1_answers.survey import FRESH, LINKED, UNKNOWN, complete_cells
 from psuwalk.estimation.windows import Window
 from psuwalk.notes import Note
+from psuwalk.sampling import CERTAIN
 
 ORDER = ["year", "stratum", "strand"]
+DRAWN_ANEW = ("fixed", "fresh")
+"""The schemes under which a redesign draws its sample independently of the last."""
 
 
 def with_period(table: pd.DataFrame) -> pd.DataFrame:
@@ -18,15 +23,18 @@ def with_period(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def list_visits(sample: pd.DataFrame, strata: pd.DataFrame) -> pd.DataFrame:
-    """One row for each PSU in each year, with the columns of a `Survey`'s cells down to the PSU.
+    """The cells of a `Survey` that observes whole PSUs: one for each PSU in each year.
 
     `stratum` is the variance stratum, and `design_stratum` the one that the strand walks in.
     """
     require_columns(sample, [*ORDER, "unit_id", "probability"], "the sample")
     require_columns(strata, ["stratum", "domain", "variance_stratum"], "the strata")
-    columns = [*ORDER, "period", "unit_id", "probability", *sample.columns.intersection(["predecessor_id"])]
-    visits = with_period(sample)[columns].merge(
-        with_period(strata)[["period", "stratum", "domain", "variance_stratum"]], how="left", validate="m:1"
+    columns = [*ORDER, "period", "unit_id", "probability"]
+    visits = with_period(sample).filter([*columns, "predecessor_id", "scheme"])
+    visits = visits.merge(
+        with_period(strata).filter(["period", "stratum", "domain", "variance_stratum", "size"]),
+        how="left",
+        validate="m:1",
     )
     unknown = visits["domain"].isna()
     if unknown.any():
@@ -35,13 +43,21 @@ def list_visits(sample: pd.DataFrame, strata: pd.DataFrame) -> pd.DataFrame:
             visits.loc[unknown, "stratum"].unique(),
             "Give the strata of the design that drew the sample.",
         )
-    visits = visits.sort_values(ORDER, ignore_index=True)
-    name = visits["stratum"].astype(str) + "/" + visits["strand"].astype(str)
+    visits = visits.sort_values(ORDER, ignore_index=True).astype({"year": "int64"})
+    if "scheme" not in visits:
+        visits["scheme"] = None
+    strands = visits.groupby(["year", "stratum"])["strand"].transform("size")
+    visits["alone"], visits["size"] = strands == 1, visits.get("size", strands) / strands
+
+    draw = _name_draws(visits)
+    name = visits["stratum"].astype(str) + "/" + visits["strand"].astype(str) + draw
     visits["name"] = name.mask(visits["period"] > 1, name + " of period " + visits["period"].astype(str))
-    visits["strand"] = visits.groupby(["period", "stratum", "strand"]).ngroup()
+    visits["variance_stratum"] = visits["variance_stratum"].astype(str) + draw
+    visits["strand"] = visits.groupby(["period", draw, "stratum", "strand"]).ngroup()
     visits["chain"] = visits["strand"].map(_link_strands(visits))
+    visits["scheme"] = np.select([draw != "", visits["scheme"].notna()], [FRESH, LINKED], UNKNOWN)
     names = {"stratum": "design_stratum", "variance_stratum": "stratum", "unit_id": "psu"}
-    return visits.rename(columns=names).astype({"year": "int64"})
+    return complete_cells(visits.rename(columns=names))
 
 
 def redesign_notes(visits: pd.DataFrame, windows: list[Window]) -> list[Note]:
@@ -51,7 +67,7 @@ def redesign_notes(visits: pd.DataFrame, windows: list[Window]) -> list[Note]:
     if not spanning:
         return []
     message = (
-        f"A redesign falls within {first_few(spanning)}. Each period's variance is estimated in its own "
+        f"A redesign falls within {name_some(spanning)}. Each period's variance is estimated in its own "
         "strata, and their covariance from the strands that carry on from one to the next. If the strata "
         "changed, the with-replacement variance, as other programs and replicates give it, can be several "
         "times too high for totals."
@@ -59,19 +75,27 @@ def redesign_notes(visits: pd.DataFrame, windows: list[Window]) -> list[Note]:
     return [Note("note", message)]
 
 
+def _name_draws(visits: pd.DataFrame) -> pd.Series:
+    """Such as " in 2031" for the PSUs of a fresh draw, whose strata and strands are its own; else ""."""
+    drawn = visits["year"].where((visits["scheme"] == "fresh") & (visits["probability"] < CERTAIN))
+    last = drawn.groupby([visits["period"], visits["stratum"], visits["strand"]]).ffill()
+    return (" in " + last.astype("Int64").astype(str)).fillna("")
+
+
 def _link_strands(visits: pd.DataFrame) -> dict[int, int]:
     """Each strand's chain, named after the chain's first strand.
 
-    A new period's strand carries on from the one that last held its first PSU's predecessor, which without
-    that column is the PSU itself. A PSU that an independent draw takes again has none: to link it would make
-    up a covariance. The strands left over in a domain are paired in order: if their errors are unrelated,
-    that adds nothing to the variance on average.
+    A new period's strand carries on from the one that last held its `predecessor_id`, which without that
+    column is its own PSU. The strands left over are paired in order, within a stratum of the same name and
+    then within the domain: if their errors are unrelated, that adds nothing to the variance on average.
     """
     chains = {strand: strand for strand in visits["strand"].unique()}
     periods = [rows for _, rows in visits[visits["probability"] < CERTAIN].groupby("period")]
     for earlier, later in pairwise(periods):
         last = earlier[earlier["year"] == earlier["year"].max()]
         first = later[later["year"] == later["year"].min()]
+        if first["scheme"].isin(DRAWN_ANEW).all():
+            continue
         holders = dict(zip(last["unit_id"], last["strand"], strict=True))
         sources = first.get("predecessor_id", first["unit_id"])
         links = {
@@ -79,8 +103,9 @@ def _link_strands(visits: pd.DataFrame) -> dict[int, int]:
             for strand, source in zip(first["strand"], sources, strict=True)
             if source in holders
         }
-        spare = dict(iter(last[last["unit_id"].isin(holders)].groupby("domain")["strand"]))
-        for domain, strands in first[~first["strand"].isin(links)].groupby("domain")["strand"]:
-            links.update(zip(strands, spare.get(domain, []), strict=False))
+        for within in ("variance_stratum", "domain"):
+            spare = dict(iter(last[~last["strand"].isin(links.values())].groupby(within)["strand"]))
+            for key, strands in first[~first["strand"].isin(links)].groupby(within)["strand"]:
+                links.update(zip(strands, spare.get(key, []), strict=False))
         chains.update({strand: chains[source] for strand, source in links.items()})
     return chains

@@ -7,8 +7,8 @@ import pandas as pd
 
 from psuwalk.errors import InputError, raise_faults
 from psuwalk.estimation.coding import spell_all
-from psuwalk.estimation.responses import DESIGN_COLUMNS
 from psuwalk.estimation.statistics import class_columns, numeric_columns
+from psuwalk.estimation.step1_answers.responses import DESIGN_COLUMNS
 from psuwalk.files import Loaded, read_header, read_table
 from psuwalk.files.cells import fold
 from psuwalk.files.reader import collecting
@@ -86,7 +86,9 @@ def _read_responses(
         source,
         text=to_read(ids),
         numbers=to_read([columns.year, columns.weight, flag]),
-        optional_text=to_read(class_columns(settings)),
+        optional_text=to_read(
+            [name for name in class_columns(settings) if name not in {*ids, columns.year, flag}]
+        ),
         optional_numbers=to_read(numeric_columns(settings)),
         keep_others=True,
     )
@@ -113,6 +115,11 @@ def _stack(files: Sequence[Loaded]) -> pd.DataFrame:
         )
         for name, file in zip(_distinct_names(files), files, strict=True)
     ]
-    stacked = pd.concat(tables)
-    mixed = stacked.columns[stacked.dtypes == object]  # noqa: E721
-    return stacked.assign(**{name: spell_all(stacked[name]).array for name in mixed})
+    # A column that is empty in one year has no kind there, and takes that of the others.
+    filled = [table.dropna(axis="columns", how="all") for table in tables]
+    stacked = pd.concat(filled).reindex(
+        columns=list(dict.fromkeys(name for table in tables for name in table))
+    )
+    for name in stacked.columns[stacked.dtypes == object]:  # noqa: E721
+        stacked[name] = spell_all(stacked[name]).array
+    return stacked

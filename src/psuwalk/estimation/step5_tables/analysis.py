@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psuwalk.estimation.coding import one_of_each
-from psuwalk.estimation.pool import Pool
+from psuwalk.estimation.step1_answers import Replicates
+from psuwalk.estimation.step2_weights import Weighted
+from psuwalk.estimation.step3_units import Units
+from psuwalk.schemas.settings.estimation import ReplicateSettings
 
 ANALYSIS_COLUMNS: dict[str, Any] = {
     "window": str,
@@ -46,27 +48,26 @@ def answer_names(answers: pd.DataFrame) -> dict[str, str]:
     return free_names(answers.columns, [*ANALYSIS_COLUMNS, *replicates], "answer_")
 
 
-def build_analysis(pool: Pool, window: str, years: int) -> pd.DataFrame:
+def build_analysis(weighted: Weighted, units: Units) -> pd.DataFrame:
     """The respondents with their final weights, then a row of weight 0 for each unit that has none."""
-    survey, stage = pool.survey, pool.layout.plain
-    first = one_of_each(stage.unit)
-    silent = first[stage.collect @ pool.respondents == 0]
-    responded = pool.adjustments.responded
+    survey, stage, window = weighted.survey, units.layout.plain, weighted.window
+    silent = stage.first_cell[stage.collect @ weighted.respondents == 0]
+    responded = weighted.adjustments.responded
     rows: Any = slice(None) if responded.all() else responded
     cell = np.concatenate([survey.cell[rows], silent])
-    unit = stage.unit[cell]
+    unit, share = stage.unit[cell], weighted.shares(window.years)[cell]
 
-    stratum_names = pd.Series(pool.layout.names[stage.stratum], dtype=str)
-    unit_names = survey.cells["name"].iloc[first].astype(str)
+    stratum_names = pd.Series(units.layout.names[stage.stratum], dtype=str)
+    unit_names = survey.cells["name"].iloc[stage.first_cell].astype(str)
     design = pd.DataFrame(
         {
-            "window": pd.array([window], dtype="str").take(np.zeros(len(cell), dtype=np.intp)),
+            "window": pd.array([window.name], dtype="str").take(np.zeros(len(cell), dtype=np.intp)),
             "year": survey.cells["year"].to_numpy()[cell],
             "domain": survey.cells["domain"].array.take(cell),
             "variance_stratum": stratum_names.array.take(unit),
             "variance_unit": unit_names.array.take(unit),
             "wholly_observed": (stage.correction == 0)[unit],
-            "weight": np.concatenate([pool.weights.final[rows] / years, np.zeros(len(silent))]),
+            "weight": np.pad(weighted.final[rows], (0, len(silent))) * share,
         },
         copy=False,
     )
@@ -74,28 +75,41 @@ def build_analysis(pool: Pool, window: str, years: int) -> pd.DataFrame:
     if len(silent):
         answers = answers.astype(dict.fromkeys(answers.select_dtypes(bool), float)).reindex(design.index)
     parts = [design, answers]
-    if pool.settings.replicates is not None:
-        weights = np.pad(pool.replicates.weights[rows], ((0, len(silent)), (0, 0)))
-        weights /= years
-        parts.append(pd.DataFrame(weights, columns=_replicate_names(pool), copy=False))
+    if units.replicates is not None:
+        weights = np.pad(units.replicates.weights[rows], ((0, len(silent)), (0, 0)))
+        weights *= share[:, None]
+        parts.append(pd.DataFrame(weights, columns=_replicate_names(units.replicates), copy=False))
     return pd.concat(parts, axis=1)
 
 
-def build_replication(pool: Pool, window: str) -> pd.DataFrame:
+def build_replication(
+    window: str, replicates: Replicates, settings: ReplicateSettings, df: int
+) -> pd.DataFrame:
     """What each column of replicate weights is."""
-    settings = pool.settings.replicates
-    assert settings is not None
     columns = {
         "window": window,
-        "replicate": _replicate_names(pool),
+        "replicate": _replicate_names(replicates),
         "method": settings.method,
-        "coefficient": pool.replicates.coefficients,
-        "rho": settings.rho if settings.method == "fay" else np.nan,
+        "coefficient": replicates.coefficients,
+        "rho": replicates.rho,
         "center": settings.center,
-        "df": pool.df,
+        "df": df,
     }
     return pd.DataFrame(columns).astype(REPLICATION_COLUMNS)
 
 
-def _replicate_names(pool: Pool) -> list[str]:
-    return [f"replicate_{number:03d}" for number in range(1, len(pool.replicates.coefficients) + 1)]
+def domain_dfs(estimates: pd.DataFrame) -> pd.DataFrame:
+    """The degrees of freedom that other programs should use for each window's domains.
+
+    Those programs count units less strata, which is far too many where a few strands lie beside the many
+    respondents of a certainty PSU. This is the fewest of the domain's own estimates, leaving out those of
+    questions that most of its respondents did not answer, if there are others.
+    """
+    rows = estimates[(estimates["group"] == "all") & (estimates["n"] > 0)]
+    rows = rows.assign(rare=rows["n"] < rows["n_missing"], none=rows["df"] == 0)
+    rows = rows.sort_values(["window", "domain", "none", "rare", "df"]).drop_duplicates(["window", "domain"])
+    return rows[["window", "domain", "df"]].reset_index(drop=True)
+
+
+def _replicate_names(replicates: Replicates) -> list[str]:
+    return [f"replicate_{number:03d}" for number in range(1, len(replicates.coefficients) + 1)]

@@ -1,0 +1,123 @@
+"""The five steps, from answers to tables, and the two public ways into them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from psuwalk.estimation.step1_answers import Answers, answers_from_responses, answers_from_table
+from psuwalk.estimation.step2_weights import plan_adjustments, weigh
+from psuwalk.estimation.step3_units import arrange_units
+from psuwalk.estimation.step4_estimates import estimate_breakdowns
+from psuwalk.estimation.step5_tables import Estimates, join_windows, no_estimates, tabulate
+from psuwalk.indexes import any_index
+from psuwalk.schemas.settings.estimation import EstimationSettings
+
+
+def estimate_answers(
+    answers: Answers, settings: EstimationSettings, controls: Mapping[str, pd.DataFrame] | None, seed: int
+) -> Estimates:
+    """Steps 2 to 5. Each year is adjusted on its own, and each window has its own variance units."""
+    if not answers.windows:
+        return no_estimates(answers.notes)
+    survey = answers.survey.in_years({year for window in answers.windows for year in window.span})
+    adjustments = plan_adjustments(survey.columns, survey.year, settings.nonresponse, controls or {})
+    tables = []
+    for window in answers.windows:
+        weighted = weigh(survey, adjustments, window)
+        units = arrange_units(weighted, settings, seed)
+        breakdowns = estimate_breakdowns(weighted, units, answers.statistics, settings)
+        tables.append(tabulate(weighted, units, breakdowns, settings))
+    return join_windows(replace(answers, survey=survey), adjustments.responded, tables, settings)
+
+
+@any_index
+def estimate_survey(
+    responses: pd.DataFrame,
+    sample: pd.DataFrame,
+    strata: pd.DataFrame,
+    settings: EstimationSettings,
+    *,
+    seed: int = 0,
+    segments: pd.DataFrame | None = None,
+    controls: Mapping[str, pd.DataFrame] | None = None,
+    covered_only: bool = False,
+) -> Estimates:
+    """Weight the responses by the design that drew them, and estimate what the settings ask for.
+
+    Parameters
+    ----------
+    responses
+        A row for each respondent (and nonrespondent, if those are adjusted for), with the columns that
+        `settings.responses` names. An ineligible case has a row too, with a weight of 0.
+    sample, strata
+        The drawn PSUs and their strata. Across a redesign, both have a column `period`, and the sample
+        keeps the `predecessor_id` that `carry_over` gave it.
+    seed
+        For bootstrap replicates.
+    segments
+        The field file, if the design has segments or households.
+    controls
+        Tables of control totals, under the names by which messages are to call them.
+    covered_only
+        Pass over years of the sample that have no responses yet. Windows that are named still need theirs.
+    """
+    answers = answers_from_responses(responses, sample, strata, settings, segments, covered_only)
+    return estimate_answers(answers, settings, controls, seed)
+
+
+@any_index
+def estimate_table(
+    data: pd.DataFrame,
+    settings: EstimationSettings,
+    *,
+    weight: str,
+    stratum: str | Sequence[str] | None = None,
+    psu: str | None = None,
+    year: str | None = None,
+    population: str | None = None,
+    probability: str | None = None,
+    segment: str | None = None,
+    segment_population: str | None = None,
+    replicate_weights: Mapping[str, float] | Sequence[str] | None = None,
+    controls: Mapping[str, pd.DataFrame] | None = None,
+    seed: int = 0,
+) -> Estimates:
+    """Estimate what the settings ask for. The arguments up to `segment_population` name columns of `data`.
+
+    Parameters
+    ----------
+    weight
+        The weight for the row's own year. A row with a weight of 0 or none enters no estimate, but its
+        variance unit still counts.
+    stratum, psu
+        The variance stratum, from one column or several, and the variance unit within it, which is the same
+        unit in all years: for a walk, the strand. By default there is one stratum, and each row is a unit.
+        Years of a stratum that share no unit are independent samples.
+    year
+        With it, each year's weights are multiplied by its share of the years pooled. It may hold cycles,
+        such as "2015-2016".
+    population, probability
+        For the corrected variance: the number of PSUs in the stratum, or else the PSU's probability. PSUs
+        that were certain to be drawn add only the variance between their segments.
+    segment, segment_population
+        The unit sampled within the PSU, and the number of such units there. Without `segment`, the
+        corrected variance takes each PSU to be wholly observed.
+    replicate_weights
+        Columns of replicate weights to use in place of new ones, each with its coefficient in the variance.
+        For the bootstrap and Fay's method, a list of the columns is enough.
+    controls
+        Tables of control totals, under the names by which messages are to call them.
+    seed
+        For bootstrap replicates.
+    """
+    roles = {"psu": psu, "year": year, "population": population, "probability": probability}
+    roles |= {"segment": segment, "segment_population": segment_population}
+    names = {role: name for role, name in roles.items() if name is not None}
+    strata = (
+        list(dict.fromkeys(stratum))
+        if isinstance(stratum, list | tuple)
+        else [stratum] * (stratum is not None)
+    )
+    answers = answers_from_table(data, settings, weight, strata, names, replicate_weights or {})
+    return estimate_answers(answers, settings, controls, seed)

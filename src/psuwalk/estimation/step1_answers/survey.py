@@ -1,0 +1,150 @@
+"""What every source of data is turned into before anything is estimated."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.estimation.coding import number, one_of_each
+from psuwalk.estimation.statistics import Statistic
+from psuwalk.estimation.windows import Window
+from psuwalk.notes import Note
+from psuwalk.sampling import CERTAIN
+
+UNKNOWN, LINKED, FRESH = range(3)
+"""The schemes: not recorded; years that follow from one another; or each an independent draw."""
+WHOLE_PSU = {
+    "period": 1,
+    "scheme": UNKNOWN,
+    "alone": False,
+    "size": 1.0,
+    "probability": 0.0,
+    "part": 0,
+    "cluster": 0,
+    "member": 0,
+    "cluster_correction": 0.0,
+    "fraction": 0.0,
+    "expected_weight": np.nan,
+}
+"""What a cell is unless its source says otherwise: a PSU that is observed whole."""
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """Replicate weights. A variance is the sum of their coefficients times their squared deviations."""
+
+    weights: np.ndarray
+    """[row, replicate]"""
+    coefficients: np.ndarray
+    rho: float = np.nan
+    """Fay's factor, if they are of his method."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Rows of answers, each in a cell: the smallest piece of one year's sample that is a variance unit.
+
+    `cells` has a row for every piece that was sampled, whether or not anyone in it responded:
+
+    year, period, domain
+    stratum, strand      the variance stratum, and the variance unit within it across the years
+    scheme               how the strand came to this PSU
+    alone, size          whether the strand is the only one of its own stratum, and the size it stands for
+    chain                the same for strands of different periods that carry on from one another
+    name                 what the analysis table calls the variance unit, if this is its first cell
+    psu, probability     the PSU visited, and its probability (0 if it is not to be allowed for)
+    part, cluster        the stratum and the sampling unit within the PSU: a segment, or a respondent
+    member               the respondent's number, in a cluster that `split_lone_clusters` has split
+    cluster_correction   the finite population correction of the clusters; 0 if the part is wholly observed
+    fraction             the share of the part that was sampled, if that correction does not allow for it
+    expected_weight      the sum of weights that the frame leads one to expect, if it is known
+    """
+
+    cells: pd.DataFrame
+    cell: np.ndarray
+    weight: np.ndarray
+    """The base weight for the row's own year."""
+    answers: pd.DataFrame
+    context: pd.DataFrame
+    """Further columns of the rows that may define groups and classes, but are not published."""
+    replicates: Replicates | None = None
+    """Replicate weights that came with the data."""
+    correct_replicates: bool = False
+    """Whether replicates carry the first stage's finite population correction."""
+    counts_population: bool = True
+    """Whether the weights add up to a population, and so should add up alike in every year."""
+    scaled: bool = False
+    """Whether the weights are scaled to a fixed mean, so that their sum says nothing of the population."""
+
+    @cached_property
+    def columns(self) -> pd.DataFrame:
+        """The answers beside the context, which gives way where a name is in both."""
+        context = self.context.drop(columns=self.context.columns.intersection(self.answers.columns))
+        tables = [table.reset_index(drop=True) for table in (self.answers, context)]
+        return pd.concat(tables, axis=1).set_axis(self.answers.index)
+
+    @cached_property
+    def year(self) -> np.ndarray:
+        """Each row's year."""
+        return self.cells["year"].to_numpy()[self.cell]
+
+    def in_years(self, years: Collection[int]) -> "Survey":
+        """The part of the survey that falls in these years."""
+        kept = self.cells["year"].isin(years).to_numpy()
+        if kept.all():
+            return self
+        rows = np.flatnonzero(kept[self.cell])
+        return replace(
+            self,
+            cells=self.cells[kept].reset_index(drop=True),
+            cell=(np.cumsum(kept) - 1)[self.cell[rows]],
+            weight=self.weight[rows],
+            answers=self.answers.iloc[rows],
+            context=self.context.iloc[rows],
+            replicates=self.replicates and replace(self.replicates, weights=self.replicates.weights[rows]),
+        )
+
+
+@dataclass(frozen=True)
+class Answers:
+    """The checked survey, and what is to be estimated from it."""
+
+    survey: Survey
+    statistics: list[Statistic]
+    windows: list[Window]
+    notes: list[Note]
+
+
+def complete_cells(cells: pd.DataFrame) -> pd.DataFrame:
+    """The cells with the columns that their source has nothing to say about."""
+    return cells.assign(**{name: value for name, value in WHOLE_PSU.items() if name not in cells})
+
+
+def split_lone_clusters(survey: Survey) -> Survey:
+    """Make each row a cell where a certainty PSU has a single cluster in a year.
+
+    Other programs need two units in a stratum, and there the respondents are the only ones to be had.
+    """
+    cells = survey.cells
+    inside = ((cells["probability"] >= CERTAIN) & (cells["cluster_correction"] > 0)).to_numpy()
+    if not inside.any():
+        return survey
+    visit = number(cells["strand"], cells["year"], cells["part"])
+    split = inside & (np.bincount(visit)[visit] == 1) & (np.bincount(survey.cell, minlength=len(cells)) > 1)
+    if not split.any():
+        return survey
+    source = np.concatenate([survey.cell, np.flatnonzero(~split)])
+    member = np.where(split[source], pd.Series(source).groupby(source).cumcount() + 1, 0)
+    cell = number(source, member)
+    first = one_of_each(cell)
+    source, member = source[first], member[first]
+    cells = cells.iloc[source].reset_index(drop=True)
+    names = cells["name"].astype(str)
+    cells = cells.assign(
+        member=member,
+        name=names.mask(member > 0, names + "#" + pd.Series(member).astype(str)),
+        expected_weight=cells["expected_weight"] / np.bincount(source)[source],
+    )
+    return replace(survey, cells=cells, cell=cell[: len(survey.cell)])

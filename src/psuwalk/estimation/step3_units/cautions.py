@@ -1,0 +1,68 @@
+"""The remarks that say which way a standard error errs, where the sample allows no better one."""
+
+import numpy as np
+
+from psuwalk.estimation.coding import count_within
+from psuwalk.estimation.step1_answers.survey import UNKNOWN
+from psuwalk.estimation.step3_units.layout import VarianceLayout
+from psuwalk.estimation.windows import Window
+
+HIGH, LOW = "the standard error errs high (it is conservative)", "the standard error errs low"
+
+COLLAPSED = f"{HIGH}: strata with one PSU are collapsed"
+UNEQUAL = f"{HIGH} for a total, and may err low otherwise: strata of unequal size are collapsed"
+UNCORRECTED = f"{HIGH}: PSUs with one sampled cluster get no finite population correction"
+LONE_CLUSTER = f"{HIGH}: a certainty PSU with one sampled cluster is set against its domain"
+LARGE_FRACTION = f"{HIGH}: a large share of the segments or households was sampled"
+UNKNOWN_SCHEME = f"{HIGH} if the PSUs were drawn afresh: they are taken to have walked"
+REGROUPED = f"{HIGH}: the strata changed between the years compared"
+JOINED = f"{HIGH}: the strata of a redesign are joined"
+SPLIT_CLUSTER = f"{LOW}: the respondents of a certainty PSU's one cluster are taken as independent"
+LONE_UNIT = {
+    "adjust": f"{HIGH}: a stratum's one unit is set against zero",
+    "grand_mean": "the standard error may err either way: a stratum's one unit is set against the mean unit",
+    "average": "the standard error may err either way: a stratum with one unit is given the average variance",
+    "certainty": f"{LOW}: a stratum with one unit adds nothing",
+}
+
+UNEQUAL_SIZES = 1.25
+"""Collapsed strata count as unequal if the largest is so many times the smallest."""
+NOTABLE = 0.15
+"""A finite population correction that is left out is remarked on if it is larger than this."""
+TELLING = 0.05
+"""A remark goes on the estimates that have this share of their squared weights in the cells concerned."""
+
+
+def find_cautions(layout: VarianceLayout, window: Window, *, corrected: bool) -> dict[str, np.ndarray]:
+    """Each remark with the cells that give cause for it: for the corrected variance, or for the others."""
+    standing = layout.standing
+    cells, clusters, certain = standing.cells, standing.clusters, standing.certain
+    if not standing.probability.any():
+        return {}
+    collapsed = cells["alone"].to_numpy() & ~certain & (count_within(standing.stratum, standing.strand) > 1)
+    visits = count_within(clusters.psu, cells["year"].to_numpy()) / len(window.sides)
+    covered = standing.corrected_for * cells["fraction"].to_numpy() * visits
+    found = {COLLAPSED: collapsed, LARGE_FRACTION: clusters.subsampled & (covered > NOTABLE)}
+    regrouped = _regrouped(layout) if standing.redesigned else np.zeros(len(cells), dtype=bool)
+    if corrected:
+        return found | {
+            UNCORRECTED: standing.unmeasured & (standing.probability > NOTABLE),
+            LONE_CLUSTER: standing.inside & (clusters.count == 1),
+            REGROUPED: regrouped & bool(window.less),
+            UNKNOWN_SCHEME: (standing.spared > NOTABLE) & (cells["scheme"] == UNKNOWN).to_numpy(),
+        }
+    sizes = cells["size"].groupby(standing.stratum)
+    unequal = collapsed & (sizes.transform("max") > UNEQUAL_SIZES * sizes.transform("min")).to_numpy()
+    return found | {
+        COLLAPSED: collapsed & ~unequal,
+        UNEQUAL: unequal,
+        JOINED: regrouped,
+        SPLIT_CLUSTER: cells["member"].to_numpy() > 0,
+    }
+
+
+def _regrouped(layout: VarianceLayout) -> np.ndarray:
+    """The cells of strata that a redesign regrouped: some chain does not run through all that are joined."""
+    stratum, unit = layout.standing.stratum, layout.plain.unit
+    joined = layout.plain.stratum[unit]
+    return np.isin(joined, joined[count_within(unit, stratum) < count_within(joined, stratum)])

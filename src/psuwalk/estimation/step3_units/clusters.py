@@ -1,0 +1,69 @@
+"""The clusters that were sampled within PSUs, and which of them take each other's places over the years."""
+
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.estimation.coding import count_within, number
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """Codes for each cell. They mean something only where its part of the PSU was `subsampled`."""
+
+    subsampled: np.ndarray
+    psu: np.ndarray
+    """The part of a PSU, in all the years in which one strand visits it."""
+    visit: np.ndarray
+    """That part in one year."""
+    cluster: np.ndarray
+    """The cluster in one year."""
+    count: np.ndarray
+    """The number of clusters of the visit."""
+    recurs: np.ndarray
+    """Whether any cluster of the PSU is used in more than one year."""
+    place: np.ndarray
+    """The same for clusters of such a PSU that take one another's place; elsewhere the cluster."""
+    even_place: np.ndarray
+    """The same, but only among the years that have equally many clusters."""
+
+
+def list_clusters(cells: pd.DataFrame, strand: np.ndarray, subsampled: np.ndarray) -> Clusters:
+    """Number the visits and clusters of the `subsampled` cells."""
+    codes = np.zeros((7, len(cells)), dtype=np.intp)
+    if subsampled.any():
+        own = cells[subsampled]
+        year = own["year"].to_numpy()
+        psu = number(strand[subsampled], own["psu"], own["part"])
+        visit, same = number(psu, year), number(psu, own["cluster"])
+        cluster = number(visit, same)
+        clusters = count_within(visit, cluster)
+        recurs = np.isin(psu, psu[count_within(same, year) > 1])
+        places = []
+        for among in (psu, number(psu, clusters)):
+            place = cluster.copy()
+            place[recurs] = _deal_places(among[recurs], year[recurs], same[recurs])
+            places.append(number(among, place))
+        codes[:, subsampled] = psu, visit, cluster, clusters, recurs, *places
+    return Clusters(subsampled, codes[0], codes[1], codes[2], codes[3], codes[4] > 0, codes[5], codes[6])
+
+
+def _deal_places(psu: np.ndarray, year: np.ndarray, cluster: np.ndarray) -> np.ndarray:
+    """Give each year's clusters the PSU's places 0, 1, ..., so that one that is used again keeps its place.
+
+    A place is then to clusters what a strand is to PSUs.
+    """
+    places = np.zeros(len(cluster), dtype=np.intp)
+    held: dict[tuple[int, int], int] = {}
+    order = np.lexsort((cluster, year, psu))
+    for rows in np.split(order, np.flatnonzero(np.diff(psu[order]) | np.diff(year[order])) + 1):
+        keys = list(zip(psu[rows].tolist(), cluster[rows].tolist(), strict=True))
+        keepers = {held[key]: key for key in keys if key in held}
+        free = (place for place in count() if place not in keepers)
+        for key in dict.fromkeys(keys):
+            if keepers.get(held.get(key, -1)) != key:
+                held[key] = next(free)
+        places[rows] = [held[key] for key in keys]
+    return places

@@ -1,0 +1,77 @@
+"""Where each cell stands in the design, over the years of a window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.estimation.coding import count_within, number, one_of_each
+from psuwalk.estimation.step3_units.clusters import Clusters, list_clusters
+from psuwalk.estimation.windows import Window
+from psuwalk.sampling import CERTAIN
+from psuwalk.sampling.strands import strand_correction
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Each array has a value for each cell."""
+
+    cells: pd.DataFrame
+    stratum: np.ndarray
+    strand: np.ndarray
+    chain: np.ndarray
+    """The strand, or across a redesign the strands that carry on from one another."""
+    probability: np.ndarray
+    """The mean probability of the PSUs that the strand visits."""
+    certain: np.ndarray
+    clusters: Clusters
+    unmeasured: np.ndarray
+    """Whether the strand visits a PSU with a single cluster, so that the variance within is unknown."""
+    corrected_for: np.ndarray
+    """The pi in the strand's correction, 1 - pi."""
+    spared: np.ndarray
+    """The part of that pi for which the window's difference is not corrected."""
+
+    @property
+    def inside(self) -> np.ndarray:
+        """Whether the cell was sampled within a certainty PSU."""
+        return self.certain & self.clusters.subsampled
+
+    @property
+    def redesigned(self) -> bool:
+        """Whether the window has more than one design period."""
+        return self.chain is not self.strand
+
+    def within_or_between(self, within: np.ndarray, between: np.ndarray) -> np.ndarray:
+        """The first codes for what was sampled within certainty PSUs, and elsewhere the second."""
+        if not self.certain.any():
+            return between
+        return number(self.certain, self.inside, np.where(self.inside, within, between))
+
+
+def find_standing(cells: pd.DataFrame, window: Window) -> Standing:
+    """The corrections follow rules 1, 4 and 6 of `lay_out`."""
+    stratum = number(cells["period"], cells["stratum"])
+    strand = number(stratum, cells["strand"])
+    chain = number(cells["chain"]) if cells["period"].nunique() > 1 else strand
+    visits = one_of_each(number(strand, cells["year"]))
+    probability = np.bincount(strand[visits], cells["probability"].to_numpy()[visits])
+    probability = (probability / np.bincount(strand[visits]))[strand]
+    certain, alone = probability >= CERTAIN, cells["alone"].to_numpy()
+
+    clusters = list_clusters(cells, strand, (cells["cluster_correction"].to_numpy() > 0) & (probability > 0))
+    unmeasured = np.isin(strand, strand[clusters.subsampled & (clusters.count == 1) & ~certain & ~alone])
+    corrected_for = 1 - strand_correction(probability, alone | unmeasured)
+    spared = np.zeros(len(cells))
+    if window.less:
+        moved = count_within(chain, number(cells["psu"])) > 1
+        spared = corrected_for * moved / _distance(window)
+    return Standing(
+        cells, stratum, strand, chain, probability, certain, clusters, unmeasured, corrected_for, spared
+    )
+
+
+def _distance(window: Window) -> float:
+    """The years between the middles of a difference's sides, leaving out the years that they share."""
+    first, less = (set(own) - set(other) or set(own) for own, other in (window.sides, window.sides[::-1]))
+    return max(abs(float(np.mean(list(first)) - np.mean(list(less)))), 1.0)

@@ -1,0 +1,130 @@
+"""What a window asks for: one side's measure, or one side's less the other's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from psuwalk.estimation.statistics import Statistic
+from psuwalk.estimation.step2_weights import Weighted
+from psuwalk.estimation.step3_units import Units, cautions
+from psuwalk.estimation.step4_estimates.groups import Groups
+from psuwalk.estimation.step4_estimates.measure import Measure, Measurer
+from psuwalk.sampling import satterthwaite_df
+from psuwalk.sampling.sums import divide
+from psuwalk.schemas.settings.estimation import EstimationSettings
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One statistic, or its difference, in each group."""
+
+    value: np.ndarray
+    level: np.ndarray
+    """The size of the first side, beside which a variance may be mere rounding."""
+    variance: np.ndarray
+    plain_variance: np.ndarray
+    """With replacement, and with the weights taken as fixed."""
+    simple_variance: np.ndarray
+    """Under simple random sampling with replacement; missing for a difference."""
+    covariance: np.ndarray
+    """Of the two sides of a difference."""
+    df: np.ndarray
+    n: np.ndarray
+    n_missing: np.ndarray
+    unanswered: np.ndarray
+    """Whether a side has no answer."""
+    sampled: np.ndarray
+    confined: np.ndarray
+    lost_replicates: np.ndarray
+    cautions: dict[str, np.ndarray]
+    """For each remark on the way in which a variance errs, the groups that it holds for."""
+    limits: tuple[np.ndarray, np.ndarray] | None
+    """A quantile's interval."""
+
+
+class Estimator:
+    """Estimates any statistic of one window."""
+
+    def __init__(self, weighted: Weighted, units: Units, settings: EstimationSettings) -> None:
+        self._weighted, self._units = weighted, units
+        self._measurer = Measurer(weighted, units, settings)
+
+    def estimate_all(self, statistics: Sequence[Statistic], groups: Groups) -> dict[Statistic, Estimate]:
+        """Each statistic in these groups."""
+        measurer, sides = self._measurer, self._weighted.window.sides
+        most_df = measurer.counter.most_df(groups)
+        return {
+            statistic: self._combine([measurer.measure(statistic, groups, most_df, side) for side in sides])
+            for statistic in statistics
+        }
+
+    def _combine(self, sides: list[Measure]) -> Estimate:
+        first, unknown = sides[0], np.full(len(sides[0].value), np.nan)
+        counts = [np.bincount(side.entered.group, minlength=side.entered.groups) for side in sides]
+        value, variance, plain, covariance = (
+            first.value,
+            first.errors.variance,
+            first.plain_errors.variance,
+            unknown,
+        )
+        if len(sides) == 2:
+            less = sides[1]
+            value, variance = value - less.value, first.change_errors.variance_less(less.change_errors)
+            plain = first.plain_errors.variance_less(less.plain_errors)
+            covariance = (first.errors.variance + less.errors.variance - variance) / 2
+        return Estimate(
+            value=value,
+            level=np.abs(first.value),
+            variance=variance,
+            plain_variance=plain,
+            simple_variance=first.simple_variance if len(sides) == 1 else unknown,
+            covariance=covariance,
+            df=self._df(sides),
+            n=np.sum(counts, axis=0),
+            n_missing=np.sum([side.n_missing for side in sides], axis=0),
+            unanswered=np.min(counts, axis=0) == 0,
+            sampled=np.any([side.support.sampled for side in sides], axis=0),
+            confined=np.any([side.support.confined for side in sides], axis=0),
+            lost_replicates=np.any([side.lost_replicates for side in sides], axis=0),
+            cautions=self._cautions(sides),
+            limits=first.limits if len(sides) == 1 else None,
+        )
+
+    def _df(self, sides: list[Measure]) -> np.ndarray:
+        """A difference has the fewer degrees of freedom of its sides, unless they are independent.
+
+        Then Satterthwaite's rule joins them, for variances in inverse proportion to them: equal counts add
+        up, and of very unequal ones little more than the fewer remains.
+        """
+        sampled = np.array([side.support.sampled for side in sides])
+        dfs = np.array([side.df for side in sides])
+        if not sampled.all():
+            dfs = np.where(
+                sampled, dfs, np.where(sampled.any(axis=0), dfs.max(axis=0), self._measurer.design_df)
+            )
+        if len(sides) == 1:
+            return dfs[0]
+        apart = self._measurer.counter.independent(sides[0].entered, sides[1].entered)
+        joined = np.minimum(satterthwaite_df(divide(1.0, dfs), dfs) + 1e-6, sides[0].support.most_df)
+        return np.where(apart & sampled.all(axis=0) & dfs.all(axis=0), joined, dfs.min(axis=0)).astype(
+            np.int64
+        )
+
+    def _cautions(self, sides: list[Measure]) -> dict[str, np.ndarray]:
+        if not self._units.cautions:
+            return {}
+        plain, weighted = self._units.layout.plain, self._weighted
+        squares = [
+            weighted.fixed_totals(own.rows, weighted.final[own.rows] * own.share**2, own.group, own.groups)
+            for own in (side.entered for side in sides)
+        ]
+
+        def held_in(cells: np.ndarray) -> np.ndarray:
+            return np.sum([cells.astype(float) @ each for each in squares], axis=0)
+
+        whole = held_in(plain.correction[plain.unit] > 0)
+        return {
+            remark: held_in(cells) > cautions.TELLING * whole
+            for remark, cells in self._units.cautions.items()
+        }

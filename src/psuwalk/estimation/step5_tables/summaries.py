@@ -1,0 +1,94 @@
+"""From an estimate to the figures, flags and remarks that are published with it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from psuwalk.estimation.step4_estimates import Estimate
+from psuwalk.estimation.step5_tables.flags import nchs_flags
+from psuwalk.notes import FEW_DEGREES_OF_FREEDOM
+from psuwalk.sampling.intervals import korn_graubard, proportion_effective_n, t_quantile
+from psuwalk.sampling.sums import divide
+
+NO_ANSWERS = "no answers"
+NO_DENOMINATOR = "the denominator is zero"
+CONFINED = "no interval: inside one sampled PSU or variance unit"
+NO_FREEDOM = "no interval: no degrees of freedom"
+WHOLLY_OBSERVED = "no sampling variance: wholly observed certainty PSUs"
+OPEN_INTERVAL = "the interval runs past the values observed"
+LOST_REPLICATES = "replicates without a denominator add nothing to the variance"
+NO_SPREAD = "an interval of no width: the sampled units show no variance"
+ROUNDING = 1e-10
+
+
+def summarise(
+    estimate: Estimate, confidence: float, gaps: Mapping[str, np.ndarray], *, proportion: bool
+) -> dict[str, np.ndarray]:
+    """The columns of the estimates table. `gaps` has further remarks, each with the groups it holds for."""
+    value, n = estimate.value, estimate.n
+    unknown = estimate.confined | np.isnan(value)
+    se = np.where(unknown, np.nan, np.sqrt(estimate.variance))
+    # What raking fixes has no variance, though rounding leaves a trace.
+    flat = se <= ROUNDING * estimate.level
+    exact = flat & ~estimate.sampled
+    df = np.where(exact | (n == 0), 0, estimate.df)
+    # Without degrees of freedom, a variance of zero shows only that there was nothing to compare.
+    se = np.select([exact, flat & (df == 0)], [0.0, np.nan], se)
+    reach = np.where(exact, 0.0, t_quantile(confidence, df) * se)
+    design_effect = divide(se**2, estimate.simple_variance)
+    figures = {
+        "estimate": value,
+        "se": se,
+        "df": df,
+        "ci_low": value - reach,
+        "ci_high": value + reach,
+        "truth": np.full(len(se), np.nan),
+        "cv": divide(se, np.abs(value)),
+        "design_effect": design_effect,
+        "effective_n": divide(n, design_effect),
+        "n": n,
+        "n_missing": estimate.n_missing,
+        "se_with_replacement": np.where(unknown, np.nan, np.sqrt(estimate.plain_variance)),
+        "covariance": np.where(np.isnan(se), np.nan, estimate.covariance),
+        "suppress": np.zeros(len(se), dtype=bool),
+        "review": ~exact & ~np.isnan(value) & (estimate.confined | (df < FEW_DEGREES_OF_FREEDOM)),
+        "unreliable_complement": np.zeros(len(se), dtype=bool),
+    }
+    if estimate.limits is not None:
+        figures["ci_low"], figures["ci_high"] = (
+            np.where(unknown, np.nan, limit) for limit in estimate.limits
+        )
+    if proportion:
+        figures |= _of_proportion(np.clip(value, 0, 1), se**2, n, df * ~estimate.confined, exact, confidence)
+
+    first = {
+        NO_ANSWERS: estimate.unanswered,
+        NO_DENOMINATOR: np.isnan(value),
+        CONFINED: estimate.confined,
+        WHOLLY_OBSERVED: exact,
+        NO_FREEDOM: df == 0,
+        OPEN_INTERVAL: np.isnan(se),
+        LOST_REPLICATES: estimate.lost_replicates,
+        NO_SPREAD: flat & (not proportion),
+    }
+    remarks = np.select(list(first.values()), list(first), "").astype(object)
+    further = {remark: groups & (se > 0) & ~flat for remark, groups in estimate.cautions.items()}
+    for remark, groups in (further | {name: own & ~np.isnan(value) for name, own in gaps.items()}).items():
+        remarks[groups] = [f"{earlier}; {remark}".removeprefix("; ") for earlier in remarks[groups]]
+    return figures | {"remark": remarks}
+
+
+def _of_proportion(
+    share: np.ndarray,
+    variance: np.ndarray,
+    n: np.ndarray,
+    df: np.ndarray,
+    exact: np.ndarray,
+    confidence: float,
+) -> dict[str, np.ndarray]:
+    low, high = korn_graubard(share, variance, n, df, confidence)
+    return {
+        "ci_low": np.where(exact, share, low),
+        "ci_high": np.where(exact, share, high),
+        "effective_n": np.where(exact, np.nan, proportion_effective_n(share, variance, n)),
+    } | {name: flag & ~exact for name, flag in nchs_flags(share, variance, n, df).items()}

@@ -1,0 +1,183 @@
+"""Each window's rows of the three tables, and the notes on all of them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import name_some, plural
+from psuwalk.estimation.coding import describe
+from psuwalk.estimation.statistics import KINDS
+from psuwalk.estimation.step1_answers import Answers
+from psuwalk.estimation.step2_weights import Weighted
+from psuwalk.estimation.step3_units import Units
+from psuwalk.estimation.step3_units.units import design_notes
+from psuwalk.estimation.step4_estimates import Breakdown
+from psuwalk.estimation.step4_estimates.support import SupportCounter
+from psuwalk.estimation.step5_tables import summaries
+from psuwalk.estimation.step5_tables.analysis import (
+    ANALYSIS_COLUMNS,
+    REPLICATION_COLUMNS,
+    answer_names,
+    build_analysis,
+    build_replication,
+    domain_dfs,
+    free_names,
+)
+from psuwalk.estimation.step5_tables.gaps import Gaps, gap_notes
+from psuwalk.estimation.windows import Window
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.estimation import EstimationSettings
+
+ESTIMATE_COLUMNS: dict[str, Any] = (
+    dict.fromkeys(["window", "domain", "group", "variable", "statistic", "level"], str)
+    | {"estimate": float, "se": float, "df": "int64"}
+    | dict.fromkeys(["ci_low", "ci_high", "truth", "cv", "design_effect", "effective_n"], float)
+    | {"n": "int64", "n_missing": "int64", "se_with_replacement": float, "covariance": float}
+    | dict.fromkeys(["suppress", "review", "unreliable_complement"], bool)
+    | {"remark": str}
+)
+RENAMED = "The analysis table has columns of its own by these names, so it holds"
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """The estimates, the respondents with their final weights, and what any replicate weights are."""
+
+    estimates: pd.DataFrame
+    analysis: pd.DataFrame
+    replication: pd.DataFrame
+    notes: list[Note]
+
+
+@dataclass(frozen=True)
+class WindowTables:
+    """One window's rows, and what the notes will say of it. A difference has only estimates."""
+
+    estimates: pd.DataFrame
+    analysis: pd.DataFrame | None
+    replication: pd.DataFrame | None
+    lone: list[str]
+    uncorrected: int
+    gaps: dict[str, list[str]]
+
+
+def no_estimates(notes: Sequence[Note] = ()) -> Estimates:
+    """Valid tables without rows."""
+    return Estimates(
+        _stack([], ESTIMATE_COLUMNS), _stack([], ANALYSIS_COLUMNS), _stack([], REPLICATION_COLUMNS), [*notes]
+    )
+
+
+def group_names(settings: EstimationSettings) -> dict[str, str]:
+    """Each grouping variable's column in the estimates table."""
+    names = list(dict.fromkeys(name for group in settings.by for name in group))
+    return {name: name for name in names} | free_names(names, ESTIMATE_COLUMNS, "by_")
+
+
+def tabulate(
+    weighted: Weighted, units: Units, breakdowns: list[Breakdown], settings: EstimationSettings
+) -> WindowTables:
+    """Mark one window's estimates, and lay them out beside the rows that other programs repeat them from."""
+    gaps = Gaps(weighted, units)
+    estimates = _stack(
+        [_rows(weighted.window, each, gaps, settings) for each in breakdowns], ESTIMATE_COLUMNS
+    )
+    analysis = replication = None
+    if not weighted.window.less:
+        analysis = build_analysis(weighted, units)
+        if units.replicates is not None and settings.replicates is not None:
+            df = _replicate_df(weighted, units, estimates, settings)
+            replication = build_replication(weighted.window.name, units.replicates, settings.replicates, df)
+    return WindowTables(estimates, analysis, replication, units.lone, units.uncorrected, gaps.cases)
+
+
+def join_windows(
+    answers: Answers, responded: np.ndarray, windows: list[WindowTables], settings: EstimationSettings
+) -> Estimates:
+    """The tables of all windows, with the notes of every step."""
+    estimates = _stack([each.estimates for each in windows], ESTIMATE_COLUMNS)
+    lone = sorted({name for each in windows for name in each.lone})
+    notes = [
+        *answers.notes,
+        *design_notes(lone, max(each.uncorrected for each in windows), settings),
+        *_answer_notes(answers, responded, settings),
+        *_estimate_notes(estimates),
+        *gap_notes([each.gaps for each in windows]),
+    ]
+    analysis = _stack([each.analysis for each in windows], ANALYSIS_COLUMNS)
+    return Estimates(
+        estimates, analysis, _stack([each.replication for each in windows], REPLICATION_COLUMNS), notes
+    )
+
+
+def _rows(window: Window, breakdown: Breakdown, gaps: Gaps, settings: EstimationSettings) -> pd.DataFrame:
+    """A row for each group and statistic."""
+    statistics, values = list(breakdown.estimates), breakdown.values
+    parts = [
+        summaries.summarise(
+            estimate,
+            settings.confidence,
+            gaps.remarks(breakdown, statistic),
+            proportion=KINDS[statistic.kind].of_categories and not window.less,
+        )
+        for statistic, estimate in breakdown.estimates.items()
+    ]
+    labels = {"domain": breakdown.domains, "group": describe(values)}
+    labels |= {
+        column: values.get(name, ["all"] * len(values)) for name, column in group_names(settings).items()
+    }
+    return pd.DataFrame(
+        {"window": window.name}
+        | {name: np.repeat(np.asarray(own, dtype=object), len(parts)) for name, own in labels.items()}
+        | {"variable": [statistic.variable for statistic in statistics] * len(values)}
+        | {"statistic": [statistic.kind for statistic in statistics] * len(values)}
+        | {"level": [statistic.level for statistic in statistics] * len(values)}
+        | {name: np.column_stack([part[name] for part in parts]).ravel() for name in parts[0]}
+    )
+
+
+def _replicate_df(
+    weighted: Weighted, units: Units, estimates: pd.DataFrame, settings: EstimationSettings
+) -> int:
+    """The whole's degrees of freedom: its estimates', if they came from replicates, or a safe count."""
+    overall = domain_dfs(estimates).query("domain == 'all'")
+    if settings.variance == "replicates" and len(overall):
+        return int(overall["df"].iloc[0])
+    return SupportCounter(weighted, units, replicated=True).design_df()
+
+
+def _stack(tables: Sequence[pd.DataFrame | None], columns: Mapping[str, Any]) -> pd.DataFrame:
+    if present := [table for table in tables if table is not None and len(table)]:
+        return pd.concat(present, ignore_index=True)
+    return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in columns.items()})
+
+
+def _answer_notes(answers: Answers, responded: np.ndarray, settings: EstimationSettings) -> Iterator[Note]:
+    needed = [*(name for each in answers.statistics for name in each.columns), *group_names(settings)]
+    missing = {name: int((answers.survey.columns[name].isna() & responded).sum()) for name in needed}
+    if counts := [f"{name} ({count:,})" for name, count in missing.items() if count]:
+        message = (
+            f"Respondents are left out of the estimates that need an answer they lack: {name_some(counts)}."
+        )
+        yield Note("note", message)
+    if renamed := answer_names(answers.survey.answers):
+        pairs = name_some([f'"{old}" as "{new}"' for old, new in renamed.items()])
+        yield Note("note", f"{RENAMED} {pairs}.")
+
+
+def _estimate_notes(estimates: pd.DataFrame) -> Iterator[Note]:
+    exact = "no sampling variance, being only certainty PSUs that are wholly observed"
+    open_ended = "no interval, for want of two sampled PSUs in one stratum"
+    for wording, *remarks in (
+        (exact, summaries.WHOLLY_OBSERVED),
+        (open_ended, summaries.CONFINED, summaries.NO_FREEDOM),
+    ):
+        rows = estimates.loc[estimates["remark"].str.startswith(tuple(remarks)), ["domain", "group"]]
+        if len(rows := rows.drop_duplicates()):
+            names = [", ".join(part for part in row if part != "all") or "all" for row in rows.to_numpy()]
+            yield Note(
+                "note", f"{plural(len(rows), 'domain has', 'domains have')} {wording}: {name_some(names)}."
+            )
