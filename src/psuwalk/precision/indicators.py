@@ -39,12 +39,16 @@ class Indicator:
     """The share of the PSU's households that belong to the base."""
     binary: bool
     """Whether each answer is 0 or 1."""
+    counted: bool = False
+    """Whether `level` is the PSU's own, and so already holds the effects of its segments."""
 
     def part(self, rows: NDArray[np.intp]) -> "Indicator":
         """The indicator in the PSUs at these positions."""
         arrays = (self.base, self.level, self.between, self.within, self.segment_icc, self.asked)
         base, level, between, within, segment_icc, asked = (array[rows] for array in arrays)
-        return Indicator(self.name, base, level, between, within, segment_icc, asked, self.binary)
+        return Indicator(
+            self.name, base, level, between, within, segment_icc, asked, self.binary, self.counted
+        )
 
     @property
     def mean(self) -> float:
@@ -59,7 +63,7 @@ def counted_indicator(
     level = np.divide(count, base, out=np.zeros(len(base)), where=base > 0).clip(0, 1)
     asked = np.divide(base, households, out=np.ones(len(base)), where=(base > 0) & (base < households))
     zeros = np.zeros(len(base))
-    return Indicator(name, base, level, zeros, level * (1 - level), zeros + segment_icc, asked, binary=True)
+    return Indicator(name, base, level, zeros, level * (1 - level), zeros + segment_icc, asked, True, True)
 
 
 def read_indicators(

@@ -61,7 +61,7 @@ def added_variances(
         share * segment_variance(indicator, stages, visits) / visits
         for visits, share in zip(counts, revisits.shares, strict=True)
     )
-    fresh, effect = household_variance(indicator, stages, centre), indicator.between
+    fresh, effect = household_variance(indicator, stages, centre), _psu_variance(indicator, stages)
     parts = np.broadcast_arrays(
         effect * (1 - probability),
         effect * np.maximum(counts @ revisits.shares / window - probability, 0),
@@ -97,7 +97,11 @@ def household_variance(indicator: Indicator, stages: LastStages, centre: Floats 
     The draw acts on the variance of that within a segment, and response on its mean square.
     """
     between, within = _split(indicator, stages)
-    offset = (indicator.level - centre) ** 2 + indicator.between + between * (1 - stages.segment_share)
+    offset = (
+        (indicator.level - centre) ** 2
+        + _psu_variance(indicator, stages)
+        + between * (1 - stages.segment_share)
+    )
     spread = (within + (1 - indicator.asked) * offset) / indicator.asked
     square = (within + offset) / indicator.asked
     sampled = np.where(stages.sampled == 0, np.inf, stages.sampled)
@@ -107,6 +111,15 @@ def household_variance(indicator: Indicator, stages: LastStages, centre: Floats 
 
 
 def _split(indicator: Indicator, stages: LastStages) -> tuple[Floats, Floats]:
-    """The variances of segments' effects and of households within segments. A lone segment has no effect."""
-    total = indicator.within / (1 - indicator.segment_icc * stages.segment_share)
-    return total * indicator.segment_icc, total * (1 - indicator.segment_icc)
+    """The variances of segments' effects, and of households within segments.
+
+    A counted PSU's level holds the mean of its segments' effects, so its `within` lacks that much of them.
+    """
+    icc = indicator.segment_icc * (stages.segments > 0)
+    total = indicator.within / (1 - icc * stages.segment_share * indicator.counted)
+    return total * icc, total * (1 - icc)
+
+
+def _psu_variance(indicator: Indicator, stages: LastStages) -> Floats:
+    """The variance of a PSU's level around what is known of it: its effect, and its segments' mean effect."""
+    return indicator.between + _split(indicator, stages)[0] * stages.segment_share * (not indicator.counted)

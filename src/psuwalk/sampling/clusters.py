@@ -40,7 +40,8 @@ def variance_components(
 
         between = sum p_i (t_i / p_i - t)^2 / t^2,    within = sum N_i^2 S2_i / p_i / t^2,
 
-    and m PSUs with a take of n have CV^2 = between / m + within / (m n). The segments' parts are alike.
+    and m PSUs with a take of n have CV^2 = between / m + within / (m n). The segments' parts are alike; a PSU
+    with one segment is given the other PSUs' mean variance among segments.
 
     Parameters
     ----------
@@ -59,11 +60,14 @@ def variance_components(
 
     elements, totals, segments = np.bincount(code, count), np.bincount(code, total), np.bincount(code)
     share, whole = elements / count.sum(), total.sum()
+    among_segments = divide(spread(segments * 1.0, totals, np.bincount(code, total**2)), segments**2, 0.0)
+    if (segments > 1).any():
+        among_segments[segments == 1] = among_segments[segments > 1].mean()
     parts = (
         spread(count.sum(keepdims=True), total.sum(keepdims=True), squares.sum(keepdims=True)),
         share * (totals / share - whole) ** 2,
         spread(elements, totals, np.bincount(code, squares)) / share,
-        spread(segments * 1.0, totals, np.bincount(code, total**2)) / share,
+        segments**2 * among_segments / share,
         segments * np.bincount(code, spread(count, total, squares)) / share,
     )
     return VarianceComponents(*(float(part.sum() / whole**2) for part in parts))
