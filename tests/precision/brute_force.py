@@ -71,7 +71,7 @@ class Case:
             (domain, name, span), row = figures.index[position], figures.iloc[position]
             target = row["se" if span == "change" else "cv"] * random.uniform(1.0001, 1.03)
             indicators[name].setdefault(KEYS[span], {})[domain] = target
-        least = {"all": int(figures.loc["all", "df"].min())} if random.random() < 0.4 else None
+        least = {"all": int(figures["df"].xs("all", level="domain").min())} if random.random() < 0.4 else None
         return {"indicators": indicators, "min_df": least}
 
     def scales(self, precision):
@@ -102,7 +102,7 @@ class Case:
         return psuwalk.size_sample(self.units, self.graph, design, ground=ground, schemes=())
 
     def compare(self, random):
-        """For random aims: the least cost by brute force and by `size`, then the least scale within a budget."""
+        """For random aims: the least cost by brute force and by `size`, then the best use of a budget."""
         precision = self.random_aims(random)
         scales, costs = self.scales(precision), np.array(self.costs)
         budget = np.quantile(costs[np.isfinite(scales)], random.uniform(0.1, 0.9)) + 0.01

@@ -8,6 +8,8 @@ from psuwalk.selection import plan_households
 from tests.precision.designs import build, design_of
 
 LEAST_TAKE = 48
+REPORTED = np.array([207, 14_299])
+"""The PSUs and the persons that R2BEAT reports for its design."""
 
 
 def practools_figures(reference):
@@ -91,7 +93,7 @@ class R2beat:
         )
 
     def ours_by_their_formula(self, psu_price, least_take=2):
-        """Their formula has no finite population correction, so our targets are tightened until it is met."""
+        """Their formula has no finite population correction, so ours is given tighter targets."""
         targets = np.full(2, 0.1)
         while (
             scored := self.cvs(design := self.ours(psu_price, targets, least_take)).to_numpy()

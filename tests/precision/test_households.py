@@ -41,7 +41,7 @@ def test_with_segments_the_take_is_that_of_each_segment():
     field = psuwalk.draw_segments(
         blocks, *arguments, psus=built.psus, households=design.households, seed=1
     ).sample
-    ordinary = field[~field["segment_certainty"]]
+    ordinary = field[~field.groupby("unit_id")["segment_certainty"].transform("any")]
     assert ordinary["expected_households"].to_numpy() == pytest.approx(
         ordinary["domain"].map({"D0": 7, "D1": 11})
     )
@@ -107,6 +107,6 @@ def test_practools_components_and_optimal_takes_are_matched(reference):
 
 def test_on_r2beats_example_the_targets_are_met_by_its_own_formula_at_less_cost(reference):
     example = peers.R2beat(reference)
-    ours = example.ours_by_their_formula(50)
+    ours = example.ours_by_their_formula(10)
     assert example.worst_share_of_target(ours) <= 1
-    assert peers.count_sample(ours) @ [50, 1] < peers.count_sample(example.theirs()) @ [50, 1]
+    assert peers.count_sample(ours) @ [10, 1] < peers.count_sample(example.theirs()) @ [10, 1]

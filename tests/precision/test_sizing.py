@@ -150,7 +150,7 @@ def test_an_impossible_target_names_what_is_attainable_and_that_is_so():
         ),
         ({"size": {"psus": 1}}, r"D0: at most 1, but it needs"),
         ({"size": {"take": {"DO": 4}}}, "size.take names"),
-        ({"size": {"psus": 4}, "stratification": {"min_units": 100}}, "No strata were found"),
+        ({"size": {"psus": 4}, "stratification": {"max_units": 2}}, "No strata were found"),
     ],
 )
 def test_what_cannot_be_sized_is_refused_with_its_cause(sections, words):
