@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import geopandas as gpd
 import numpy as np
@@ -167,6 +168,27 @@ def against_brute_force() -> None:
     )
 
 
+def against_every_trial() -> None:
+    rows, example = (
+        [],
+        psuwalk.load_design(None, ['frame.keep={state=["GA", "IA", "NE", "NY"]}', "size.psus=[4, 24]"]),
+    )
+    units, graph, _ = _form(psuwalk.load_frame(example.frame).areas, example)
+    for targets in ({"cv": 0.06}, {"annual_cv": {"all": 0.04}}, {"change_se": 0.03, "min_df": 8}):
+        precision = psuwalk.PrecisionSettings(indicators={"poverty": {"count": "poverty_count"}}, **targets)
+        design = example.model_copy(update={"precision": precision})
+        found = psuwalk.size_sample(units, graph, design, schemes=()).cost
+        with patch("psuwalk.precision.sizing.FEW_TRIALS", 1000):
+            best = psuwalk.size_sample(units, graph, design, schemes=()).cost
+        rows.append([", ".join(f"`{key}`" for key in targets), f"{found / best - 1:+.1%}"])
+    print_table(
+        "On a larger problem `size` tries only some numbers of PSUs. This is its cost against that of "
+        "trying every number from 4 to 24, in four states of the US example, at placeholder prices.",
+        ["targets", "cost"],
+        rows,
+    )
+
+
 def against_practools(reference: Path) -> None:
     figures = pd.DataFrame(peers.practools_figures(reference), columns=["case", "name", "theirs", "ours"])
     figures["agrees"] = [peers.agrees(*row) for row in figures.itertuples(index=False)]
@@ -253,6 +275,7 @@ def main() -> None:
     reference = reference_folder()
     against_simulation(reference)
     against_brute_force()
+    against_every_trial()
     if reference:
         against_practools(reference)
         against_r2beat(reference)

@@ -13,6 +13,7 @@ from psuwalk.formation.assignment_file import read_assignment
 from psuwalk.formation.checks import check_inputs
 from psuwalk.frame import load_frame
 from psuwalk.notes import Note
+from psuwalk.precision.checking import domain_faults
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.tables.formation import Units
 from psuwalk.workspace.inputs import digest_input, map_paths
@@ -51,6 +52,7 @@ def check_design(design: Design) -> tuple[str, list[Note]]:
             *faults,
             *_unknown_columns(design, areas),
             *_unknown_names(design, areas),
+            *domain_faults(design, sorted(set(areas["domain"]))),
             *_sample_faults(design, areas),
         ]
     )
@@ -69,6 +71,11 @@ def _unknown_columns(design: Design, areas: pd.DataFrame) -> Iterator[str]:
     wanted = [
         ("stratification", design.stratification.number_columns, counts),
         ("stratification", design.stratification.category_columns, "frame.categories"),
+        ("households.count", list(filter(None, [design.households and design.households.count])), counts),
+        *(
+            (f"precision.indicators.{name}", list(filter(None, [one.count, one.base])), counts)
+            for name, one in design.precision.indicators.items()
+        ),
         ("walk.variables", design.walk.variables, counts),
         ("estimation.rehearsal", [*rehearsal.outcomes.values(), rehearsal.base] if rehearsal else [], counts),
         ("compare.outcomes", list(design.compare.outcomes.values()), counts),

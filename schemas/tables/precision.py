@@ -31,7 +31,7 @@ class ExpectedPrecisionTable(Table):
     df: int = pa.Field(
         ge=0,
         description="The strands less the variance strata. If every PSU is certain, the segments, or else "
-        "the respondents, less the PSUs. A window of independent draws has those of each of its years.",
+        "the respondents, less the PSUs. A span of independent draws has those of each of its years.",
     )
     respondents: float = pa.Field(ge=0, description="The respondents in the indicator's base in one year.")
     psu_share: float = _share("drawing PSUs")

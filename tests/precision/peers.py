@@ -85,7 +85,7 @@ class R2beat:
         self.allocation = allocation.set_index("STRATUM")["ALLOC"].drop("Total")
 
     def theirs(self):
-        """A PSU is certain from the size whose share of the sample is the least take; the others have that."""
+        """A PSU is certain from the size whose share of the sample is the least take. Others have that."""
         domain, size = self.units["domain"], self.units["size"]
         share = size * domain.map(self.allocation / self.strata["N"])
         return self.units.assign(
@@ -93,7 +93,7 @@ class R2beat:
         )
 
     def ours_by_their_formula(self, psu_price, least_take=2):
-        """Their formula has no finite population correction, so ours is given tighter targets."""
+        """Their formula has no finite population correction, so we are given tighter targets."""
         targets = np.full(2, 0.1)
         while (
             scored := self.cvs(design := self.ours(psu_price, targets, least_take)).to_numpy()
@@ -133,8 +133,8 @@ class R2beat:
         )
 
     def cvs(self, design, variable=1, by="DOM1"):
-        """By R2BEAT's formula: S^2 (N1^2 / n1 + N2^2 / n2 (1 + rho (b - 1))), with b the mean take in PSUs
-        that are not certain, and no finite population correction."""
+        """By R2BEAT's formula: S^2 (N1^2 / n1 + N2^2 / n2 (1 + rho (b - 1))), with b the mean take in
+        PSUs that are not certain, and no finite population correction."""
         certain, taken = design["probability"] == 1, design["probability"] * design["sampled"]
 
         def total(values, where):

@@ -80,7 +80,7 @@ def test_a_simple_random_sample_of_whole_psus_has_the_variance_of_full_enumerati
     expected = built.expect()
     own = expected.table.query("domain == 'all'")
     assert own["se"].to_numpy() == pytest.approx(np.std(errors) * np.sqrt([1, 1 / 4, 2]), rel=0.02)
-    assert list(own["df"]) == [2, 8, 2] and (own["psu_share"] == 1).all()
+    assert list(own["df"]) == [2, 8, 4] and (own["psu_share"] == 1).all()
     assert "first stage only" in expected.notes[-1].message
 
 
@@ -92,7 +92,7 @@ def test_a_census_of_psus_has_the_textbook_variance_of_a_stratified_sample():
     ).stated()
     variance = sum(p * (1 - p) * (1 - 50 / 500) / 50 for p in (0.1, 0.2, 0.8)) / 9
     assert stated.loc["all", "se"].to_numpy() == pytest.approx(np.sqrt(variance * np.array([1, 1 / 3, 2])))
-    assert stated.loc["all", "df"].tolist() == [147, 441, 147]
+    assert stated.loc["all", "df"].tolist() == [147, 441, 294]
 
 
 def test_targets_come_from_the_indicator_or_else_the_section_and_misses_are_warned_of():

@@ -118,7 +118,10 @@ def precision_table(
     totals = _with_whole([[each.base @ each.level for each in one.indicators] for one in fielded.values()])
     respondents = _with_whole([_respondents(one) for one in fielded.values()])
     df = np.array(
-        [one.first.freedom(one.last) * np.array([1, one.first.draws, 1]) for one in fielded.values()]
+        [
+            one.first.freedom(one.last) * np.array([1, one.first.draws, 1 + one.first.independent])
+            for one in fielded.values()
+        ]
     )
     drawn = np.array([one.first.df > 0 for one in fielded.values()])
     df = np.vstack([df, df[drawn if drawn.any() else ~drawn].sum(axis=0)])

@@ -34,8 +34,13 @@ class FirstStage:
     revisits: Revisits
     df: int
     """The strands less the variance strata."""
-    draws: int
-    """The independent draws that a window pools, each of which brings its own degrees of freedom."""
+    independent: bool
+    """Whether the years' samples are independent, so that each brings its own degrees of freedom."""
+
+    @property
+    def draws(self) -> int:
+        """The independent draws that a window pools."""
+        return len(self.revisits.shares) if self.independent else 1
 
     def variances(self, indicators: Sequence[Indicator], stages: LastStages) -> Floats:
         """Each stage's part of the variance of the total, at [centre, indicator, stage, span, ...].
@@ -88,8 +93,10 @@ def simulate_first_stage(domain: Domain) -> FirstStage:
         for one, whole in zip(domain.indicators, domain.whole_levels, strict=True)
     ]
     revisits = Revisits.count(rows, len(probability), domain.window)
-    draws = domain.window if draw.scheme == "fresh" or not strands else 1
-    return FirstStage(probability, np.reshape(between, (-1, 2, 3)).swapaxes(0, 1), revisits, domain.df, draws)
+    independent = draw.scheme == "fresh" or not strands
+    return FirstStage(
+        probability, np.reshape(between, (-1, 2, 3)).swapaxes(0, 1), revisits, domain.df, independent
+    )
 
 
 def split_plan(plan: Plan, psus: pd.DataFrame) -> dict[str, tuple[NDArray[np.intp], Plan]]:
