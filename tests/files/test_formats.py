@@ -255,11 +255,16 @@ def test_too_many_lines_are_refused(read, monkeypatch):
         read("pop\n" + "1\n" * 9)
 
 
-def test_a_stray_cell_in_the_far_corner_is_refused_before_the_sheet_is_built(tmp_path):
-    with xlsxwriter.Workbook(path := tmp_path / "book.xlsx") as book:
+@pytest.mark.parametrize("cell", [b"<c r=", b"<x:c r=", b'<x:c s="0" r='])
+def test_a_stray_cell_in_the_far_corner_is_refused_before_the_sheet_is_built(tmp_path, cell):
+    with xlsxwriter.Workbook(plain := tmp_path / "plain.xlsx") as book:
         sheet = book.add_worksheet()
         sheet.write("A1", "pop")
         sheet.write("XFD1048576", 1)
+    with zipfile.ZipFile(plain) as parts, zipfile.ZipFile(path := tmp_path / "book.xlsx", "w") as copy:
+        for name in parts.namelist():
+            content = parts.read(name).replace(b"<c r=", cell)
+            copy.writestr(name, content.replace(b"</c>", b"</x:c>") if b"x:" in cell else content)
     with pytest.raises(InputError, match="cells up to a sheet's last row and column"):
         read_table(path)
 

@@ -14,6 +14,10 @@ def test_every_spelling_finds_the_county():
     assert match_ids(spellings, ["01001", "10010"]).tolist() == ["01001"] * len(spellings)
 
 
+def test_a_no_break_space_is_a_space():
+    assert match_ids(["doña\u00a0ana"], ["Doña Ana"]).tolist() == ["Doña Ana"]
+
+
 def test_what_is_unknown_or_could_be_two_ids_matches_nothing():
     ids = pd.Series(["01", "1", "001", "NA", "tx", "1.5", "10", None], index=range(10, 18))
     matched = match_ids(ids, ["01", "1", "NA", "TX", "1.50"])

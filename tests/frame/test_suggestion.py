@@ -1,3 +1,5 @@
+import pytest
+
 from psuwalk.frame import Suggestion, suggest_settings
 
 
@@ -31,3 +33,12 @@ def test_nothing_is_suggested_where_nothing_is_likely(counties, tmp_path):
     counties[["geometry"]].assign(rain=0.5).to_file(tmp_path / "a.geojson")
     found = suggest_settings(tmp_path / "a.geojson")
     assert (found.id, found.size, found.total_size, found.numbers) == (None, None, None, ["rain"])
+
+
+@pytest.mark.parametrize("size", ["POP_2021", "HH", "num_hh", "Households", "MENAGES", "viviendas"])
+def test_a_density_is_no_size_and_a_constant_no_name(counties, tmp_path, size):
+    columns = {"CCNAME": "North", "DNAME": list("aabb"), "CLNAME": list("abcd"), "POP_DENS": [1, 2, 3, 5]}
+    shapes = counties[["GEOID", "geometry"]].assign(**columns, hh_size=4, **{size: counties["pop"]})
+    shapes.set_geometry(shapes.translate(105, 5)).to_parquet(tmp_path / "a.parquet")
+    found = suggest_settings(tmp_path / "a.parquet")
+    assert (found.size, found.name, found.boundary_prefix) == (size, "CLNAME", None)

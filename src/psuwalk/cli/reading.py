@@ -84,12 +84,11 @@ LOOKS_MEANT = {
     "stratum": r"strat(um|a)([_ ]?id)?",
     "stratum_n": r"stratum[_ ]n",
     "domain": r"domain",
-    "boundary": r"boundary",
     "psu": r"(psu|cluster)([_ ]?id)?",
     "year": r"year",
     "sd": r"(st(an)?d(ard)?[_ .]?(dev(iation)?)?|stdev|variance|var)([_ ].*)?",
     "mean": r"means|average|avg",
-    "cost": r"(.*[_ ])?costs?([_ ].*)?|c_?h",
+    "cost": r"(unit[_ ])?costs?([_ ]per.*)?|c_?h",
     "lower": r"lower.*|min(imum)?([_ ]n)?|n[_ ]?min",
     "upper": r"upper.*|max(imum)?([_ ]n)?|n[_ ]?max",
 }

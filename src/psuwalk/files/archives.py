@@ -1,5 +1,6 @@
 """How a file comes out of a zip or gzip archive."""
 
+import errno
 import gzip
 import re
 import shutil
@@ -47,12 +48,22 @@ def unpacked(
                 yield _unpack_zip(source, Path(folder), maps, shapes)
         else:
             yield path, source
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError) as error:
-        raise InputError(f"{file}: is damaged or cut short ({error}). Download or save it again.") from None
     except PermissionError:
         raise InputError(
             f"{file}: may not be read. Close it in other programs, or check its permissions."
         ) from None
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        NotImplementedError,
+        UnicodeDecodeError,
+        OSError,
+    ) as error:
+        # A damaged archive can send its reader to before its start. A full disk is not the file's fault.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise
+        raise InputError(f"{file}: is damaged or cut short ({error}). Download or save it again.") from None
 
 
 def _is_workbook(path: Path) -> bool:

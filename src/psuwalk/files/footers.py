@@ -21,11 +21,13 @@ def find_footer(tail: Rows, header: Sequence[str], file: str, row_word: str) -> 
     while end and _could_be_footnote(tail[numbers[end - 1]], header):
         end -= 1
     above = [_first_cell(tail[number]) for number in numbers[:end]]
-    has_gaps = end > 1 and numbers[end - 1] - numbers[0] > end
+    first = None
     for position in range(end, len(numbers)):
+        row = tail[numbers[position]]
         set_apart = position > 0 and numbers[position] - numbers[position - 1] > 1
-        if _is_footnote(tail[numbers[position]], header, above, set_apart, has_gaps):
-            footnotes = numbers[position:]
+        first = position if set_apart else first
+        if _is_footnote(row, header, above, set_apart):
+            footnotes = numbers[first or position :]
             message = f"left out {row_word} {name_some(footnotes)} as footnotes: {quote(tail[footnotes[0]])}."
             return footnotes, [Note("guess", f"{file}: {message}")]
     return [], []
@@ -50,10 +52,8 @@ def _could_be_footnote(row: Sequence[str], header: Sequence[str]) -> bool:
     return bool(alone or split_at_a_comma or legend) and not NUMBER.fullmatch(text)
 
 
-def _is_footnote(
-    row: Sequence[str], header: Sequence[str], above: Sequence[str], set_apart: bool, has_gaps: bool
-) -> bool:
-    """`above` has the first cells of the last rows of data. `has_gaps` says that blank rows part those."""
+def _is_footnote(row: Sequence[str], header: Sequence[str], above: Sequence[str], set_apart: bool) -> bool:
+    """`above` has the first cells of the last rows of data. A blank row sets a row apart."""
     first, text = _first_cell(row), " ".join(filter(None, row))
     if CREDIT.match(first):
         return True
@@ -68,7 +68,7 @@ def _is_footnote(
     sentence = words > 5 and text.endswith(".")
     if len(row) < len(header):
         return set_apart or sentence or (words > 3 and len(text) > 2 * max(map(len, above), default=0))
-    return sentence or (set_apart and not has_gaps and words > 3)
+    return sentence or (set_apart and words > 6)
 
 
 def _first_cell(row: Sequence[str]) -> str:

@@ -12,8 +12,6 @@ from psuwalk.files.companions import GEODATABASE, first_bytes
 from psuwalk.files.typed import STATISTICAL_READERS
 from psuwalk.schemas.settings.files import FileSource
 
-XML = rb"(\xef\xbb\xbf)?(\s|<\?[^>]*>|<!--([^-]|-[^-])*-->)*<(\w+:)?"
-
 
 @dataclass(frozen=True)
 class Format:
@@ -44,8 +42,7 @@ FORMATS = (
     Format((".gmt",), rb"# @VGMT", "spatial.read_plain_layer"),
     Format((".mif",), rb"(?i)\s*version\s", "spatial.read_mapinfo"),
     Format((".geojson", ".topojson", ".geojsonl", ".geojsons", ".json"), b"", "markup.read_json"),
-    Format((".kml",), XML + rb"(kml|Document)\b", "markup.read_xml"),
-    Format((".gml", ".jml"), XML + rb"\w*(Collection|DataSet|DataFile)\b", "markup.read_xml"),
+    Format((".kml", ".gml", ".jml"), b"", "markup.read_xml"),
 )
 DELIMITED = "delimited.read_delimited"
 MAP_SUFFIXES = (*(suffix for form in FORMATS if form.has_shapes for suffix in form.suffixes), ".tab")

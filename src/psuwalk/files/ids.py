@@ -30,6 +30,11 @@ def id_keys(ids: pd.Series) -> pd.Series:
     return ids.mask(ids.str.isdecimal(), ids.str.lstrip("0").replace("", "0"))
 
 
+def loose_keys(ids: pd.Series) -> pd.Series:
+    """As `id_keys`, and without letter case or the kind of space."""
+    return id_keys(ids).str.lower().str.replace("[\\s\u00a0\u202f]+", " ", regex=True)
+
+
 def positions_in(values: pd.Series, among: pd.Series) -> NDArray[np.int64]:
     """Where each text first occurs among others, or -1."""
     found = pc.index_in(pa.array(values), value_set=pa.array(among), skip_nulls=True)
@@ -44,7 +49,7 @@ def match_ids(ids: Iterable[object], known: Iterable[object]) -> pd.Series:
     """
     given, targets = _as_series(ids), _as_series(known).drop_duplicates()
     found = positions_in(given, targets)
-    for spell in (bare_ids, id_keys, lambda text: id_keys(text).str.lower()):
+    for spell in (bare_ids, id_keys, loose_keys):
         if (found >= 0).all():
             break
         keys = spell(targets)

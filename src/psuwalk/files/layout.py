@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise, zip_longest
+from typing import Literal
 
 from psuwalk.errors import InputError, name_some
 from psuwalk.files.cells import CODE_NAME, Request, fold, setting, show
@@ -68,9 +69,7 @@ def find_layout(head: Rows, request: Request, source: FileSource, file: str, row
         f"left out {row_word} {number} as a second header row: {quote(head[number])}."
         for number in below[:depth]
     ]
-    first = at
-    while at - first < MOST_FURTHER_HEADINGS and _names_groups(head.get(first - 1, ()), head[at]):
-        first -= 1
+    first = _first_heading(head, at)
     headings = [*range(first, at + 1), *below[:depth]]
     header = _name_columns([head[number] for number in headings], at - first, request, file)
     sample: list[Sequence[str]] = list(zip_longest(*(head[number] for number in below[depth:]), fillvalue=""))
@@ -85,9 +84,8 @@ def _find_header(head: Rows, request: Request) -> int:
     widths = {}
     for number, row in head.items():
         if found[number] == most and not row[0].startswith("# "):
-            above = head.get(number - 1, ())
-            filled = zip_longest(row, above if not most and _names_groups(above, row) else ())
-            widths[number] = sum(map(any, filled))
+            rows = [head[at] for at in range(number if most else _first_heading(head, number), number + 1)]
+            widths[number] = sum(map(any, zip_longest(*rows)))
             if count_filled(row) > 1 and any(map(NUMBER.fullmatch, row)):
                 break
     widest = max(widths.values(), default=0)
@@ -100,9 +98,14 @@ def _has_amounts(row: Sequence[str]) -> bool:
     return any(NUMBER.fullmatch(cell) and not YEAR.fullmatch(cell) for cell in row)
 
 
-def _names_groups(row: Sequence[str], header: Sequence[str]) -> bool:
-    """Whether a row above the header stands over some of its columns. A title has the first cell alone."""
-    return any(row[1:]) and not _has_amounts(row) and not _has_amounts(header)
+def _first_heading(head: Rows, at: int) -> int:
+    """The highest row that names groups of a header's columns. A title has the first cell alone."""
+    first = at
+    while at - first < MOST_FURTHER_HEADINGS and any(head.get(first - 1, ())[1:]):
+        if _has_amounts(head[first - 1]) or _has_amounts(head[at]):
+            break
+        first -= 1
+    return first
 
 
 def _count_headings(
@@ -112,45 +115,59 @@ def _count_headings(
     for depth in range(min(MOST_FURTHER_HEADINGS, len(rows) - 1), 0, -1):
         data = rows[depth : depth + ROWS_COMPARED]
         if all(
-            set(row).isdisjoint(codes) and _is_heading(row, header, data, request) for row in rows[:depth]
+            set(row).isdisjoint(codes) and _is_heading(row, [header, *rows[:level]], data, request)
+            for level, row in enumerate(rows[:depth])
         ):
             return depth
     return 0
 
 
 def _is_heading(
-    row: Sequence[str], header: Sequence[str], data: Sequence[Sequence[str]], request: Request
+    row: Sequence[str], above: Sequence[Sequence[str]], data: Sequence[Sequence[str]], request: Request
 ) -> bool:
     """Whether a row is shown to hold labels or units. One of data with its values withheld must not pass."""
     if all(map(HXL_TAG.fullmatch, filter(None, row))):
         return True
     if _has_amounts(row):
         return False
-    names = [fold(name) for name in [*header, *[""] * len(row)]]
+    names = [fold(next(filter(None, cells), "")) for cells in zip_longest(*above, [""] * len(row))]
     if {fold(name) for name in request.names if name}.intersection(map(fold, row)).difference(names):
         return True
-    labels, text, over_ids = {}, {}, False
+    labels, text, over_ids = {}, {}, {}
     for position, cell in enumerate(row):
         values = [other[position] for other in data if position < len(other)]
-        known = [value for value in values if NUMBER.fullmatch(value) or not NO_VALUE.fullmatch(value)]
-        if not known or not all(re.search(r"\d", value) for value in known):
-            text[position] = cell
-            continue
-        are_codes = not all(map(NUMBER.fullmatch, known))
-        if are_codes and re.search(r"\d", cell):
+        kind = _kind_of(values, names[position])
+        if kind == "codes" and re.search(r"\d", cell):
             return False
-        if cell and cell not in values:
+        if kind == "text":
+            text[position] = cell
+        elif cell and cell not in values:
             labels[position] = cell
-            are_ids = are_codes or re.match(r"0\d", min(known)) or CODE_NAME.fullmatch(names[position])
-            over_ids |= bool(are_ids) and not NO_VALUE.fullmatch(cell)
+            if kind != "amounts" and not NO_VALUE.fullmatch(cell):
+                over_ids[position] = cell
     under_merged = any(position and not names[position] for position in labels)
     if any(map(NUMBER.fullmatch, row)):
         return under_merged and not row[0]
     words = {label for label in labels.values() if not NO_VALUE.fullmatch(label) and not label[0].isdigit()}
     if not row[0] and not any(text.values()):
-        return under_merged or bool(words) or "%" in row
+        return bool(labels)
     spells_out = any(len(names[at]) > 2 and names[at] in fold(label) for at, label in labels.items())
-    return len(words) >= 2 and (under_merged or over_ids or spells_out or not text)
+    over_amounts = [label for at, label in labels.items() if at not in over_ids]
+    withheld = len(over_amounts) > 1 == len(set(over_amounts)) and not any(
+        CODE_NAME.fullmatch(fold(label)) for label in over_ids.values()
+    )
+    return len(words) >= 2 and not withheld and (under_merged or bool(over_ids) or spells_out or not text)
+
+
+def _kind_of(values: Sequence[str], name: str) -> Literal["text", "codes", "numbered ids", "amounts"]:
+    """What a column holds, by its first values and its name. A few words among them change nothing."""
+    known = [value for value in values if NUMBER.fullmatch(value) or not NO_VALUE.fullmatch(value)]
+    numbers = [value for value in known if NUMBER.match(value) and not re.search(r"\d[^\W\d]|\d-\d", value)]
+    if 2 * len(numbers) > len(known):
+        are_ids = CODE_NAME.fullmatch(name) or any(re.match(r"0\d", value) for value in numbers)
+        return "numbered ids" if are_ids else "amounts"
+    codes = [value for value in known if re.fullmatch(r"\S*\d\S*( [\d:]+)?", value)]
+    return "codes" if known and len(codes) == len(known) else "text"
 
 
 def _name_columns(headings: Sequence[Sequence[str]], main: int, request: Request, file: str) -> list[str]:

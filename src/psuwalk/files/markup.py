@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Lock
 from typing import Any
+from xml.parsers import expat
 
 import pyogrio
 
@@ -17,6 +18,7 @@ from psuwalk.files import limits
 from psuwalk.files.cells import Cells, Request, setting
 from psuwalk.files.decoding import to_utf8
 from psuwalk.files.spatial import read_layer, refuse_references
+from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 
 JSON_OPTIONS = {
@@ -36,6 +38,7 @@ KML_STYLE = {
     "drawOrder",
     "icon",
 }
+XML_ROOTS = re.compile(r"(\w+:)?(kml|Document|\w*(Collection|Data[sS]et|DataFile))")
 _configuring = Lock()
 
 
@@ -94,15 +97,39 @@ def _parse_features(content: bytes, file: str) -> tuple[list[dict[str, Any]], di
 def read_xml(path: Path, file: str, source: FileSource, request: Request) -> Cells:
     """Read KML or GML. Values come as text, since GDAL would make 1.1 of the id 1.10, and 3 of "3,540"."""
     limits.TEXT_BYTES.check(file, path.stat().st_size)
-    content = path.read_bytes()
-    refuse_references(content, rb"<(\w+:)?NetworkLink\b|<!ENTITY", file)
+    content, notes = _well_formed(path.read_bytes(), source.encoding, file)
+    refuse_references(content, rb"<(\w+:)?NetworkLink\b", file)
     content = re.sub(rb"""\s(\w+:)?schemaLocation\s*=\s*("[^"]*"|'[^']*')""", b"", content)
     content = re.sub(rb"""(<(?:\w+:)?SimpleField\s[^<>]*?\btype\s*=\s*["'])[\w:]+""", rb"\1string", content)
     with _nothing_fetched():
         cells = read_layer(content, file, source, request)
     hidden = KML_STYLE if path.suffix.lower() == ".kml" else ()
     header = [name for name in cells.header if name not in hidden or request.count_in([name])]
-    return replace(cells, header=header, point_because="XML writes numbers so")
+    return replace(cells, header=header, notes=notes + cells.notes, point_because="XML writes numbers so")
+
+
+def _well_formed(content: bytes, encoding: str | None, file: str) -> tuple[bytes, list[Note]]:
+    """The XML of a map in UTF-8. GDAL would give the features before a fault, and drop the rest."""
+    declared = re.match(rb"""<\?xml[^>]*encoding\s*=\s*["']((?i:iso|windows|cp)[\w-]+)""", content)
+    try:
+        content, notes = to_utf8(content, encoding or (declared[1].decode() if declared else None), file)
+    except LookupError as error:
+        raise InputError(f"{file}: cannot be read ({error}). Set {setting('encoding')}.") from None
+    content = re.sub(rb"\A\s*<\?xml[^>]*>", b'<?xml version="1.0" encoding="UTF-8"?>', content)
+    refuse_references(content, rb"<!ENTITY", file)
+    parser = expat.ParserCreate()
+
+    def check_root(name: str, _: object) -> None:
+        parser.StartElementHandler = None
+        if not XML_ROOTS.fullmatch(name):
+            raise InputError(f"{file}: is not KML or GML, as it begins with <{name}>.")
+
+    parser.StartElementHandler = check_root
+    try:
+        parser.Parse(content, True)
+    except expat.ExpatError as error:
+        raise InputError(f"{file}: is not valid XML ({error}). Is it whole?") from None
+    return content, notes
 
 
 @contextmanager

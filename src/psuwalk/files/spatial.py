@@ -52,7 +52,7 @@ def read_database(path: Path, file: str, source: FileSource, request: Request) -
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as database:
             database.text_factory = bytes
             tables = database.execute("SELECT sql FROM sqlite_master WHERE sql LIKE '%virtual%'").fetchall()
-    except sqlite3.Error as error:
+    except (sqlite3.Error, UnicodeError) as error:
         raise InputError(f"{file}: cannot be read ({error}). Is it whole?") from None
     for (statement,) in tables:
         refuse_references(statement, rb"(?i)\bVirtual(OGR|Shape|Text|Dbf|XL|GeoJSON|Postgres)\b", file)
@@ -62,14 +62,18 @@ def read_database(path: Path, file: str, source: FileSource, request: Request) -
 def read_mapinfo(path: Path, file: str, source: FileSource, request: Request) -> Cells:
     start = first_bytes(path, START_BYTES)
     refuse_references(start, rb'(?im)^\s*(open\s+table|create\s+view)|IsSeamless"\s*=\s*"TRUE', file)
-    parts = {part.suffix.lower() for part in companion_files(path)}
+    parts = {part.suffix.lower(): part for part in companion_files(path)}
     needed = (
         [".mid"] if path.suffix.lower() == ".mif" else [".dbf" if ".dbf" in parts else ".dat", ".map", ".id"]
     )
     if absent := [suffix for suffix in needed if suffix not in parts]:
         raise InputError(f"{file}: MapInfo needs its {' and '.join(absent)} beside it, under the same name.")
     declared = not re.search(rb'(?i)charset\s+"?neutral', start)
-    return read_layer(path, file, source, request, layered=False, declared=declared)
+    cells = read_layer(path, file, source, request, layered=False, declared=declared)
+    rows = len(parts[".mid"].read_bytes().rstrip(b"\x1a\r\n").splitlines()) if ".mid" in parts else 0
+    if len(cells.data) + len(source.skip_rows) < rows:
+        raise InputError(f"{file}: has fewer shapes than its .mid file has rows, {rows:,}. Is it whole?")
+    return cells
 
 
 def read_shapefile(path: Path, file: str, source: FileSource, request: Request) -> Cells:
@@ -123,6 +127,8 @@ def read_layer(
                 _keep_spelling(data, mixed, opened, options)
     except InputError:
         raise
+    except UnboundLocalError:  # As pyogrio fails on a coordinate system that is not text.
+        raise InputError(f"{file}: its coordinate system is damaged. Mend or remove its .prj file.") from None
     except (DataSourceError, DataLayerError, CRSError, ValueError, shapely.errors.GEOSException) as error:
         reason = re.sub(r"'?(\w:)?[/\\]\S*[/\\]\S+", "the file", str(error)).split(";")[0]
         remedy = f"Set {setting('encoding')}." if isinstance(error, UnicodeError) else "Is it whole?"
@@ -192,7 +198,8 @@ def _decode(
 def _choose_layer(
     dataset: Path | bytes, file: str, wanted: str | None, request: Request
 ) -> tuple[str | None, list[Note]]:
-    layers = {name: kind for name, kind in pyogrio.list_layers(dataset) if name != "layer_styles"}
+    listed = pyogrio.list_layers(dataset)
+    layers = {name: kind for name, kind in listed if name != "layer_styles"}
     if wanted is not None:
         if named := [name for name in layers if fold(name) == fold(wanted)]:
             return named[0], []
@@ -200,7 +207,7 @@ def _choose_layer(
     if not layers:
         raise InputError(f"{file}: holds no layer.")
     if len(layers) == 1:
-        return next(iter(layers)), []
+        return next(iter(layers)) if len(listed) > 1 else None, []
     found = {
         name: (
             request.shapes and bool(re.search("Polygon|Unknown|Surface", kind or "")),

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from psuwalk.errors import name_some, plural
 from psuwalk.files.ids import bare_ids, ends_a_part, positions_in
@@ -19,13 +19,14 @@ Flags = NDArray[np.bool_]
 Amounts = NDArray[np.float64]
 
 CLOSE, EXACT = 0.02, 0.0005
+FINE = 30
 COVERED_SHARE = 0.1
 PLAIN_TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 TOTAL_WORD = re.compile(
     r"((grand )?tota(ls?|le|lt|al|ux)( g[eé]n[eé]ral| geral)?|all|overall|sum|summ?a|summe"
     r"|(ins)?gesamt|zusammen|ensemble|razem|ogółem|celkem|spolu|összesen|ukupno|yhteensä|i alt|toplam"
-    r"|jumlah?|итого|всего|усього|σύνολο|المجموع|[合总總][计計]|総数|합계|รวม|tổng( số)?|कुल"
-    r"|\d{7}US|USA?|United States):?",
+    r"|jumlah|итого|всего|усього|σύνολο|المجموع|[合总總][计計]|総数|합계|รวม|tổng( số)?|कुल"
+    r"|\d{7}US):?",
     re.IGNORECASE,
 )
 
@@ -110,13 +111,17 @@ def _search_levels(codes: pd.Series, values: Amounts, unmatched: Flags | None) -
         # One id in ten ends in a zero by chance, and few in three. Berlin's 11000 has nothing under it.
         telling = not 0 < zeros < 3
         peers = has_parts.sum() if zeros >= 3 else len(rows)
-        for total, part in zip(values[upper].T, parts.T, strict=True):
+        largest = np.zeros(len(rows))
+        np.maximum.at(largest, owners, parts[:, 0] if values.shape[1] else 0)
+        # So many rows must each add up several. Having no shape counts for one, as do totals lower down.
+        needed = (unmatched is None) if telling else 2 - found.proved.any()
+        for column, part in zip(values.T, parts.T, strict=True):
+            total, possible = column[rows], ~_too_small(values[:, 0], column, rows, largest)
             sums = np.bincount(owners, part, len(rows))
             several = np.bincount(owners, part > 0, len(rows)) > 1
             close, exact = adds_up(total, sums, CLOSE), adds_up(total, sums, EXACT)
-            agree = close if (close & several).sum() >= 3 else exact
+            agree = possible & (close if (close & several).sum() >= 3 else exact)
             summing = (agree & several).any() and 2 * agree.sum() >= has_parts.sum()
-            needed = 2 - telling - (telling and unmatched is not None)
             if (agree.any() and (agree & several).sum() >= needed and 2 * agree.sum() >= peers) or (
                 summing and telling and unmatched is not None
             ):
@@ -132,6 +137,15 @@ def _search_levels(codes: pd.Series, values: Amounts, unmatched: Flags | None) -
     return found
 
 
+def _too_small(first: Amounts, column: Amounts, rows: ArrayLike, largest: ArrayLike) -> Flags:
+    """Whether rows are below their `largest` part in a `first` column of counts that outweighs this `column`.
+
+    Costs of 1, 1 and 2 make no total of a stratum that has fewer units than another.
+    """
+    own = first.take(np.asarray(rows))
+    return (own > 0) & (own < largest) & (first.sum() > column.sum() and not (first % 1).any())
+
+
 def _search_whole(codes: pd.Series, values: Amounts, unmatched: Flags | None, found: Totals) -> None:
     """Mark a row that adds up all the rest. Half the people can live in one area, so its id must tell."""
     rest = ~found.proved & ~found.headings
@@ -142,12 +156,16 @@ def _search_whole(codes: pd.Series, values: Amounts, unmatched: Flags | None, fo
             continue
         total, others = amounts[row], rest & (np.arange(len(codes)) != row)
         sums = np.array([amounts[others].sum(), *([] if unmatched is None else [amounts[~unmatched].sum()])])
-        if not adds_up(total, sums, CLOSE).any():
+        largest = values[others, 0].max(initial=0)
+        if not adds_up(total, sums, CLOSE).any() or _too_small(values[:, 0], column, row, largest):
             continue
         code, exact = codes.iloc[row], adds_up(total, sums, EXACT).any()
         zeros = bool(code) and not code.strip("0") and not (codes.str.lstrip("0") == "1").any()
         word = code and not re.search(r"\d", code) and codes[others].str.contains(r"\d").all()
-        if TOTAL_WORD.fullmatch(code) or zeros or (word and exact and others.sum() >= 3):
+        # Round or small numbers add up by chance: 100, 200, 300 and 600.
+        fine = total >= FINE * np.gcd.reduce(np.minimum(np.abs(amounts), 2**53).astype(np.int64))
+        striking = exact and others.sum() >= 3 and (fine or unmatched is not None)
+        if TOTAL_WORD.fullmatch(code) or zeros or (word and striking):
             found.proved[row] = True
         elif (exact or word) and (amounts[others] > 0).sum() > max(1, others.sum() / 2):
             found.summing[row] = True

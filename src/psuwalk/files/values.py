@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from psuwalk.errors import InputError, name_some
 from psuwalk.files.cells import CODE_NAME, Cells, fold, setting, show
-from psuwalk.files.ids import id_keys
+from psuwalk.files.ids import loose_keys
 from psuwalk.files.numerals import (
     ANY_NUMBER,
     EITHER_WAY,
@@ -92,7 +92,7 @@ class Columns:
             text = text.str.removesuffix(".0")
         if not first.dropna().is_unique:
             distinct = pd.Series(text.unique()).dropna().sort_values()
-            keys = id_keys(distinct).str.lower().str.replace(r"\s+", " ", regex=True)
+            keys = loose_keys(distinct)
             if keys.duplicated().any():
                 one, other, *_ = distinct[keys == keys[keys.duplicated()].iloc[0]]
                 self._warnings.append(f'"{one}" and "{other}" in column "{column}" count as two values.')

@@ -33,7 +33,8 @@ def read_workbook(path: Path, file: str, source: FileSource, request: Request) -
     try:
         with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
             sheets = {name: book.get_sheet_by_name(name) for name in _candidates(book, source.sheet, file)}
-    except CalamineError as error:
+        error_cells = {name: list(_error_cells(path, name)) for name in sheets}
+    except (CalamineError, ElementTree.ParseError, LookupError) as error:
         raise InputError(f"{file}: cannot be read as a workbook ({error}). Save it again.") from None
     heads = {
         name: _as_text(_number_rows(sheet.to_python(skip_empty_area=False, nrows=head_rows), source))
@@ -63,7 +64,7 @@ def read_workbook(path: Path, file: str, source: FileSource, request: Request) -
     read = {layout.header.index(column) + 1 for column in columns}
     if errors := [
         f"{letters}{row} ({error})"
-        for letters, row, error in _error_cells(path, name)
+        for letters, row, error in error_cells[name]
         if row > layout.last_heading
         and row not in source.skip_rows
         and _column_number(letters.encode()) in read
@@ -84,9 +85,9 @@ def _error_cells(path: Path, sheet: str) -> Iterator[tuple[str, int, str]]:
         sheets, files = (
             ElementTree.fromstring(archive.read(members[part])) for part in (SHEET_LIST, SHEET_FILES)
         )
-        entry = next(entry for entry in sheets.iterfind(".//{*}sheet") if entry.get("name") == sheet)
-        link = next(value for key, value in entry.items() if key.endswith("}id"))
-        target = next(entry.attrib["Target"] for entry in files if entry.get("Id") == link)
+        entry = {entry.get("name"): entry for entry in sheets.iterfind(".//{*}sheet")}[sheet]
+        link = {key.rpartition("}")[2]: value for key, value in entry.items()}["id"]
+        target = {entry.get("Id"): entry for entry in files}[link].attrib["Target"]
         content = archive.read(members["xl/" + target.lower().removeprefix("/").removeprefix("xl/")])
     if b't="e"' in content:
         for cell in ElementTree.fromstring(content).iterfind(".//{*}c[@t='e']"):
