@@ -210,6 +210,17 @@ def test_other_columns_become_numbers_only_where_nothing_is_lost(read):
     assert (loaded.data["word"].tolist(), loaded.notes) == (["NA", "x"], [])
 
 
+def test_codes_are_numbers_where_that_loses_nothing_and_na_is_missing_among_numbers(read):
+    content = "Sex,Region,Country,y\n1,01,NA,1\nNA,.,ZA,2\n2,02,,3\n"
+    data = read(content, codes=["sex", "region", "country", "y"], text=["y"]).data
+    assert data.astype(object).fillna("?").to_dict("list") == {
+        "y": ["1", "2", "3"],
+        "sex": [1, "?", 2],
+        "region": ["01", "?", "02"],
+        "country": ["NA", "ZA", "?"],
+    }
+
+
 def test_a_pattern_gives_columns_spelt_as_it_is(read):
     loaded = read("BIRTHS_2011,deaths_2011,Births_2012\n1,2,3\n", numbers=["births_*"])
     assert loaded.data.to_dict("list") == {"births_2011": [1], "births_2012": [3]}

@@ -35,6 +35,7 @@ def read_table(
     optional_text: Sequence[str] = (),
     numbers: Sequence[str] = (),
     optional_numbers: Sequence[str] = (),
+    codes: Sequence[str] = (),
     keep_others: bool = False,
 ) -> Loaded:
     """Read columns from a file of any format, or raise an `InputError` that lists every fault.
@@ -52,11 +53,14 @@ def read_table(
         Columns of `str` and of float64 that have a value in every row.
     optional_text, optional_numbers
         The same, but missing where the cell is empty or holds one of the source's `missing_values`.
+    codes
+        Columns of classes, which may lack values: as numbers where that loses nothing, and otherwise as text.
+        Among numbers, NA is missing. A column that is also asked for in another way is read in that way.
     keep_others
         Keep the other columns too: as numbers where that loses nothing, and otherwise as text.
     """
     source = FileSource.model_validate(source)
-    kinds = _Kinds(key, text, optional_text, numbers, optional_numbers)
+    kinds = _Kinds(key, text, optional_text, numbers, optional_numbers, codes)
     return _convert(read_cells(source, Request(kinds.names, keep_others)), source, kinds, keep_others)
 
 
@@ -153,15 +157,14 @@ class _Kinds:
         optional_text: Sequence[str],
         numbers: Sequence[str],
         optional_numbers: Sequence[str],
+        codes: Sequence[str] = (),
     ) -> None:
         self.key = key
         self.required = {*text, *numbers}
         self.numeric = {*numbers, *optional_numbers}
-        self.names = list(
-            dict.fromkeys(
-                [*([] if key is None else [key]), *text, *optional_text, *numbers, *optional_numbers]
-            )
-        )
+        typed = [*([] if key is None else [key]), *text, *optional_text, *numbers, *optional_numbers]
+        self.codes = set(codes).difference(typed)
+        self.names = list(dict.fromkeys([*typed, *codes]))
 
 
 def _convert(cells: Cells, source: FileSource, kinds: _Kinds, keep_others: bool) -> Loaded:
@@ -174,8 +177,8 @@ def _convert(cells: Cells, source: FileSource, kinds: _Kinds, keep_others: bool)
     if not faults and not len(cells.data):
         raise InputError(f"{cells.name}: has column names but no rows of data.")
 
-    codes = [column for column, request in asked.values() if request not in kinds.numeric]
-    reader = Columns(cells, source, source.missing_values, faults, codes)
+    labels = [column for column, request in asked.values() if request not in kinds.numeric]
+    reader = Columns(cells, source, source.missing_values, faults, labels)
     columns: dict[str, pd.Series] = {}
     ids = None
     for name, (column, request) in asked.items():
@@ -184,6 +187,8 @@ def _convert(cells: Cells, source: FileSource, kinds: _Kinds, keep_others: bool)
                 ids = columns[name] = reader.labels(column)
             if request in kinds.numeric:
                 columns[name] = reader.numbers(column, ids)
+            elif request in kinds.codes:
+                columns[name] = reader.classes(column)
             elif name != kinds.key:
                 columns[name] = reader.labels(column, optional=request not in kinds.required)
     notes: list[Note] = []

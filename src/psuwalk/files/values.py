@@ -122,6 +122,19 @@ class Columns:
         }
         return self._without_codes(as_text(self.cells, column))
 
+    def classes(self, column: str) -> pd.Series:
+        """As `infer`, but NA is also missing among numbers that stay text, such as 01 and 02."""
+        values = self.infer(column)
+        if values.dtype != "str":
+            return values
+        values = self.labels(column, optional=True)
+        usual = values.isin(USUAL_MISSING)
+        if usual.any() and matches(pa.array(values[~usual].dropna()), ANY_NUMBER).all():
+            for code in values[usual].unique():
+                self._guess(f'took "{code}" as a missing value', column)
+            return values.mask(usual)
+        return values
+
     def _guess(self, guess: str, column: str) -> None:
         self._guesses.setdefault(guess, []).append(column)
 
