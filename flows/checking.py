@@ -67,11 +67,12 @@ def _unknown_columns(design: Design, areas: pd.DataFrame) -> Iterator[str]:
     known = [*areas.columns.drop(["area_id", "geometry"]), *Units.to_schema().columns]
     text = set(areas.select_dtypes("str")) | {"unit_id"}
     rehearsal = design.estimation.rehearsal
+    count = design.households.count if design.households else None
     counts = "frame.counts or frame.rates"
-    wanted = [
+    wanted: list[tuple[str, list[str], str]] = [
         ("stratification", design.stratification.number_columns, counts),
         ("stratification", design.stratification.category_columns, "frame.categories"),
-        ("households.count", list(filter(None, [design.households and design.households.count])), counts),
+        ("households.count", [count] if count else [], counts),
         *(
             (f"precision.indicators.{name}", list(filter(None, [one.count, one.base])), counts)
             for name, one in design.precision.indicators.items()

@@ -31,7 +31,7 @@ def sample_households(run: Run, design: Design, seed: int) -> None:
     if design.segments:
         run.stage(select_segments, segments=design.segments, households=design.households, seed=seed)
     elif design.households:
-        run.stage(take_households, households=design.households)
+        run.stage(take_households, households=design.households, older_psus=_has_older_psus(run))
 
 
 def state_precision(run: Run, design: Design) -> None:
@@ -50,4 +50,10 @@ def state_precision(run: Run, design: Design) -> None:
         segments=segments,
         variables=design.stratification.variables,
         fitted=design.fitted_variables,
+        older_psus=_has_older_psus(run),
     )
+
+
+def _has_older_psus(run: Run) -> bool:
+    """Whether the run's PSUs come from the ledger."""
+    return "strata" not in run.manifest.stages

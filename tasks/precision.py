@@ -1,5 +1,6 @@
 """The precision to expect over all stages."""
 
+from psuwalk.errors import name_some
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.precision import PrecisionSettings
 from psuwalk.schemas.settings.selection import HouseholdSettings, SegmentSettings
@@ -25,6 +26,15 @@ def foresee_precision(job: Job) -> Artifact:
     settings = with_default_indicators(given, psus, job.value("variables"))
     if not settings.indicators:
         return job.keep()
+    households = job.optional_settings("households", HouseholdSettings)
+    named = {households.count if households else None}
+    named |= {column for one in settings.indicators.values() for column in (one.count, one.base)}
+    if job.value("older_psus") and (absent := sorted(filter(None, named - set(psus)))):
+        message = (
+            f"No precision is stated, since this design period began without the counts {name_some(absent)}. "
+            "`psuwalk run` states it for the design as it is now."
+        )
+        return job.keep([Note("warning", message)])
     ground = job.table("ground") if job.has("ground") else None
     if ground is None and job.has("segments"):  # A year issued by a release that kept no ground.
         segments = job.table("segments")
@@ -35,7 +45,7 @@ def foresee_precision(job: Job) -> Artifact:
         read_plan(job),
         settings,
         draw=job.settings("draw", DrawSettings),
-        households=job.optional_settings("households", HouseholdSettings),
+        households=households,
         segments=job.optional_settings("segments", SegmentSettings),
         ground=ground,
         fitted=job.value("fitted"),

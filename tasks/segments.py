@@ -50,10 +50,14 @@ def select_segments(job: Job) -> Artifact:
     )
 
 
-@stage("households", reads=("psus", "sample"), writes=FIELD)
+@stage("households", reads=("psus", "sample"), may_read=("areas", "whereabouts"), writes=FIELD)
 def take_households(job: Job) -> Artifact:
+    """Where the PSUs are older than the frame, their households are counted in the frame."""
+    from psuwalk.redesign.whereabouts import newest_counts
     from psuwalk.selection import plan_households
 
-    settings = job.settings("households", HouseholdSettings)
-    field, notes = plan_households(job.table("psus"), job.table("sample"), settings)
+    psus, settings = job.table("psus"), job.settings("households", HouseholdSettings)
+    if job.value("older_psus"):
+        psus = newest_counts(job.table("areas"), job.table("whereabouts"), psus)
+    field, notes = plan_households(psus, job.table("sample"), settings)
     return job.keep(notes, field=field)

@@ -108,6 +108,30 @@ def test_an_issued_year_has_its_field_file_and_precision_and_the_report_gives_th
     assert survey.attempt("export", issued["run_id"], "--out", survey.folder / "out")[0] == 0
 
 
+def test_a_later_year_counts_households_in_the_newest_frame_and_is_issued_without_a_precision(survey):
+    survey.append("[households]\ntake = 10")
+    survey.do("advance", "--year", 2030)
+    counts = pd.read_csv(survey.folder / "counts.csv")
+    counts.assign(homes=counts["people"] / 2).to_csv(survey.folder / "counts.csv", index=False)
+    later = survey.do(
+        "advance",
+        "--year",
+        2031,
+        "--set",
+        "frame.counts=['poor', 'homes']",
+        "--set",
+        "households.count=homes",
+    )
+    field = survey.table(later, "field").merge(
+        survey.table(later, "psus"), on="unit_id", suffixes=("", "_then")
+    )
+    assert field["size"].to_numpy() == pytest.approx(field["size_then"] / 2)
+    assert (
+        "began without the counts homes"
+        in (survey.workspace / "runs" / later["run_id"] / "report.html").read_text()
+    )
+
+
 def test_a_first_stage_target_is_called_that_beside_the_precision_over_all_stages(survey):
     survey.add_blocks()
     run = survey.do("run", "--set", "stratification.cv=0.5")

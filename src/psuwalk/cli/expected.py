@@ -20,7 +20,15 @@ def show_expected(rows: list[Row], *, all_stages: bool) -> None:
     scope = "over all stages" if all_stages else "of the first stage only, with whole PSUs"
     results.print(f"\nExpected precision {scope}, and each stage's share of the variance:\n")
     show_table(
-        ["indicator", "for", "level", "se", "CV", *map(SHARES.get, shares), *["worst domain"] * several],
+        [
+            "indicator",
+            "for",
+            "level",
+            "se",
+            "CV",
+            *(SHARES[key] for key in shares),
+            *["worst domain"] * several,
+        ],
         (
             [
                 row["indicator"],

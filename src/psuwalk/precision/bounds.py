@@ -11,7 +11,7 @@ from psuwalk.precision.stages import Ground
 from psuwalk.precision.trials import Site, with_sample
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.domains import by_domain
-from psuwalk.schemas.settings.sizing import span_of
+from psuwalk.schemas.settings.sizing import Bounds, span_of
 from psuwalk.stratification.certainty import take_certainty
 from psuwalk.stratification.population import Population
 from psuwalk.stratification.sharing import needed_sample
@@ -29,8 +29,8 @@ def make_menus(units: pd.DataFrame, graph: Graph, design: Design, ground: pd.Dat
         units, settings, id="unit_id", size="size", domain="domain", graph=None, equal_probability=equal
     )
     names = [domain.name for domain in population.domains]
-    psu_bounds = by_domain(design.size.psus, names, "size.psus", partial=True)
-    take_bounds = by_domain(design.size.take, names, "size.take", partial=True)
+    psu_bounds: dict[str, Bounds] = by_domain(design.size.psus, names, "size.psus", partial=True)
+    take_bounds: dict[str, Bounds] = by_domain(design.size.take, names, "size.take", partial=True)
     indicators = read_indicators(units, design.precision, design.households)
     known = Ground.of(units.assign(probability=0.0), design.households, ground)
     if len(bare := units["domain"][np.isnan(known.households)].unique()):

@@ -11,7 +11,11 @@ from psuwalk.schemas.settings.domains import WHOLE, by_domain
 
 def domain_faults(design: Design, domains: Sequence[str]) -> Iterator[str]:
     """What a run would refuse of them. Targets, bounds and a take in segments may leave domains out."""
-    sections = {"households": design.households, "precision": design.precision, "size": design.size}
+    sections: dict[str, Any] = {
+        "households": design.households,
+        "precision": design.precision,
+        "size": design.size,
+    }
     sections |= {f"precision.indicators.{name}": one for name, one in design.precision.indicators.items()}
     for prefix, section in sections.items():
         tables: dict[str, Any] = {key: value for key, value in section or () if isinstance(value, dict)}

@@ -115,7 +115,9 @@ def precision_table(
     parts = np.stack([one.first.variances(one.indicators, one.last) for one in fielded.values()])
     variances = np.concatenate([parts[:, 0], parts[:, 1].sum(axis=0, keepdims=True)])
     bases = _with_whole([[each.base.sum() for each in one.indicators] for one in fielded.values()])
-    totals = _with_whole([[each.base @ each.level for each in one.indicators] for one in fielded.values()])
+    totals = _with_whole(
+        [[float(each.base @ each.level) for each in one.indicators] for one in fielded.values()]
+    )
     respondents = _with_whole([_respondents(one) for one in fielded.values()])
     df = np.array(
         [

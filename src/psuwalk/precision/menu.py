@@ -181,7 +181,7 @@ class Menu:
             df * bool(trial.first.df) if exact else np.where(np.isfinite(df), df, 0),
         )
         variance = between + within
-        return Samples(*(one.ravel() for one in figures), variance.reshape(*variance.shape[:3], -1))
+        return Samples(*[*(one.ravel() for one in figures), variance.reshape(*variance.shape[:3], -1)])
 
     def _first_stage_cost(self, tried: int, own: Integers, wanted: Integers) -> Floats:
         """Every PSU costs what one that never moves does, and each strand its share of the trial's moves."""

@@ -54,10 +54,16 @@ class Ground:
         if ground is not None:
             known = ground.set_index("unit_id").reindex(psus["unit_id"]).set_axis(psus.index)
             sums = known.assign(size=psus["size"].where(known["households"].notna()))
-            sums = sums.groupby(domain).transform("sum").replace(0, np.nan)
-            count = known["households"].fillna(psus["size"] * sums["households"] / sums["size"])
+            sums = sums.groupby(domain).transform("sum", min_count=1)
+            like = (psus["size"] * sums["households"] / sums["size"]).mask(sums["size"] == 0, 0)
+            count = known["households"].fillna(like)
             size = known["segment_size"].fillna(sums["households"] / sums["n_segments"])
-            n_segments = known["n_segments"].fillna((count / size).round()).clip(lower=1).to_numpy()
+            n_segments = (
+                known["n_segments"]
+                .fillna((count / size).round().mask(count == 0, 1))
+                .clip(lower=1)
+                .to_numpy()
+            )
             share = (size / count).clip(upper=1).mask(count == 0, 1).to_numpy()
         return cls(
             count.to_numpy(), domain.map(rates).to_numpy(), workloads(psus).to_numpy(), n_segments, share

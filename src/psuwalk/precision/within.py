@@ -59,7 +59,7 @@ def added_variances(
     once, twice = (segment_variance(indicator, stages, visits) for visits in (1, 2))
     pooled = sum(
         share * segment_variance(indicator, stages, visits) / visits
-        for visits, share in zip(counts, revisits.shares, strict=True)
+        for visits, share in enumerate(revisits.shares, 1)
     )
     fresh, effect = household_variance(indicator, stages, centre), _psu_variance(indicator, stages)
     parts = np.broadcast_arrays(

@@ -59,6 +59,16 @@ def keep_units(areas: pd.DataFrame, whereabouts: pd.DataFrame) -> pd.DataFrame:
     return areas[["area_id"]].assign(unit_id=areas["area_id"].map(units).fillna(areas["area_id"]))
 
 
+def newest_counts(areas: pd.DataFrame, whereabouts: pd.DataFrame, psus: pd.DataFrame) -> pd.DataFrame:
+    """The older PSUs with the size and the counts that the newer frame gives them."""
+    pieces = areas.set_index("area_id").select_dtypes("number").loc[whereabouts["area_id"]]
+    sums = (
+        pieces.mul(whereabouts["share"].to_numpy(), axis=0).groupby(whereabouts["unit_id"].to_numpy()).sum()
+    )
+    sums = sums.reindex(psus["unit_id"], fill_value=0.0)
+    return psus.assign(**{name: sums[name].to_numpy() for name in sums})
+
+
 def shared_sizes(areas: pd.DataFrame, whereabouts: pd.DataFrame, assignment: pd.DataFrame) -> pd.DataFrame:
     """The `size` that each older PSU (`old_id`) has in common with each PSU of `assignment` (`new_id`)."""
     pieces = (

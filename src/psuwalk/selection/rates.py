@@ -67,9 +67,10 @@ def domain_takes(
     households: HouseholdSettings, domains: Collection[str], needed: Collection[str]
 ) -> pd.Series:
     """The take of each of the `needed` domains. The setting may name any of `domains`."""
-    takes = by_domain(households.take, domains, "households.take", partial=True)
+    takes: dict[str, float] = by_domain(households.take, domains, "households.take", partial=True)
     own = {name: take for name, take in takes.items() if name in needed}
-    return pd.Series(by_domain(own, needed, "households.take"), dtype="float64")
+    takes = by_domain(own, needed, "households.take")
+    return pd.Series(takes, dtype="float64")
 
 
 def workloads(psus: pd.DataFrame) -> pd.Series:

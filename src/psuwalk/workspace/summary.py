@@ -14,8 +14,8 @@ def summarise(store: Store, manifest: Manifest) -> list[str]:
         each = (
             f", with {plural(count, 'segment')} in each," if (count := domains[0]["segments_per_psu"]) else ""
         )
-        sampled = plural(households, "household")
-        return [f"The sized design has {plural(psus, 'PSU')}{each} and samples {sampled} a year."]
+        approached = plural(households, "household")
+        return [f"The sized design has {plural(psus, 'PSU')}{each} and samples {approached} a year."]
     strata = store.read_rows(tables["strata"])
     n_areas = len(store.read_rows(tables["assignment"], ["area_id"]))
     sampled = [stratum for stratum in strata if stratum["stratum_n"] and not stratum["certainty"]]
