@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from psuwalk import load_design
+from psuwalk.workspace.sized_file import write_sized
 from tests.surveys import Survey, invoke
 
 AIMS = """
@@ -53,6 +55,27 @@ def test_size_writes_a_design_elsewhere_that_runs_and_meets_its_targets(unsized,
         "indicator == 'poor' and span == 'pooled'"
     )
     assert stated["met"].all() and stated["cv"].max() > 0.098
+
+
+@pytest.mark.parametrize("overrides", [[], ["stratification.importance={poor=2}"]])
+def test_a_design_of_dotted_keys_is_written_whole(tmp_path, overrides):
+    text = 'stratification.n = 4\nstratification.variables = ["poor"]\nseed = 3\nformation.min_size=1\n'
+    (tmp_path / "in.toml").write_text(text + 'frame = { path = "a.shp", id = "i", size = "s" }')
+    changes = [
+        (("stratification", "n"), None),
+        (("stratification", "n_per_domain"), {"a.b": 2}),
+        (("households", "take"), 5),
+    ]
+    write_sized(tmp_path / "in.toml", overrides, changes, tmp_path / "out.toml")
+    wanted = [*overrides, "stratification.n_per_domain={'a.b'=2}", "households.take=5"]
+    (tmp_path / "in.toml").write_text((tmp_path / "in.toml").read_text().replace("stratification.n = 4", ""))
+    assert load_design(tmp_path / "out.toml") == load_design(tmp_path / "in.toml", wanted)
+
+
+def test_an_answer_that_is_not_1_or_0_is_refused_with_its_line(unsized, direct):
+    (unsized.folder / "last.csv").write_text("unit_id,ill\nD01,1\nD01,0\nD02,9\n")
+    status, _, said = unsized.attempt("size", unsized.design, "--responses", unsized.folder / "last.csv")
+    assert status == 2 and "must be 1 or 0" in said and "line 4" in said
 
 
 def test_size_leaves_the_design_and_an_earlier_result_as_they_are_when_it_fails(unsized, direct):

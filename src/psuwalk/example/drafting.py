@@ -1,7 +1,6 @@
 """A first design for a user's frame, with guesses that are there to be checked."""
 
 import json
-import os
 import re
 import secrets
 from datetime import date
@@ -17,6 +16,7 @@ from psuwalk.notes import Note
 from psuwalk.schemas.settings.costs import PLACEHOLDERS
 from psuwalk.schemas.settings.files import FileSource
 from psuwalk.schemas.settings.frame import FrameSettings
+from psuwalk.workspace.design_file import path_from
 
 ROLES = {
     "id": "The column of area ids.",
@@ -80,7 +80,7 @@ def draft_design(
         name=source.path.stem,
         seed=secrets.randbelow(10**9),
         draw_seed=secrets.randbelow(10**9),
-        reading=source.model_dump(exclude_defaults=True) | {"path": _path_from(folder, source.path)},
+        reading=source.model_dump(exclude_defaults=True) | {"path": path_from(folder, source.path)},
         has_crs=found.has_crs or source.crs is not None,
         n_areas=f"{found.n_rows:,}",
         roles=ROLES,
@@ -107,13 +107,6 @@ def _looks_like_count(areas: pd.DataFrame, name: str) -> bool:
     return bool(
         whole and present and areas["size"].nunique() > 1 and values.rank().corr(areas["size"].rank()) > 0.6
     )
-
-
-def _path_from(folder: Path, path: Path) -> str:
-    try:
-        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # On another drive.
-        return path.resolve().as_posix()
 
 
 def _toml(value: Any) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import InputError, name_some
+from psuwalk.errors import InputError, name_some, raise_faults
 from psuwalk.files import match_ids, read_header, read_table
 from psuwalk.files.cells import fold
 from psuwalk.indexes import any_index
@@ -129,11 +129,12 @@ def learn_from_responses(design: Design, units: pd.DataFrame) -> Learnt:
         optional_numbers=variables,
     )
     data, learnt = file.data, Learnt({}, list(file.notes))
+    binary = [name for name in variables if design.precision.indicators[name].mean is None]
+    odd = {name: data[name].notna() & ~data[name].isin([0, 1]) for name in [*binary, *present(flag)]}
+    raise_faults([file.fault(name, rows, "must be 1 or 0") for name, rows in odd.items() if rows.any()])
     if flag in data:
-        if (odd := ~data[flag].isin([0, 1])).any() or not data[flag].any():
-            raise InputError(
-                file.fault(flag, odd if odd.any() else ~odd, "must be 1 for a respondent, else 0")
-            )
+        if not data[flag].any():
+            raise InputError(f'{file.name}: column "{flag}" is 0 in every row, so there is no respondent.')
         learnt.settings["households", "response_rate"] = rate = float(f"{data[flag].mean():.3g}")
         learnt.notes.append(
             Note("note", f"{file.name}: the response rate is {rate:g}, of {len(data):,} households.")

@@ -98,7 +98,8 @@ def expect_precision(
         for name, domain, first in zip(covered, domains, mapper(simulate_first_stage, domains), strict=True)
     }
     table = precision_table(fielded, named, sorted(set(psus["domain"])), fitted)
-    notes = [*assumption_notes(named, segmented=segments is not None), *target_notes(table)]
+    notes = list(assumption_notes(named, segmented=segments is not None))
+    notes += target_notes(table, "`psuwalk size` finds a sample that meets them.")
     if bare := [name for name in parts if name not in covered]:
         message = f'The expected precision, that of "{WHOLE}" included, leaves out {name_some(bare)}, '
         notes.append(Note("note", message + "for want of blocks."))
@@ -158,14 +159,13 @@ def precision_table(
     return table[~index.duplicated(keep="last")].reset_index()
 
 
-def target_notes(table: pd.DataFrame) -> Iterator[Note]:
+def target_notes(table: pd.DataFrame, remedy: str) -> Iterator[Note]:
     """Warn of the targets that the design is not expected to meet."""
     if len(missed := table[~table["met"]]):
         places = [f"{row.indicator} in {row.domain} ({row.span})" for row in missed.itertuples()]
         yield Note(
             "warning",
-            f"{plural(len(missed), 'target')} of [precision] will be missed: {name_some(places)}. "
-            "`psuwalk size` finds a sample that meets them.",
+            f"{plural(len(missed), 'target')} of [precision] will be missed: {name_some(places)}. {remedy}",
         )
     if len(short := table.loc[table["df"] < table["min_df"], "domain"].unique()):
         yield Note(

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import InputError, list_offenders
+from psuwalk.errors import InputError, list_offenders, plural
 from psuwalk.precision.menu import Menu, Samples
 from psuwalk.precision.search import Aims, Problem, Solution
-from psuwalk.precision.targets import TARGET_KEYS, target_units
+from psuwalk.precision.targets import TARGET_KEYS
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.domains import WHOLE
 
@@ -71,19 +71,16 @@ def _too_few_degrees(menus: Sequence[Menu], samples: Sequence[Samples], aims: Ai
 def _too_imprecise(menus: Sequence[Menu], samples: Sequence[Samples], aims: Aims) -> Iterator[str]:
     least = np.array([one.variance.min(axis=-1) for one in samples])
     least = np.concatenate([least[:, 0], least[:, 1].sum(axis=0, keepdims=True)])
-    indicators = [menu.site.indicators for menu in menus]
-    bases = np.array([[one.base.sum() for one in own] for own in indicators])
-    levels = np.array([*([one.mean for one in own] for own in indicators), menus[0].site.whole_levels])
-    units = target_units(levels) * np.vstack([bases, bases.sum(axis=0)])[..., None]
     names = [*(menu.site.name for menu in menus), WHOLE]
     for domain, indicator, span in np.argwhere(least > aims.limits):
         place = (domain, indicator, span)
-        asked, attained = np.sqrt([aims.limits[place], least[place]]) / units[place]
+        asked, attained = np.sqrt([aims.limits[place], least[place]]) / aims.units[place]
         how = ""
         if domain < len(menus):
             row = samples[domain].variance[0, indicator, span].argmin()
-            how = f", with {samples[domain].psus[row]:,} PSUs and a take of {samples[domain].take[row]:,}"
+            psus, take = samples[domain].psus[row], samples[domain].take[row]
+            how = f", with {plural(psus, 'PSU')} and a take of {take:,}"
         yield (
-            f"{names[domain]}: {KEYS[span]} of {indicators[0][indicator].name} is to be {asked:.3g}, and "
-            f"{attained:.3g} is attainable{how}"
+            f"{names[domain]}: {KEYS[span]} of {menus[0].site.indicators[indicator].name} is to be "
+            f"{asked:.3g}, and {attained:.3g} is attainable{how}"
         )

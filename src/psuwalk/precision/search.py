@@ -26,6 +26,8 @@ class Aims:
 
     limits: Floats
     """The greatest variance of the estimated total, at [domain, indicator, span]; infinite for no target."""
+    units: Floats
+    """What the standard error of that total is divided by, to be held against the target."""
     least_df: Floats
     segments: Sequence[int]
     """The numbers of segments in a PSU to choose from; only 0 in a design without segments."""

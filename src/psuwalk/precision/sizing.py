@@ -127,11 +127,7 @@ def size_sample(
     precision = mark_binding(precision, menus, best, scale)
     tradeoff = pd.DataFrame(_trade_off(menus, aims, replace(best, scale=scale), schemes, mapper))
     notes = [*assumption_notes(settings, segmented=bool(design.segments)), *_notes(design, menus, best)]
-    if aims.budget:
-        notes += [
-            replace(note, message=note.message.partition(" `psuwalk size`")[0])
-            for note in target_notes(precision)
-        ]
+    notes += target_notes(precision, "Without costs.budget, `size` finds what they would cost.")
     changes = _changes(domains, names)
     return Sized(changed(design, changes), changes, domains, precision, tradeoff, notes)
 
@@ -177,9 +173,12 @@ def _read_aims(design: Design, menus: Sequence[Menu], names: list[str]) -> Aims:
     levels = np.array(
         [*([one.mean for one in menu.site.indicators] for menu in menus), menus[0].site.whole_levels]
     )
-    limits = (targets * target_units(levels) * np.vstack([bases, bases.sum(axis=0)])[..., None]) ** 2
+    units = target_units(levels) * np.vstack([bases, bases.sum(axis=0)])[..., None]
+    limits = (targets * units) ** 2
     least, most = span_of(design.size.segments) if design.segments else (0, 0)
-    return Aims(np.where(limits > 0, limits, np.inf), least_df, range(least, most + 1), design.costs.budget)
+    return Aims(
+        np.where(limits > 0, limits, np.inf), units, least_df, range(least, most + 1), design.costs.budget
+    )
 
 
 def _explore(menus: Sequence[Menu], aims: Aims, start: Sequence[int], rounds: int, mapper: Mapper) -> None:

@@ -1,6 +1,7 @@
 """Reading a design from its TOML file, with overrides, into validated settings."""
 
 import codecs
+import os
 import re
 import tomllib
 from collections.abc import Sequence
@@ -67,6 +68,14 @@ def locate(folder: Path, given: Path) -> Path:
     path = folder / given.expanduser()
     with_slashes = folder / str(given).replace("\\", "/")  # A design written on Windows.
     return with_slashes if not path.exists() and with_slashes.exists() else path
+
+
+def path_from(folder: Path, path: Path) -> str:
+    """How a design in this folder names a path."""
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # On another drive.
+        return path.resolve().as_posix()
 
 
 def _read_text(file: Path) -> str:

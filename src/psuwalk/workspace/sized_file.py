@@ -1,6 +1,6 @@
 """Writing a sized design: the user's own file, comments and all, with its sample size replaced."""
 
-import os
+import tomllib
 from collections.abc import Mapping, MutableMapping, MutableSequence, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,8 @@ import tomlkit
 from psuwalk.errors import InputError
 from psuwalk.schemas.settings.design import Design
 from psuwalk.workspace.atomic import write_atomically
-from psuwalk.workspace.design_file import EXAMPLE, apply_override, locate, read_content
+from psuwalk.workspace.design_file import EXAMPLE, apply_override, locate, path_from, read_content
 from psuwalk.workspace.inputs import map_paths
-
-LONGEST_INLINE_TABLE = 6
 
 
 def with_placeholders(path: Path | None, overrides: Sequence[str]) -> list[str]:
@@ -49,34 +47,45 @@ def write_sized(
     """
     file = EXAMPLE if path is None else path.expanduser()
     text, content, _ = read_content(file, overrides)
-    document = tomlkit.parse(text)
-    for override in overrides:
-        apply_override(document, override)
-    source, destination = file.resolve().parent, out.resolve().parent
+    source, destination, moved = file.resolve().parent, out.resolve().parent, {}
     if source != destination:
         design, named = Design.model_validate(content), set[Path]()
         map_paths(design, lambda _, given: named.add(given))
-        _move_paths(document, {given: _path_from(destination, locate(source, given)) for given in named})
+        moved = {given: path_from(destination, locate(source, given)) for given in named}
         if workspace := design.operations.workspace:
-            moved = _path_from(destination, locate(source, Path(workspace)))
-            changes = [*changes, (("operations", "workspace"), moved)]
+            place = path_from(destination, locate(source, Path(workspace)))
+            changes = [*changes, (("operations", "workspace"), place)]
+    document = tomlkit.parse(text)
+    for override in overrides:
+        apply_override(document, override)
+    for tables in (content, document):
+        _move_paths(tables, moved)
+        _change(tables, changes)
+    written = tomlkit.dumps(document)
+    # A new table among dotted keys can swallow those after it. Such a file is written afresh.
+    write_atomically(out, (written if _reads_as(written, content) else tomlkit.dumps(content)).encode())
+
+
+def _change(tables: Any, changes: Sequence[tuple[Sequence[str], Any]]) -> None:
     for (*sections, key), value in changes:
-        table: Any = document
+        table = tables
         for section in sections:
             table = table.get(section, {}) if value is None else table.setdefault(section, {})
-        if value is None or isinstance(value, dict):
+        if value is None:
             table.pop(key, None)
-        if value is not None:
-            table[key] = (
-                _inline(value) if isinstance(value, dict) and len(value) <= LONGEST_INLINE_TABLE else value
-            )
-    write_atomically(out, tomlkit.dumps(document).encode())
+        elif isinstance(value, dict):
+            inline = tomlkit.inline_table()
+            inline.update(value)
+            table[key] = inline
+        else:
+            table[key] = value
 
 
-def _inline(values: dict[str, Any]) -> Any:
-    table = tomlkit.inline_table()
-    table.update(values)
-    return table
+def _reads_as(text: str, content: dict[str, Any]) -> bool:
+    try:
+        return tomllib.loads(text) == content
+    except tomllib.TOMLDecodeError:
+        return False
 
 
 def _move_paths(table: Any, moved: Mapping[Path, str]) -> None:
@@ -87,10 +96,3 @@ def _move_paths(table: Any, moved: Mapping[Path, str]) -> None:
                 table[key] = moved[Path(value)]
             else:
                 _move_paths(value, moved)
-
-
-def _path_from(folder: Path, path: Path) -> str:
-    try:
-        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # On another drive.
-        return path.resolve().as_posix()
