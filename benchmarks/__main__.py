@@ -23,6 +23,7 @@ SECTIONS = {
     "walk": "The walk",
     "selection": "Segments",
     "estimation": "Estimation",
+    "variances": "Variances",
     "cluster": "Dask",
 }
 INTRODUCTION = """\

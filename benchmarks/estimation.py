@@ -10,6 +10,7 @@ if TYPE_CHECKING:  # Each timed process loads only its own program, so that its 
     import pandas as pd
 
 ROWS, MOST_ROWS, DOMAINS = 1_000_000, 10_000_000, 50
+PERCENTAGES = {name: f"pct_{name}_2005" for name in ("hispanic", "black", "age65", "under19")}
 WHOLE_SAMPLES, SUBSAMPLES, REDESIGNS = 1000, 300, 200
 
 
@@ -54,18 +55,16 @@ def speed() -> None:
     print_table(
         f"Means and standard errors in {DOMAINS} domains, design included; CPU time of the quickest "
         "of 3 runs, and the peak memory of a process of its own.",
-        ["program", "rows", "CPU s", "peak MB", "ratio", "target"],
+        ["program", "rows", "CPU s", "peak MB", "ratio"],
         [
-            ["svy", f"{ROWS:,}", f"{theirs:.2f}", f"{their_memory:.0f}", "", ""],
+            ["svy", f"{ROWS:,}", f"{theirs:.2f}", f"{their_memory:.0f}", ""],
             [
                 *("psuwalk", f"{ROWS:,}", f"{ours:.2f}", f"{our_memory:.0f}"),
                 f"{theirs / ours:.1f} times as fast, in {our_memory / their_memory:.0%} of the memory",
-                "at least 5 times, in less",
             ],
             [
                 *("psuwalk", f"{MOST_ROWS:,}", f"{large:.2f}", f"{large_memory:.0f}"),
                 f"{large / ours:.1f} times as long",
-                f"linear: {MOST_ROWS // ROWS} times",
             ],
         ],
     )
@@ -75,44 +74,44 @@ def speed() -> None:
 def accuracy() -> None:
     from tests.estimation.simulation import estimate_each, example_design, judge, redesigned_walks, walks
 
-    def row(name: str, estimates: "pd.DataFrame", se: str = "se") -> list[str]:
-        verdicts = judge(estimates.query("window == '2015-2017'"), se)
-        by_state = verdicts.groupby("domain")["coverage"].mean()
+    def row(name: str, estimates: "pd.DataFrame", se: str = "se", window: str = "2015-2017") -> list[str]:
+        verdicts = judge(estimates[estimates["window"] == window], se)
+        coverage = verdicts["coverage"]
+        _, state, variable, statistic = coverage.idxmin()
         return [
             name,
-            str(len(by_state)),
+            str(len(coverage)),
             f"{verdicts['relative_bias'].mean():+.2%}",
             f"{np.sqrt((verdicts['bias_z'] ** 2).mean()):.2f}",
             f"{verdicts['variance_ratio'].mean():.2f}",
-            f"{by_state.mean():.1%}",
-            f"{by_state.min():.1%}",
+            f"{coverage.mean():.1%}",
+            f"{(coverage < 0.9).mean():.0%}",
+            f"{coverage.min():.1%} ({state}, {variable} {statistic})",
         ]
 
-    header = [
-        "sample",
-        "states",
-        "bias",
-        "bias / its error (RMS)",
-        "variance / true",
-        "coverage",
-        "worst state",
-    ]
-    target = ["target", "", "0", "about 1", "0.85-1.15", "93-97%", ""]
+    header = ["sample", "intervals", "bias", "bias / its error (RMS)", "variance / true"]
+    header += ["mean coverage", "under 90%", "worst interval"]
     design = example_design()
-    whole = estimate_each(walks(design, WHOLE_SAMPLES), [design])
+    whole = estimate_each(walks(design, WHOLE_SAMPLES), [design], differences=[(2017, 2016)])
     rows = [
         row("whole PSUs", whole),
-        row("whole PSUs, with replacement (no target)", whole, "se_with_replacement"),
+        row("whole PSUs, with replacement", whole, "se_with_replacement"),
+        row("whole PSUs, 2017 less 2016", whole, window="2017 minus 2016"),
+        row(
+            "whole PSUs, four percentages",
+            estimate_each(walks(design, WHOLE_SAMPLES), [design], outcomes=PERCENTAGES),
+        ),
     ]
     for persons in (1000, 100):
         estimates = estimate_each(walks(design, SUBSAMPLES), [design], persons=persons)
         rows.append(row(f"segments of {persons:,} persons", estimates))
     print_table(
-        "Totals and rates of births and deaths, pooled over 2015-2017 in the US example, averaged over the "
-        f"states that have sampling variance: {WHOLE_SAMPLES:,} samples of whole PSUs, and {SUBSAMPLES} with "
+        "Totals and rates of births and deaths, pooled over 2015-2017 in the US example. An interval is one "
+        "statistic in one state that has sampling variance. The percentages (Hispanic, Black, over 65, under "
+        f"19) are more skewed. There are {WHOLE_SAMPLES:,} samples of whole PSUs, and {SUBSAMPLES} with "
         "4 simulated segments in each sampled PSU and up to 16 in a certainty PSU.",
         header,
-        [*rows, target],
+        rows,
     )
 
     rows = []
@@ -129,13 +128,13 @@ def accuracy() -> None:
         apart = np.hypot(2 / 3 * before["se"].to_numpy(), 1 / 3 * after["se"].to_numpy())
         rows += [
             row(name, estimates),
-            row(f"{name}, with replacement (no target)", estimates, "se_with_replacement"),
+            row(f"{name}, with replacement", estimates, "se_with_replacement"),
             row(f"{name}, totals with periods as independent (wrong)", pooled.assign(apart=apart), "apart"),
         ]
     print_table(
         f"The same with a redesign before 2017, in {REDESIGNS} samples of whole PSUs.",
         header,
-        [*rows, target],
+        rows,
     )
 
 

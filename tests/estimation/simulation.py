@@ -59,7 +59,9 @@ def example_design(states=None):
 
 def walks(design, replicates):
     """Independent samples of three years."""
-    first = draw_sample(design.plan, DRAW, seed=1)[["year", "stratum", "strand", "method"]]
+    first = draw_sample(design.plan, DRAW, seed=1)[["year", "stratum", "strand", "scheme"]].assign(
+        method=DRAW.method
+    )
     for rows in simulate(design.plan, DRAW, seed=1, replicates=replicates):
         drawn = design.plan.weights.iloc[rows.ravel()]
         yield first.assign(unit_id=drawn["unit_id"].array, probability=drawn["probability"].array)
@@ -76,15 +78,22 @@ def redesigned_walks(old, new, replicates):
         yield pd.concat([before.assign(period=1), after.assign(period=2)], ignore_index=True)
 
 
-def estimate_each(samples, designs, *, persons=None, windows=("2015-2017",), at_once=10):
+def estimate_each(
+    samples, designs, *, persons=None, windows=("2015-2017",), differences=(), outcomes=None, at_once=10
+):
     """Every sample's estimates for each state, beside the truth. `designs` has one design for each period.
 
-    With `persons`, each PSU is seen only through segments of so many persons.
+    With `persons`, each PSU is seen only through segments of so many persons. `outcomes` are rates of
+    the frame to estimate in place of births and deaths.
     """
     samples, generator = list(samples), np.random.default_rng(7)
     strata = pd.concat([design.strata.assign(period=period) for period, design in enumerate(designs, 1)])
     psus = designs[0].psus.filter(regex=r"^(unit_id|domain|size|(births|deaths|pop)_201[567])$")
-    rehearsal = EstimationSettings(rehearsal=EXAMPLE.estimation.rehearsal, windows=windows)
+    wanted = EXAMPLE.estimation.rehearsal
+    if outcomes:
+        psus = psus.assign(**{name: designs[0].psus[column] for name, column in outcomes.items()})
+        wanted = {"outcomes": {name: name for name in outcomes}}
+    rehearsal = EstimationSettings(rehearsal=wanted, windows=windows, differences=differences)
     truth = rehearse(psus, samples[0], strata, rehearsal).estimates[[*KEYS, "truth"]]
     results = []
     for start in range(0, len(samples), at_once):

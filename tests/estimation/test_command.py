@@ -150,3 +150,29 @@ def test_the_analysis_table_is_mentioned_only_if_it_is_written(command, path, tm
     options = [path, *DESIGN, "--mean", "y", "--by", "year"]
     assert "answer_year" not in command("estimate", *options)[2]
     assert "answer_year" in command("estimate", *options, "--weights-out", tmp_path / "weights.csv")[2]
+
+
+def test_strata_come_from_several_columns_and_cycles_have_shares(written, tmp_path):
+    data = DATA.assign(cycle=DATA["year"].map({2020: "2015-2016", 2021: "2017-2020"}))
+    data.to_csv(tmp_path / "data.csv", index=False)
+    design = ["--weight", "w", "--stratum", "stratum,cycle", "--psu", "psu", "--year", "cycle"]
+    table = written(
+        tmp_path / "data.csv", *design, "--mean", "y", "--year-shares", "2015-2016=2,2017-2020=3.2"
+    )
+    data = data.assign(
+        stratum=data["stratum"] + data["cycle"], w=data["w"] * data["year"].map({2020: 2, 2021: 3.2})
+    )
+    np.testing.assert_allclose(table[FIGURES], estimate(data, means=["y"]).estimates[FIGURES])
+
+
+@pytest.mark.parametrize("missing", ["", "NA"])
+@pytest.mark.parametrize("extension", ["dta", "parquet"])
+def test_numbers_stay_numbers_when_they_are_named_as_categories(written, tmp_path, missing, extension):
+    rows = zip(["1", missing, "1", "0", "1", "10"], ["01", "02", "NA", "01", "02", "NA"], strict=True)
+    (tmp_path / "in.csv").write_text("w,y,place\n" + "".join(f"10,{y},{place}\n" for y, place in rows))
+    out = tmp_path / f"weights.{extension}"
+    table = written(tmp_path / "in.csv", "--weight", "w", "--proportion", "Y,place", "--weights-out", out)
+    assert table["estimate"].tolist() == pytest.approx([0.2, 0.6, 0.2, 1 / 3, 1 / 3, 1 / 3])
+    back = pd.read_stata(out) if extension == "dta" else pd.read_parquet(out)
+    np.testing.assert_array_equal(back["Y"], [1, np.nan, 1, 0, 1, 10])
+    assert set(back["place"]) == {"01", "02", "NA"}

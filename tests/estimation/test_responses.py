@@ -6,6 +6,7 @@ from scipy import sparse
 from psuwalk.errors import InputError
 from psuwalk.estimation import EstimationSettings, estimate_survey, rehearse
 from psuwalk.estimation.step1_answers.files import read_inputs
+from psuwalk.estimation.step3_units import cautions
 from psuwalk.estimation.step4_estimates import measure
 from psuwalk.estimation.step5_tables.gaps import YEARS_LACKING
 from tests.estimation.designs import (
@@ -309,3 +310,67 @@ def test_a_year_without_answers_is_marked_where_it_is_pooled():
         *(("2016-2018", name, "z") for name in ["all", *"ABC"]),
     }
     assert any(note.level == "warning" and "z lacks 2018" in note.message for note in result.notes)
+
+
+CERTAIN = (
+    pd.DataFrame({"year": [2030], "stratum": "C", "strand": 1, "unit_id": "A", "probability": 1.0}),
+    pd.DataFrame({"stratum": ["C"], "domain": "all", "variance_stratum": "C"}),
+)
+
+
+@pytest.mark.parametrize("nonresponse", [None, {"responded": "done"}])
+def test_ineligible_cases_without_weight_keep_their_part_in_the_variance(nonresponse):
+    """Of 40 addresses, 10 are vacant. The count of households is that of a domain."""
+    rows = pd.DataFrame({"year": 2030, "unit_id": "A", "within": [100] * 30 + [0] * 10})
+    rows[["y", "done"]] = np.where(rows[["within", "within"]] > 0, 1, np.nan)
+    settings = EstimationSettings(totals=["y"], nonresponse=nonresponse, **WITHIN)
+    row = pick(estimate_survey(rows, *CERTAIN, settings).estimates)
+    assert row[["estimate", "se", "n"]].tolist() == pytest.approx(
+        [3000, 4000 * np.sqrt(0.75 * 0.25 / 39), 30]
+    )
+
+
+def test_a_take_of_households_without_segments_needs_no_weight_or_segment():
+    field = SAMPLE[["year", "unit_id"]].assign(
+        segment_id=SAMPLE["unit_id"], segment_probability=1.0, household_rate=1 / 40
+    )
+    pd.testing.assert_frame_equal(
+        run(IN_PSUS.drop(columns="within"), field).estimates, run(IN_PSUS).estimates
+    )
+    assert any("no further factor" in note.message for note in run(IN_PSUS, field, **WITHIN).notes)
+
+
+def test_lone_clusters_of_certainty_psus_are_set_against_their_domain():
+    segments = small_segments(SAMPLE, 1)
+    responses = small_responses(segments)
+    rows = responses.merge(SAMPLE).merge(STRATA).query("domain == 'C'")
+    totals = (rows["y"] * 40 / 4).groupby(rows["segment_id"]).sum()
+    result = run(responses, segments)
+    row = pick(result.estimates, domain="C")
+    assert (row["se"] ** 2, row["df"]) == pytest.approx((slow_variance(totals, [1] * 8), 7))
+    assert cautions.LONE_CLUSTER in row["remark"]
+    assert result.analysis.query("domain == 'C'")["variance_unit"].nunique() == len(rows)
+    assert (
+        cautions.SPLIT_CLUSTER
+        in pick(run(responses, segments, variance="with_replacement").estimates, domain="C")["remark"]
+    )
+
+
+def test_many_respondents_of_a_certainty_psu_do_not_vouch_for_a_few_strands():
+    rows = small_responses(SAMPLE, each=100).assign(within=40.0)
+    found = [
+        pick(run(rows, totals=["y"], **method).estimates, domain="A")
+        for method in (
+            {},
+            {"variance": "with_replacement"},
+            {"variance": "replicates", "replicates": {"count": 50}},
+        )
+    ]
+    assert [(row["df"], row["review"]) for row in found] == [(2, True)] * 3
+
+
+def test_fays_halves_give_a_certainty_psu_one_degree_of_freedom_a_year():
+    _, sample, strata = small_design(layout={"C-1": ("C", 1, 1, "C-1")})
+    settings = EstimationSettings(totals=["y"], variance="replicates", replicates={"method": "fay"}, **WITHIN)
+    result = estimate_survey(small_responses(sample, 30).assign(within=40.0), sample, strata, settings)
+    assert set(result.estimates["df"]) == set(result.replication["df"]) == {4}

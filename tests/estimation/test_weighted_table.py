@@ -9,8 +9,10 @@ from scipy import stats
 
 from psuwalk.errors import InputError
 from psuwalk.estimation import EstimationSettings, estimate_table
+from psuwalk.estimation.statistics import KINDS, Statistic
 from psuwalk.estimation.step4_estimates import breakdowns
 from psuwalk.estimation.step5_tables.flags import nchs_flags
+from psuwalk.schemas.tables.estimation import EstimatesTable
 from tests.estimation.designs import estimate, pick, slow_variance, weighted_table
 
 DATA = weighted_table()
@@ -312,3 +314,29 @@ def test_all_faults_in_the_design_are_named_at_once():
 def test_bad_input_is_refused(changes, columns, settings, message):
     with pytest.raises(InputError, match=message):
         estimate(DATA.assign(**changes), columns, means=["y"], **settings)
+
+
+def test_a_lone_psu_can_be_centred_on_the_grand_mean():
+    """R survey 4.5 gives 185.1 under "adjust", and 4.1 gives 475.5."""
+    data = pd.DataFrame({"stratum": list("11223"), "psu": range(5), "w": 10.0, "y": [30, 40, 35, 50, 44]})
+    found = [
+        pick(estimate(data, totals=["y"], one_psu_strata=policy).estimates)
+        for policy in ("grand_mean", "adjust")
+    ]
+    assert [row["se"] ** 2 for row in found] == pytest.approx(
+        [100**2 + 150**2 + 42**2, 100**2 + 150**2 + 440**2]
+    )
+    assert "either way" in found[0]["remark"] and "errs high" in found[1]["remark"]
+
+
+@pytest.mark.parametrize(("strata", "review"), [(7, True), (8, False)])
+def test_any_statistic_with_under_eight_degrees_of_freedom_is_marked(strata, review):
+    estimates = estimate(weighted_table(strata=strata, psus=2, rows=40), **EVERYTHING).estimates
+    assert estimates["review"].tolist() == [review] * 5
+
+
+def test_statistics_are_registered_once_and_an_unknown_kind_is_an_error():
+    (allowed,) = EstimatesTable.to_schema().columns["statistic"].checks
+    assert set(allowed.statistics["allowed_values"]) == set(KINDS)
+    with pytest.raises(InputError, match=r'"means" is no kind of statistic\. Did you mean "mean"'):
+        Statistic("y", "means", "y")

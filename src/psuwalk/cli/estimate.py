@@ -263,7 +263,7 @@ def estimate(
         text=ids,
         numbers=numbers,
         optional_numbers=optional,
-        optional_text=[name for name in codes if name not in {*ids, *numbers, *optional}],
+        codes=codes,
         keep_others=bool(settings.controls or weights_out),
     )
     controls, notes = read_controls(settings.controls)

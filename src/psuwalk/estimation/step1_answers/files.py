@@ -86,9 +86,7 @@ def _read_responses(
         source,
         text=to_read(ids),
         numbers=to_read([columns.year, columns.weight, flag]),
-        optional_text=to_read(
-            [name for name in class_columns(settings) if name not in {*ids, columns.year, flag}]
-        ),
+        codes=to_read(class_columns(settings)),
         optional_numbers=to_read(numeric_columns(settings)),
         keep_others=True,
     )

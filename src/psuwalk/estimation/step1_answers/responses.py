@@ -17,7 +17,7 @@ from psuwalk.estimation.faults import (
 )
 from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
 from psuwalk.estimation.step1_answers.doubts import weightless_notes
-from psuwalk.estimation.step1_answers.survey import Answers, Survey, split_lone_clusters
+from psuwalk.estimation.step1_answers.survey import Answers, Survey, mark_weightless, split_lone_clusters
 from psuwalk.estimation.step1_answers.visits import list_visits, redesign_notes
 from psuwalk.estimation.windows import choose_windows, name_years, year_group_notes
 from psuwalk.files import match_ids
@@ -58,6 +58,8 @@ def answers_from_responses(
         notes += weightless_notes(
             responses, columns.weight, [*numeric_columns(settings), *settings.proportions]
         )
+    if columns.weight is not None and "household_rate" in pieces:
+        notes += _doubled_weight_notes(responses[columns.weight], pieces.iloc[piece])
     if uncovered := set(visits["year"]) - covered:
         if not covered_only and (settings.window or not settings.windows):
             raise InputError(
@@ -164,12 +166,12 @@ def _build_survey(
             row_faults(responses[columns.year], np.isnan(rate), "must be a year whose field file has the PSU")
         )
         within = within / rate
-    # A row without weight, such as a vacant address, is a sampled unit that adds nothing to any total.
     kept = within > 0
     partial = kept & ((within != 1) | ~_responded(responses, settings))
     subsampled = np.bincount(piece, partial, len(pieces)) > 0
     clusters = None if columns.segment is None else responses[columns.segment]
     cells, cell = _list_cells(pieces, piece, subsampled, clusters)
+    cells = mark_weightless(cells, cell, kept)
     responses, piece, cell, within = responses[kept], piece[kept], cell[kept], within[kept]
     fraction = divide(np.bincount(cell, minlength=len(cells)), np.bincount(cell, within, len(cells)), 0.0)
     if "segment_id" in pieces:
@@ -226,6 +228,18 @@ def _responded(responses: pd.DataFrame, settings: EstimationSettings) -> np.ndar
     if settings.nonresponse is None:
         return np.ones(len(responses), dtype=bool)
     return as_numbers(responses[settings.nonresponse.responded]) == 1
+
+
+def _doubled_weight_notes(factors: pd.Series, pieces: pd.DataFrame) -> list[Note]:
+    """Warn if the further factor looks like the whole weight within the PSU, which the field file gives."""
+    chance = (pieces["segment_probability"] * pieces["household_rate"]).to_numpy()
+    if np.median(chance) > 0.1 or not np.nanmedian(as_numbers(factors) * chance) > 0.5:
+        return []
+    message = (
+        f'Column "{factors.name}" is about as large as the whole weight within the PSU. The field file gives '
+        "that weight, and the column multiplies it. If it is no further factor, remove responses.weight."
+    )
+    return [Note("warning", message)]
 
 
 def _silent_psus(survey: Survey, covered: set[int], settings: EstimationSettings) -> Iterator[Note]:

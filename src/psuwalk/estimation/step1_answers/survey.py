@@ -27,6 +27,7 @@ WHOLE_PSU = {
     "cluster_correction": 0.0,
     "fraction": 0.0,
     "expected_weight": np.nan,
+    "weightless": False,
 }
 """What a cell is unless its source says otherwise: a PSU that is observed whole."""
 
@@ -60,6 +61,7 @@ class Survey:
     cluster_correction   the finite population correction of the clusters; 0 if the part is wholly observed
     fraction             the share of the part that was sampled, if that correction does not allow for it
     expected_weight      the sum of weights that the frame leads one to expect, if it is known
+    weightless           whether it has rows, but none with a weight
     """
 
     cells: pd.DataFrame
@@ -120,6 +122,12 @@ class Answers:
 def complete_cells(cells: pd.DataFrame) -> pd.DataFrame:
     """The cells with the columns that their source has nothing to say about."""
     return cells.assign(**{name: value for name, value in WHOLE_PSU.items() if name not in cells})
+
+
+def mark_weightless(cells: pd.DataFrame, cell: np.ndarray, kept: np.ndarray) -> pd.DataFrame:
+    """A row without weight is no respondent. Its unit is still a sampled one, with a total of 0."""
+    rows, weighted = (np.bincount(cell, each, len(cells)) for each in (None, kept))
+    return cells.assign(weightless=(rows > 0) & (weighted == 0))
 
 
 def split_lone_clusters(survey: Survey) -> Survey:

@@ -13,7 +13,13 @@ from psuwalk.estimation.faults import as_numbers, require_columns, row_faults, w
 from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
 from psuwalk.estimation.step1_answers.doubts import doubt_design, is_scaled, weightless_notes
 from psuwalk.estimation.step1_answers.supplied import Supplied, read_replicates
-from psuwalk.estimation.step1_answers.survey import Answers, Survey, complete_cells, split_lone_clusters
+from psuwalk.estimation.step1_answers.survey import (
+    Answers,
+    Survey,
+    complete_cells,
+    mark_weightless,
+    split_lone_clusters,
+)
 from psuwalk.estimation.windows import UNDATED, Cycles, choose_windows, year_group_notes
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
@@ -43,7 +49,6 @@ def answers_from_table(
     raise_faults(_population_faults(data, names, cells, cell))
     cells = _separate_years(cells)
 
-    # A row without weight is outside the sample of answers, but its variance unit still counts.
     weights = as_numbers(data[weight])
     kept = slice(None) if (weights > 0).all() else weights > 0
     rows, notes = data.iloc[kept], weightless_notes(data, weight, asked)
@@ -54,7 +59,7 @@ def answers_from_table(
         notes += about_replicates
     private = data.columns.intersection([weight, *strata, *names.values()])
     survey = Survey(
-        cells,
+        mark_weightless(cells, cell, weights > 0),
         cell[kept],
         weights[kept],
         rows.drop(columns=[*private, *supplied]),

@@ -56,6 +56,7 @@ class SupportCounter:
             layout.certain.astype(float),
             (self._stage.correction > 0).astype(float),
         )
+        self._silent = (weighted.respondents == 0) & ~cells["weightless"].to_numpy()
         psu = number(cells["psu"])
         self._psus = summing_matrix(psu, count_codes(psu))
         # The samples of periods may overlap, so only the largest count stands. Fresh draws do add up.
@@ -72,7 +73,7 @@ class SupportCounter:
         sampled = self._sampled @ units > 0
         in_one_psu = (reached(self._psus @ answered).sum(axis=0) == 1) & (self._certain @ answered == 0)
         confined = sampled & (units.sum(axis=0) == 1) | in_one_psu
-        silent = (entered.cell_share > 0) & (self._weighted.respondents == 0)
+        silent = (entered.cell_share > 0) & self._silent
         if groups.of_cells is not None and silent.any():
             cells = np.flatnonzero(silent & (groups.of_cells >= 0))
             empty = cross_totals(

@@ -1,0 +1,82 @@
+"""Every kind of design, crossed with every estimand and method of variance, against the true variance."""
+
+import pandas as pd
+
+from benchmarks.measure import print_table
+from tests.estimation import crossing
+from tests.estimation.enumeration import every_sample
+
+COPIES = 250
+BATCHES = {"corrected": 4, "with_replacement": 1, "bootstrap": 1}
+ESTIMANDS = {"3": "a year", "1-3": "pooled", "3 minus 2": "difference"}
+ESTIMANDS |= {"2": "a year", "1-2": "pooled", "2 minus 1": "difference"}
+
+
+def judge_all() -> pd.DataFrame:
+    verdicts = [
+        crossing.judge(every_sample(scheme)).assign(design=f"{scheme} / none / none", by="enumeration")
+        for scheme in ("walk", "fixed", "fresh")
+    ]
+    verdicts += [
+        crossing.judge(crossing.simulate(*design, BATCHES, COPIES)).assign(
+            design=" / ".join(design), by="simulation"
+        )
+        for design in crossing.DESIGNS
+    ]
+    return pd.concat(verdicts, ignore_index=True)
+
+
+def report(verdicts: pd.DataFrame) -> None:
+    remark = verdicts[["high", "low"]].gt(0.9).apply(tuple, axis=1)
+    words = {
+        (False, False): "none",
+        (True, False): "errs high",
+        (False, True): "errs low",
+        (True, True): "both",
+    }
+    verdicts = verdicts.assign(remark=remark.map(words), estimand=verdicts["window"].map(ESTIMANDS))
+
+    def row(cells: pd.DataFrame) -> list[str]:
+        ratio, within = cells["ratio"], cells["ratio"].between(crossing.LOWEST, crossing.HIGHEST)
+        spread = f"{ratio.min():.2f} to {ratio.max():.2f}"
+        coverage = f"{cells['covered'].mean():.1%} ({cells['covered'].min():.1%})"
+        return [f"{len(cells):,}", f"{ratio.mean():.2f}", spread, f"{within.mean():.0%}", coverage]
+
+    header = ["cells", "mean", "range", "from 0.9 to 1.25", "coverage (worst)"]
+    default = verdicts.query("method == 'corrected' and remark == 'none'")
+    simulated = default.query("by == 'simulation'")
+    print_table(
+        f"The mean estimated variance over the true one. {len(crossing.DESIGNS)} small designs cross four "
+        f"schemes, redesigns with and without a move, and {len(crossing.WITHIN)} ways of sampling within "
+        "PSUs. A cell is a design, a kind of strata (certainty, one strand, several, mixed), an estimand, "
+        f"and a total or a mean. It is judged on {COPIES * BATCHES['corrected']:,} samples, so its ratio has "
+        f"a simulation error of about {simulated['error'].median():.2f}. Three designs of whole PSUs are "
+        "also enumerated, with no error. This is the default variance where it carries no remark.",
+        ["judged by", "estimand", *header],
+        [[*key, *row(cells)] for key, cells in default.groupby(["by", "estimand"])],
+    )
+    print_table(
+        f"All cells, by their remark on the way in which they err. The other methods see {COPIES} samples.",
+        ["method", "remark", *header],
+        [[*key, *row(cells)] for key, cells in verdicts.groupby(["method", "remark"], sort=False)],
+    )
+    faults, constant = (
+        crossing.faults(verdicts),
+        verdicts.groupby("method")["constant"].agg(lambda se: (se < 1e-9).mean()),
+    )
+    listed = ", ".join(f"{share:.0%} under {method}" for method, share in constant.items())
+    print(
+        f"A constant outcome has a standard error of 0 in this share of the cells: {listed}. The rest "
+        f"collapse or join strata of unequal size, and say so. {len(faults)} of {len(verdicts):,} cells are "
+        "more than three simulation errors out of range without a remark.\n"
+    )
+    if len(faults):
+        columns = ["design", "method", "strata", "estimand", "statistic"]
+        rows = [
+            [*cell[columns], f"{cell['ratio']:.2f}", f"{cell['error']:.2f}"] for _, cell in faults.iterrows()
+        ]
+        print_table("They are:", [*columns, "ratio", "error"], rows)
+
+
+if __name__ == "__main__":
+    report(judge_all())

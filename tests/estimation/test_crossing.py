@@ -1,0 +1,63 @@
+"""Designs crossed with estimands and methods of variance. `benchmarks/variances.py` runs all of them."""
+
+import numpy as np
+import pytest
+
+from tests.estimation import crossing
+from tests.estimation.enumeration import every_sample
+
+QUICK = [
+    ("walk", "new sizes, move", "none"),
+    ("walk", "none", "changing, reused"),
+    ("fresh", "none", "most certain"),
+    ("fixed", "new strata", "one"),
+    ("overlap", "new strata", "reused"),
+]
+
+
+@pytest.mark.parametrize("design", QUICK, ids=" / ".join)
+def test_simulated_variances_are_right_or_say_how_they_err(design):
+    batches = {"corrected": 2, "with_replacement": 1}
+    verdicts = crossing.judge(crossing.simulate(*design, batches, copies=120))
+    assert len(verdicts) >= 36
+    assert crossing.faults(verdicts).empty, crossing.faults(verdicts).to_string()
+
+
+@pytest.mark.parametrize("scheme", ["walk", "fixed", "fresh"])
+def test_enumerated_variances_are_right_or_say_how_they_err(scheme):
+    verdicts = crossing.judge(every_sample(scheme))
+    assert crossing.faults(verdicts).empty, crossing.faults(verdicts).to_string()
+    unmarked = verdicts.query("method == 'corrected' and strata == 'many-strand'")
+    assert len(unmarked) == 6 and (unmarked["high"] == 0).all()
+
+
+@pytest.mark.parametrize("within", crossing.WITHIN)
+def test_a_constant_outcome_has_no_variance_under_any_method(within):
+    """Collapsed strata of unequal size are left out: other programs cannot be told their sizes."""
+    sample, strata = crossing.draw_psus("walk", "none", 1, 0)
+    sample = sample[~sample["stratum"].str.contains("one-strand")]
+    responses, field = crossing.draw_within(sample, "none", crossing.WITHIN[within], np.random.default_rng(0))
+    for method in crossing.METHODS:
+        rows = crossing.estimate_copies(responses, sample, strata, field, method).query("variable == 'one'")
+        assert len(rows) == 9
+        np.testing.assert_allclose(rows[["se", "se_with_replacement"]], 0, atol=1e-3)
+
+
+def test_a_strand_keeps_its_predecessor_when_it_moves_at_a_redesign():
+    staying, moving = (
+        crossing.draw_psus("walk", redesign, 3, 0)[0].query("period == 2")
+        for redesign in ("new sizes", "new sizes, move")
+    )
+    assert (staying["predecessor_id"] == staying["unit_id"]).all()
+    assert moving["predecessor_id"].tolist() == staying["unit_id"].tolist() != moving["unit_id"].tolist()
+
+
+@pytest.mark.parametrize(("scheme", "dfs"), [("walk", [3, 3, 3]), ("fresh", [3, 9, 6])])
+@pytest.mark.parametrize("method", crossing.METHODS)
+def test_fresh_years_each_bring_their_degrees_of_freedom(scheme, dfs, method):
+    sample, strata = crossing.draw_psus(scheme, "none", 1, 0)
+    responses, _ = crossing.draw_within(sample, "none", None, None)
+    rows = crossing.estimate_copies(responses, sample, strata, None, method)
+    rows = rows.query("strata == 'many-strand' and statistic == 'ratio'").set_index("window")
+    assert rows.loc[list(crossing.WINDOWS), "df"].tolist() == dfs
+    assert rows["review"].tolist() == (rows["df"] < 8).tolist()
