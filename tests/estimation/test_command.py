@@ -168,11 +168,11 @@ def test_strata_come_from_several_columns_and_cycles_have_shares(written, tmp_pa
 @pytest.mark.parametrize("missing", ["", "NA"])
 @pytest.mark.parametrize("extension", ["dta", "parquet"])
 def test_numbers_stay_numbers_when_they_are_named_as_categories(written, tmp_path, missing, extension):
-    rows = zip(["1", missing, "1", "0", "1", "10"], ["01", "02", "NA", "01", "02", "NA"], strict=True)
+    rows = zip(["1", missing, "1", "0", "1", "10"], ["01", "ZA", "NA", "01", "ZA", "NA"], strict=True)
     (tmp_path / "in.csv").write_text("w,y,place\n" + "".join(f"10,{y},{place}\n" for y, place in rows))
     out = tmp_path / f"weights.{extension}"
     table = written(tmp_path / "in.csv", "--weight", "w", "--proportion", "Y,place", "--weights-out", out)
     assert table["estimate"].tolist() == pytest.approx([0.2, 0.6, 0.2, 1 / 3, 1 / 3, 1 / 3])
     back = pd.read_stata(out) if extension == "dta" else pd.read_parquet(out)
     np.testing.assert_array_equal(back["Y"], [1, np.nan, 1, 0, 1, 10])
-    assert set(back["place"]) == {"01", "02", "NA"}
+    assert set(back["place"]) == {"01", "ZA", "NA"}
