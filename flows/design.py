@@ -10,6 +10,7 @@ from psuwalk.flows.issued import adopt_issued, departs_from_ledger, design_in_fo
 from psuwalk.flows.period import design_period, sample_households, state_precision
 from psuwalk.flows.publishing import publish
 from psuwalk.flows.recording import recorded_run
+from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.stages import StageName
 from psuwalk.tasks.comparison import simulate_schemes, spend_equally
 from psuwalk.tasks.estimates import estimate_drawn, estimate_issued
@@ -48,9 +49,9 @@ def run_design(
             entry = ledger.entries[-1]
             adopt_issued(run, ledger, entry)
             seed = stored_draw_seed(ledger.current()[entry.period_start].design)
-            run.stage(estimate_issued, estimation=settings.estimation, seed=seed)
             in_force = design_in_force(run, ledger, entry, settings)
             settings = in_force.model_copy(update={"estimation": settings.estimation})
+            run.stage(estimate_issued, **_estimating(settings), seed=seed)
             state_precision(run, settings)
             publish(run, settings, entry.kept)
         else:
@@ -65,9 +66,15 @@ def run_design(
                     "drew others. `psuwalk run --issued` estimates on the issued samples."
                 )
             else:
-                run.stage(estimate_drawn, estimation=settings.estimation, seed=settings.draw_seed)
+                run.stage(estimate_drawn, **_estimating(settings), seed=settings.draw_seed)
             publish(run, settings)
     return run.summary()
+
+
+def _estimating(design: Design) -> dict[str, Any]:
+    """Only a rehearsal rests on what the design expects of its households."""
+    expected = {"households": design.households, "precision": design.precision}
+    return {"estimation": design.estimation, **(expected if design.estimation.rehearsal else {})}
 
 
 @flow(name="psuwalk-compare")

@@ -1,6 +1,10 @@
 """Pooled estimates, from respondents or in a rehearsal on the frame."""
 
+from typing import Any
+
 from psuwalk.schemas.settings.estimation import EstimationSettings
+from psuwalk.schemas.settings.precision import PrecisionSettings
+from psuwalk.schemas.settings.selection import HouseholdSettings
 from psuwalk.tasks.job import Job
 from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
@@ -8,7 +12,7 @@ from psuwalk.workspace.store import Artifact
 WRITES = {"estimates": Use.REPORT, "analysis": Use.FOLDER, "replication": Use.FOLDER}
 
 
-@stage("estimates", reads=("psus", "strata", "sample"), may_read=("field",), writes=WRITES)
+@stage("estimates", reads=("psus", "strata", "sample"), may_read=("field", "segments"), writes=WRITES)
 def estimate_drawn(job: Job) -> Artifact:
     return _estimate(job, "", covered_only=False)
 
@@ -16,7 +20,7 @@ def estimate_drawn(job: Job) -> Artifact:
 @stage(
     "estimates",
     reads=("issued_psus", "issued_strata", "issued_sample"),
-    may_read=("issued_field",),
+    may_read=("issued_field", "segments:"),
     writes=WRITES,
 )
 def estimate_issued(job: Job) -> Artifact:
@@ -32,7 +36,8 @@ def _estimate(job: Job, prefix: str, covered_only: bool) -> Artifact:
     settings, seed = job.settings("estimation", EstimationSettings), job.value("seed")
     sample, strata = job.table(f"{prefix}sample"), job.table(f"{prefix}strata")
     if settings.responses is None:
-        notes, result = [], rehearse(job.table(f"{prefix}psus"), sample, strata, settings, seed=seed)
+        psus, notes = job.table(f"{prefix}psus"), []
+        result = rehearse(psus, sample, strata, settings, seed=seed, **_below_psu(job, prefix))
     else:
         field = job.table(f"{prefix}field") if job.has(f"{prefix}field") else None
         inputs = read_inputs(settings, segmented=has_segments(field))
@@ -53,3 +58,22 @@ def _estimate(job: Job, prefix: str, covered_only: bool) -> Artifact:
         analysis=result.analysis,
         replication=result.replication,
     )
+
+
+def _below_psu(job: Job, prefix: str) -> dict[str, Any]:
+    """What a rehearsal needs for its respondents. The records of the first release give it none."""
+    import pandas as pd
+
+    precision = job.optional_settings("precision", PrecisionSettings)
+    if precision is None or not job.has(f"{prefix}field"):
+        return {}
+    yearly = [
+        table.drop(columns="geometry").assign(year=year)
+        for year, table in job.tables_by_year("segments").items()
+    ]
+    return {
+        "field": job.table(f"{prefix}field"),
+        "segments": pd.concat(yearly) if yearly else job.table("segments") if job.has("segments") else None,
+        "households": job.optional_settings("households", HouseholdSettings),
+        "precision": precision,
+    }

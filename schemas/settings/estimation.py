@@ -40,9 +40,10 @@ Groupings = Annotated[list[Annotated[Names, Field(min_length=1)]], BeforeValidat
 
 
 class RehearsalSettings(Section):
-    """Outcomes read from the frame in the sampled PSUs, to try a design before there are respondents."""
+    """Outcomes read from the frame in the sampled PSUs, to try a design before there are respondents. With
+    [households] or [segments], respondents are simulated, and the indicators of [precision] estimated too."""
 
-    outcomes: dict[str, str] = Field(min_length=1)
+    outcomes: dict[str, str] = Field(default_factory=dict)
     """Each outcome's name and its count in the frame, such as `births = "births_{year}"`. A count
     without {year} is the same in every year."""
 

@@ -25,8 +25,8 @@ def show_estimates(rows: list[Row], estimation: dict[str, Any]) -> None:
     truth = ["truth"] if rehearsal else []
     if rehearsal:
         results.print(
-            "\nThis is a rehearsal: there are no respondents. The estimates read the frame's own counts"
-            "\nin the sampled PSUs, so the true values are known and are shown beside them."
+            "\nThis is a rehearsal: there are no real respondents. The frame's own counts are read in the"
+            "\nsampled PSUs, through simulated households if the design has any, so the truth is known."
         )
     per = f" Rates are per {rehearsal['per']:,g}." if rehearsal and rehearsal["per"] != 1 else ""
     results.print(f"\nEstimates pooled over {window}; a total is that of an average year.{per}\n")
@@ -35,7 +35,7 @@ def show_estimates(rows: list[Row], estimation: dict[str, Any]) -> None:
         ["all domains", "estimate", "se", *truth], ([_label(row), *_figures(row, truth)] for row in overall)
     )
 
-    rates_first = sorted(overall, key=lambda row: row["statistic"] == "total")
+    rates_first = sorted(overall, key=lambda row: (row["statistic"] == "total", row["statistic"] == "rate"))
     labels = [_label(row) for row in rates_first[:MOST_COLUMNS]]
     cells = {(row["domain"], _label(row)): _figures(row, truth) for row in pooled}
     domains = sorted({row["domain"] for row in pooled} - {"all"})

@@ -1,4 +1,4 @@
-"""A rehearsal: the frame's own counts are read in the sampled PSUs, so the truth is known."""
+"""A rehearsal: the sample is drawn through every stage from a known population, so the truth is known."""
 
 import re
 from collections.abc import Iterator
@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import name_some, plural, raise_faults, suggest
+from psuwalk.errors import InputError, name_some, plural, raise_faults, suggest
 from psuwalk.estimation.faults import refuse
 from psuwalk.estimation.pipeline import estimate_answers
+from psuwalk.estimation.rehearsal_field import NONRESPONSE, BelowPsu, invent_survey
 from psuwalk.estimation.statistics import Statistic
 from psuwalk.estimation.step1_answers import Answers, Survey
 from psuwalk.estimation.step1_answers.visits import list_visits, redesign_notes
@@ -18,12 +19,20 @@ from psuwalk.estimation.windows import Window, Years, choose_windows, name_years
 from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.estimation import EstimationSettings, RehearsalSettings
+from psuwalk.schemas.settings.precision import PrecisionSettings
+from psuwalk.schemas.settings.selection import HouseholdSettings
 
 REHEARSAL = Note(
     "note",
     "This is a rehearsal: there are no respondents. The outcomes are the frame's own counts in the sampled "
     "PSUs, so the true values are known and are shown beside the estimates.",
 )
+WITH_HOUSEHOLDS = Note(
+    "note",
+    "This is a rehearsal: the respondents are simulated, for the real field file, from the frame's own "
+    "counts and the assumptions of [precision]. The true values are shown beside the estimates.",
+)
+MOST_HOUSEHOLDS = 3_000_000
 
 
 @any_index
@@ -34,15 +43,38 @@ def rehearse(
     settings: EstimationSettings,
     *,
     seed: int = 0,
+    field: pd.DataFrame | None = None,
+    segments: pd.DataFrame | None = None,
+    households: HouseholdSettings | None = None,
+    precision: PrecisionSettings | None = None,
 ) -> Estimates:
     """Pooled totals and rates of `settings.rehearsal`, beside the truth; without it, empty tables.
 
-    `psus` holds every PSU with its `unit_id`, `domain` and counts. Across a redesign, all three tables have
-    a column `period`. The seed serves only bootstrap replicates.
+    Parameters
+    ----------
+    psus, sample, strata
+        `psus` holds every PSU with its `unit_id`, `domain` and counts. Across a redesign, all three tables
+        have a column `period`.
+    seed
+        For simulated respondents and bootstrap replicates.
+    field
+        The field file. With it, respondents are simulated and weighted as real ones are. Without it, the
+        counts of the sampled PSUs are read whole.
+    segments
+        If the field file has segments, all those of the sampled PSUs, as `draw_segments` gives them. A
+        column `year` gives each year its own.
+    households, precision
+        With `field`, the response rate and the intraclass correlations. The indicators are estimated too,
+        each as a ratio.
     """
     rehearsal = settings.rehearsal
     if rehearsal is None:
         return no_estimates()
+    if not rehearsal.outcomes and (field is None or not (precision and precision.indicators)):
+        raise InputError(
+            "There is nothing to rehearse: give estimation.rehearsal.outcomes, or [households] and the "
+            "indicators of [precision]."
+        )
     patterns = rehearsal.outcomes | {"base": rehearsal.base}
     visits = list_visits(sample, strata)
     frames, notes = _read_years(psus, visits, patterns)
@@ -60,35 +92,39 @@ def rehearse(
             absent,
             "Give the PSUs that it was drawn from.",
         )
-    answers = frame.iloc[positions][list(patterns)].reset_index(drop=True)
-    survey = Survey(
-        cells,
-        np.arange(len(cells)),
-        1 / cells["probability"].to_numpy(),
-        answers,
-        answers[[]],
-        counts_population=False,
-    )
-    statistics = [
-        statistic
-        for name in rehearsal.outcomes
-        for statistic in (
-            Statistic(name, "total", name),
-            Statistic(name, "rate", name, "base", rehearsal.per),
+    notes += [*window_notes, *redesign_notes(visits, windows), *_uncovered(psus, frame, rehearsal)]
+    if field is not None and (count := (field["size"] * field["household_rate"]).sum()) > MOST_HOUSEHOLDS:
+        message = (
+            f"The rehearsal is of the first stage only: {count:,.0f} households are too many to simulate."
         )
-    ]
-    notes = [
-        REHEARSAL,
-        *notes,
-        *window_notes,
-        *redesign_notes(visits, windows),
-        *_uncovered(psus, frame, rehearsal),
-    ]
-    unweighted = settings.model_copy(update={"by": [], "nonresponse": None})
-    result = estimate_answers(Answers(survey, statistics, windows, notes), unweighted, None, seed)
-    truths = pd.concat({window.name: _truth(frame, window, rehearsal) for window in windows})
-    rows = pd.MultiIndex.from_frame(result.estimates[["window", "statistic", "domain", "variable"]])
+        field, notes = None, [*notes, Note("warning", message)]
+    totals, statistics, nonresponse = frame[list(patterns)], [], None
+    if field is None:
+        answers = totals.iloc[positions].reset_index(drop=True)
+        weights = 1 / cells["probability"].to_numpy()
+        survey = Survey(cells, np.arange(len(cells)), weights, answers, answers[[]], counts_population=False)
+        notes = [REHEARSAL, *notes]
+    else:
+        periods = cells.groupby("year")["period"].first()
+        yearly = {year: _of_period(psus, period).reset_index() for year, period in periods.items()}
+        below = BelowPsu(field, segments, households, precision or PrecisionSettings())
+        invented = invent_survey(yearly, totals, sample, strata, below, seed)
+        survey, totals, statistics = invented.survey, invented.totals, invented.statistics
+        nonresponse, notes = NONRESPONSE, [WITH_HOUSEHOLDS, *notes, *invented.notes]
+    for name in rehearsal.outcomes:
+        base = "base" if field is None or f"{name}_base" not in totals else f"{name}_base"
+        statistics += [Statistic(name, "total", name), Statistic(name, "rate", name, base, rehearsal.per)]
+
+    own = settings.model_copy(update={"by": [], "nonresponse": nonresponse})
+    result = estimate_answers(Answers(survey, statistics, windows, notes), own, None, seed)
+    by_domain = totals.groupby([frame.index.get_level_values("year"), frame[""].to_numpy()]).sum()
+    truths = pd.concat({window.name: _truth(by_domain, window, statistics) for window in windows})
+    rows = pd.MultiIndex.from_frame(result.estimates[["window", "statistic", "variable", "domain"]])
     return replace(result, estimates=result.estimates.assign(truth=truths.reindex(rows).to_numpy()))
+
+
+def _of_period(psus: pd.DataFrame, period: int) -> pd.DataFrame:
+    return (psus[psus["period"] == period] if "period" in psus else psus).set_index("unit_id").sort_index()
 
 
 def _read_years(
@@ -109,7 +145,7 @@ def _read_years(
     )
     frames, lacking = {}, {}
     for year, period in visits.groupby("year")["period"].first().items():
-        own = (psus[psus["period"] == period] if "period" in psus else psus).set_index("unit_id").sort_index()
+        own = _of_period(psus, period)
         columns = {name: pattern.replace("{year}", str(year)) for name, pattern in patterns.items()}
         absent = [column for column in columns.values() if column not in counts or own[column].isna().any()]
         if absent:
@@ -128,17 +164,22 @@ def _read_years(
     return frames, [Note("note" if frames else "warning", message)]
 
 
-def _truth(frame: pd.DataFrame, window: Window, rehearsal: RehearsalSettings) -> pd.Series:
-    """The true values by statistic, domain and outcome."""
+def _truth(totals: pd.DataFrame, window: Window, statistics: list[Statistic]) -> pd.Series:
+    """The true values by statistic, variable and domain, from the `totals` by year and domain."""
 
     def pooled(years: Years) -> pd.Series:
-        own = frame.loc[list(years)]
-        shares = window.shares(years, own.index.get_level_values("year").to_numpy())
-        totals = own.drop(columns="").mul(shares, axis=0).groupby(own[""]).sum()
-        totals.loc["all"] = totals.sum()
-        base = totals.pop("base")
-        rates = totals.div(base.where(base != 0), axis=0) * rehearsal.per
-        return pd.concat({"total": totals.stack(), "rate": rates.stack()})
+        own = totals.loc[list(years)]
+        shares = window.shares(years, own.index.get_level_values(0).to_numpy())
+        sums = own.mul(shares, axis=0).groupby(level=1).sum()
+        sums.loc["all"] = sums.sum()
+        divisors = sums.where(sums != 0)
+        return pd.concat(
+            {
+                (one.kind, one.variable): sums[one.column]
+                * (1 if one.denominator is None else one.per / divisors[one.denominator])
+                for one in statistics
+            }
+        )
 
     return pooled(window.years) - (pooled(window.less) if window.less else 0)
 

@@ -48,8 +48,9 @@ def estimates_section(contents: Contents) -> Section | None:
     coverage = describe_coverage(contents)
     lead = sentences(
         contents.design.estimation.rehearsal
-        and "This is a rehearsal. There are no respondents: the frame's own counts are read in the sampled "
-        "PSUs, so the true values are known.",
+        and "This is a rehearsal. There are no real respondents: the frame's own counts are read in the "
+        f"sampled PSUs{', through simulated households' * ('field' in contents.tables)}, "
+        "so the true values are known.",
         "Each estimate pools the years of its window, and a total is that of an average year.",
         f"Intervals are at {confidence(contents)}.",
         coverage,

@@ -284,6 +284,10 @@ def _estimation(contents: Contents) -> str:
     return sentences(
         not surveyed
         and "The estimates are a rehearsal, which reads the frame's own counts in the sampled PSUs.",
+        not surveyed
+        and "field" in contents.tables
+        and "Households and their response were simulated for the field file, and weights were adjusted for "
+        "nonresponse within each domain and year.",
         surveyed
         and classes
         and f"Weights were adjusted for nonresponse within classes of {listed(dict.fromkeys(classes))}.",
@@ -324,7 +328,7 @@ def _variance(contents: Contents) -> str:
     clustered = contents.design.segments or (settings.responses and settings.responses.segment)
     within = (
         "add no variance"
-        if settings.rehearsal
+        if settings.rehearsal and "field" not in contents.tables
         else f"are strata of their own, whose variance units are {'segments' if clustered else 'respondents'}"
     )
     return sentences(
@@ -355,8 +359,15 @@ def _simulation(contents: Contents) -> str:
     return sentences(
         f"Under each scheme, {settings.replicates:,} samples of {simulated_years(contents)} years were "
         f"simulated with seed {design.seed}, by the code that draws the real sample.",
-        "Whole PSUs were observed, so the variances are those of the first stage: sampling within PSUs would "
-        "add to all of them and narrow the relative differences.",
+        "With the same number of PSUs, whole PSUs were observed, so the variances are of the first stage.",
+        "equal_cost" in contents.tables
+        and "At equal cost, each scheme had as many PSUs in each domain as the design's own cost buys there, "
+        "in the design's strata. What whole numbers left over was made up by taking variance to fall in "
+        "proportion as cost rises. A staggered redraw draws each strand anew in its turn. A nested design "
+        "keeps large PSUs, made of neighbouring ones, and visits their members in turn.",
+        "equal_cost" in contents.tables
+        and (design.households or design.segments)
+        and "The variance within PSUs was added by formula, each outcome being a household's yes or no.",
         f"Totals were pooled over {settings.window} years, and intervals were at "
         f"{exact(100 * settings.confidence)}%.",
         f"Summary figures are means over {listed(averaged, 30)}, which the design "

@@ -1,0 +1,207 @@
+"""The part of a rehearsal below the PSU: answers invented for the households of the real field file."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import InputError, name_some
+from psuwalk.estimation.respondents import Fieldwork, true_levels
+from psuwalk.estimation.statistics import Statistic
+from psuwalk.estimation.step1_answers import Survey, answers_from_responses
+from psuwalk.estimation.step1_answers.responses import has_segments
+from psuwalk.notes import Note
+from psuwalk.precision.indicators import ASSUMED, Floats, Indicator, counted_indicator, read_indicators
+from psuwalk.schemas.settings.domains import by_domain
+from psuwalk.schemas.settings.estimation import EstimationSettings, NonresponseSettings
+from psuwalk.schemas.settings.precision import IndicatorSettings, PrecisionSettings
+from psuwalk.schemas.settings.selection import HouseholdSettings
+from psuwalk.selection.households import count_households
+
+NONRESPONSE = NonresponseSettings(responded="rehearsal responded", classes=["rehearsal domain"])
+ANSWER = "answer "
+"""Goes before an outcome's name among the responses, where it might else be taken for an id."""
+
+
+@dataclass(frozen=True)
+class BelowPsu:
+    """What a design says of the stages below the PSU. `segments` may have a column `year`."""
+
+    field: pd.DataFrame
+    segments: pd.DataFrame | None
+    households: HouseholdSettings | None
+    precision: PrecisionSettings
+
+
+@dataclass(frozen=True)
+class Question:
+    """An indicator, its true `levels` in a year's PSUs, and the columns for its count and its base."""
+
+    indicator: Indicator
+    levels: Floats
+    columns: tuple[str, ...]
+
+    def totals(self) -> dict[str, Floats]:
+        """What each of its columns adds up to in each PSU."""
+        return dict(zip(self.columns, (self.indicator.base * self.levels, self.indicator.base), strict=False))
+
+
+@dataclass(frozen=True)
+class Invented:
+    """The `survey`, its columns' true `totals` by year and PSU, and its indicators' `statistics`."""
+
+    survey: Survey
+    totals: pd.DataFrame
+    statistics: list[Statistic]
+    notes: list[Note]
+
+
+def invent_survey(
+    psus: dict[int, pd.DataFrame],
+    counts: pd.DataFrame,
+    sample: pd.DataFrame,
+    strata: pd.DataFrame,
+    below: BelowPsu,
+    seed: int,
+) -> Invented:
+    """Households that answer on the rehearsal's outcomes, and on the indicators of [precision].
+
+    `psus` has each year's PSUs in order of id, and `counts` their outcomes and `base`, by year and PSU.
+    An outcome that is a share gets a base of its own, `NAME_base`, as only some households may be asked.
+    """
+    outcomes = [name for name in counts if name != "base"]
+    shares = [name for name in outcomes if counts[name].between(0, counts["base"]).all()]
+    precision = _in_every_year(below.precision, psus)
+    responses, fields, totals = [], [], {}
+    for year, own in psus.items():
+        questions = list(_questions(own, counts.loc[year], shares, precision, below.households, seed))
+        totals[year] = pd.DataFrame(
+            {k: v for one in questions for k, v in one.totals().items()}, own["unit_id"]
+        )
+        segments = _visited_segments(year, sample, below)
+        segments["psu"] = pd.Index(own["unit_id"]).get_indexer(segments["unit_id"])
+        rates = below.households.response_rate if below.households else 1.0
+        rate = own["domain"].map(by_domain(rates, own["domain"].unique(), "households.response_rate"))
+        responses.append(_interview(Fieldwork.draw(segments, year, seed), questions, own["domain"], rate))
+        fields.append(segments.dropna(subset="household_rate").assign(year=year))
+
+    field = pd.concat(fields, ignore_index=True)
+    table = pd.concat(responses, ignore_index=True)
+    settings = EstimationSettings(nonresponse=NONRESPONSE)
+    survey = answers_from_responses(table, sample, strata, settings, field, covered_only=True).survey
+    answers = survey.answers.filter(regex=f"^{ANSWER}").rename(columns=lambda name: name.removeprefix(ANSWER))
+    context = survey.columns[[NONRESPONSE.responded, *NONRESPONSE.classes]]
+    return Invented(
+        replace(survey, answers=answers, context=context, counts_population=False),
+        pd.concat(totals, names=["year"]),
+        [
+            Statistic(name, "ratio", f"{name}_indicator", f"{name}_indicator_base")
+            for name in precision.indicators
+        ],
+        list(
+            _notes(
+                field,
+                sorted(set(outcomes) - set(shares)),
+                below.precision.indicators.keys() - precision.indicators,
+            )
+        ),
+    )
+
+
+def _in_every_year(precision: PrecisionSettings, psus: dict[int, pd.DataFrame]) -> PrecisionSettings:
+    """The settings without the indicators whose counts the frame of some design period lacked."""
+
+    def known(one: IndicatorSettings) -> bool:
+        columns = [name for name in (one.count, one.base) if name]
+        return all(name in own and own[name].notna().all() for own in psus.values() for name in columns)
+
+    indicators = {name: one for name, one in precision.indicators.items() if known(one)}
+    return precision.model_copy(update={"indicators": indicators})
+
+
+def _questions(
+    psus: pd.DataFrame,
+    counts: pd.DataFrame,
+    shares: list[str],
+    precision: PrecisionSettings,
+    households: HouseholdSettings | None,
+    seed: int,
+) -> Iterator[Question]:
+    """A share of the base is a household's yes or no. Any other count is spread evenly over households."""
+    ones, zeros = np.ones(len(psus)), np.zeros(len(psus))
+    for name in counts.columns.difference(shares, sort=False):
+        level = counts[name].to_numpy()
+        yield Question(Indicator(name, ones, level, zeros, zeros, zeros, ones, binary=False), level, (name,))
+    icc = ASSUMED["segment_icc"] if precision.segment_icc is None else precision.segment_icc
+    iccs = psus["domain"].map(by_domain(icc, psus["domain"].unique(), "precision.segment_icc")).to_numpy()
+    homes = count_households(psus, households).to_numpy()
+    for name in shares:
+        one = counted_indicator(name, counts[name].to_numpy(), counts["base"].to_numpy(), homes, iccs)
+        yield Question(one, one.level, (name, f"{name}_base"))
+    for one in read_indicators(psus, precision, households) if precision.indicators else []:
+        columns = f"{one.name}_indicator", f"{one.name}_indicator_base"
+        yield Question(
+            replace(one, name=columns[0]), true_levels(one, psus["unit_id"].tolist(), seed), columns
+        )
+
+
+def _visited_segments(year: int, sample: pd.DataFrame, below: BelowPsu) -> pd.DataFrame:
+    """All the segments of the year's PSUs. Those that were not drawn have no `household_rate`.
+
+    A PSU of which the field file knows no household is one segment with one household, which is `whole`.
+    """
+    keys, drawn = ["unit_id", "segment_id"], below.field[below.field["year"] == year]
+    if not has_segments(drawn):
+        every = drawn
+    elif below.segments is None:
+        raise InputError("A rehearsal of a field file with segments needs the table of all segments too.")
+    else:
+        every = below.segments[below.segments["year"] == year] if "year" in below.segments else below.segments
+    every = pd.DataFrame(
+        every.loc[every["unit_id"].isin(drawn.loc[drawn["size"] > 0, "unit_id"]), [*keys, "size"]]
+    )
+    known = every.merge(drawn[[*keys, "segment_probability", "household_rate"]], how="left", on=keys)
+    others = sorted(set(sample.loc[sample["year"] == year, "unit_id"]) - set(known["unit_id"]))
+    whole = pd.DataFrame(dict.fromkeys(keys, others), dtype="str")
+    whole = whole.assign(size=1.0, segment_probability=1.0, household_rate=1.0, whole=True)
+    segments = pd.concat([known.assign(whole=False), whole]).sort_values(keys, ignore_index=True)
+    return segments.assign(expected_households=segments["size"] * segments["household_rate"].fillna(0))
+
+
+def _interview(
+    work: Fieldwork, questions: list[Question], domain: pd.Series, rate: pd.Series
+) -> pd.DataFrame:
+    """One year's responses. The one household of a whole PSU gives the PSU's own counts."""
+    rows = work.segments.iloc[work.segment].reset_index(drop=True)
+    psu, whole = rows["psu"].to_numpy(), rows["whole"].to_numpy()
+    table = rows[["unit_id", "segment_id"]].assign(year=work.year)
+    # Whole PSUs are a class apart, and each class has a respondent, as a real survey would see to.
+    classes = domain.iloc[psu].reset_index(drop=True) + np.where(whole, " (whole PSUs)", "")
+    responded = pd.Series(work.responded(rate.to_numpy()) | whole)
+    responded |= ~responded.groupby(classes).transform("any") & ~classes.duplicated()
+    table[NONRESPONSE.classes[0]], table[NONRESPONSE.responded] = classes, responded.astype("int64")
+    for question in questions:
+        answers = work.answers(question.indicator, question.levels)
+        for (name, total), answer in zip(question.totals().items(), answers, strict=False):
+            table[ANSWER + name] = np.where(whole, total[psu], np.where(responded, answer, np.nan))
+    return table
+
+
+def _notes(field: pd.DataFrame, even: list[str], unknown: set[str]) -> Iterator[Note]:
+    if even:
+        yield Note(
+            "warning",
+            f"In the rehearsal all households of a PSU give the same {name_some(even)}, so the errors are "
+            "too small. Only a count that is a share of estimation.rehearsal.base is varied among them.",
+        )
+    if whole := sorted(set(field.loc[field["whole"], "unit_id"])):
+        yield Note(
+            "warning",
+            f"The rehearsal observes PSUs whole where the field file has no households: {name_some(whole)}.",
+        )
+    if unknown:
+        message = (
+            f"The rehearsal leaves out {name_some(sorted(unknown))}, whose counts some years' frames lack."
+        )
+        yield Note("note", message)
