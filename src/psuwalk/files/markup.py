@@ -21,7 +21,7 @@ from psuwalk.files.spatial import read_layer, refuse_references
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.files import FileSource
 
-JSON_OPTIONS = {
+JSON_OPTIONS: dict[str, Any] = {
     "DATE_AS_STRING": "YES",
     "FLATTEN_NESTED_ATTRIBUTES": "YES",
     "NESTED_ATTRIBUTE_SEPARATOR": ".",

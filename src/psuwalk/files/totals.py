@@ -117,7 +117,7 @@ def _search_levels(codes: pd.Series, values: Amounts, unmatched: Flags | None) -
         needed = (unmatched is None) if telling else 2 - found.proved.any()
         for column, part in zip(values.T, parts.T, strict=True):
             total, possible = column[rows], ~_too_small(values[:, 0], column, rows, largest)
-            sums = np.bincount(owners, part, len(rows))
+            sums = np.bincount(owners, part, len(rows)).astype(np.float64)
             several = np.bincount(owners, part > 0, len(rows)) > 1
             close, exact = adds_up(total, sums, CLOSE), adds_up(total, sums, EXACT)
             agree = possible & (close if (close & several).sum() >= 3 else exact)
@@ -143,7 +143,7 @@ def _too_small(first: Amounts, column: Amounts, rows: ArrayLike, largest: ArrayL
     Costs of 1, 1 and 2 make no total of a stratum that has fewer units than another.
     """
     own = first.take(np.asarray(rows))
-    return (own > 0) & (own < largest) & (first.sum() > column.sum() and not (first % 1).any())
+    return (own > 0) & (own < np.asarray(largest)) & (first.sum() > column.sum() and not (first % 1).any())
 
 
 def _search_whole(codes: pd.Series, values: Amounts, unmatched: Flags | None, found: Totals) -> None:
