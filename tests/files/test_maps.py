@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import sqlite3
 import threading
@@ -237,6 +238,11 @@ def test_ids_that_their_storage_has_changed_are_refused(tmp_path):
     ):
         with pytest.raises(InputError, match=cause):
             read_table(tmp_path / name, key=key)
+
+
+def test_backslashes_in_a_path_that_is_not_found_are_named(tmp_path):
+    with pytest.raises(InputError, match="backslashes" if os.sep == "/" else "does not exist"):
+        keep_input(Workspace(tmp_path), "frame.path", tmp_path / "data\\areas.shp")
 
 
 def test_swapped_axes_are_named(tmp_path):

@@ -60,6 +60,8 @@ def digest_input(setting: str, source: Path) -> dict[str, str]:
     is_geodatabase = source.suffix.lower() == ".gdb" and source.is_dir()
     if not source.is_file() and not is_geodatabase:
         problem = "is a folder, not a file" if source.is_dir() else "does not exist"
+        if "\\" in source.as_posix():
+            problem += ". Its backslashes part folders on Windows only: write the path with /"
         raise InputError(f"{setting}: {source} {problem}. Paths are relative to the design file.")
     parts = [] if is_geodatabase else [source]
     # The reader is slow to import, and other formats do without it.
