@@ -8,6 +8,7 @@ from typing import Any
 
 from prefect import Flow, State
 from prefect.context import FlowRunContext
+from prefect.results import ResultRecord
 from prefect.settings import get_current_settings
 
 from psuwalk.escapes import printable
@@ -29,7 +30,7 @@ class DiscreetFlow(Flow[Arguments, Result]):
         with nullcontext() if has_server else prefect_server(lasting=True):
             outcome = revealing(partial(super().__call__, *arguments, **options))
         record = outcome.data if isinstance(outcome, State) else None
-        if record is not None and isinstance(getattr(record, "result", None), WithheldError):
+        if isinstance(record, ResultRecord) and isinstance(record.result, WithheldError):
             record.result = record.result.error
         return outcome
 

@@ -116,7 +116,8 @@ def _finish_reporting() -> None:
     Left alone, Prefect tries each event on a dead server for seven seconds before it lets the process end.
     It has no public way to stop that, which is why pyproject.toml holds it to one minor version.
     """
-    senders = [worker._task for worker in list(EventsWorker._instances.values()) if worker._task]
+    workers = list(EventsWorker._instances.values())  # type: ignore[misc]
+    senders = [worker._task for worker in workers if worker._task]
     with get_client(sync_client=True, httpx_settings={"timeout": SHUTDOWN_SECONDS}) as client:
         seconds = 0 if client.api_healthcheck() else SHUTDOWN_SECONDS
     APILogWorker.drain_all(timeout=seconds)

@@ -11,11 +11,14 @@ from pkgutil import iter_modules
 import pytest
 from prefect import Flow, get_client
 from prefect.client.schemas.filters import FlowRunFilter, LogFilter
+from prefect.flow_engine import run_flow
+from prefect.logging.handlers import APILogWorker
 
 import psuwalk
 from psuwalk import flows, frame
 from psuwalk.errors import InputError
 from psuwalk.flows.discreet import DiscreetFlow
+from psuwalk.flows.scheduled import rerun
 from psuwalk.notes import Note
 from psuwalk.tasks.withholding import WithheldError, not_confidential, withholding
 from tests.servers import wait_until
@@ -74,6 +77,19 @@ def test_an_error_reaches_the_caller_and_the_manifest_but_not_the_server(survey,
     sent = stored(manifest)
     assert "Timbuktu" in manifest["error"] and "Timbuktu" not in sent
     assert "InputError. Its text may be confidential" in sent
+
+
+def test_a_deployed_flow_that_fails_tells_the_worker_why_and_not_the_server(survey, client, capsys):
+    survey.design.write_text(survey.design.read_text().replace("Two regions", "Failing"))
+    assert survey.attempt("deploy")[0] == 0
+    survey.design.write_text(survey.design.read_text().replace("seed = 7", f'seed = "{SEED}x"'))
+    deployment = client.read_deployment_by_name("psuwalk-rerun/failing").id
+    run = client.create_flow_run_from_deployment(deployment, parameters={"year": 2030, "reason": "missed"})
+    assert run_flow(rerun, flow_run=run, return_type="state").is_failed()
+    APILogWorker.drain_all(timeout=20)
+    logs = client.read_logs(LogFilter(flow_run_id={"any_": [run.id]}))
+    sent = " ".join([client.read_flow_run(run.id).state.message, *(log.message for log in logs)])
+    assert "Traceback" in sent and SEED not in sent and SEED in capsys.readouterr().err
 
 
 def test_a_flow_with_other_options_is_as_discreet(survey, client):
