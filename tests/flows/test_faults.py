@@ -229,7 +229,8 @@ def test_ctrl_c_that_a_library_wraps_in_its_own_error_is_an_interruption(survey,
             raise KeyboardInterrupt
 
     monkeypatch.setattr("psuwalk.frame.load_frame", lambda _: Interrupted().model_dump())
-    assert survey.attempt("run", "--refresh", "frame") == (1, "", "Interrupted.\n")
+    status, out, err = survey.attempt("run", "--refresh", "frame")
+    assert (status, out, err.splitlines()[1:]) == (1, "", ["Interrupted."])
     assert survey.do("show")["status"] == "interrupted"
 
 

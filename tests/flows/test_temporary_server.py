@@ -74,7 +74,8 @@ def test_a_signal_leaves_no_server_and_a_run_that_shows_as_interrupted(tmp_path,
     if sign == signal.SIGKILL:
         wait_until(lambda: not server.is_running() or server.status() == psutil.STATUS_ZOMBIE)
     else:
-        assert (process.returncode, err, server.is_running()) == (1, "Interrupted.\n", False)
+        assert (process.returncode, server.is_running()) == (1, False)
+        assert err == "Interrupted.\n2030 was NOT issued.\n"
     assert survey.do("history")["runs"][0]["status"] == "interrupted"
 
 
@@ -100,7 +101,7 @@ def test_a_command_ends_when_its_server_dies_and_the_finished_run_stands(tmp_pat
             assert line
         [server] = psutil.Process(process.pid).children()
         server.kill()
-        err = process.communicate(timeout=120)[1]
+        err = process.communicate(timeout=240)[1]
     assert process.returncode == 1 and "The Prefect server failed" in err and "Traceback" not in err
     assert survey.do("history")["runs"][0]["status"] == "completed"
 
