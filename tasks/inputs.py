@@ -26,7 +26,8 @@ def check_inputs(job: Job) -> Artifact:
 
     areas, designed = job.table("areas"), _designed_areas(job)
     blocks, settings = _read_blocks(job, "segments")
-    now, warnings = size_areas(areas, designed, blocks, settings), []
+    now = size_areas(areas, designed, blocks, settings)
+    warnings: list[str] = []
     if since := job.value("since"):
         assignment = job.table("previous_assignment")
         whereabouts, _ = locate_areas(areas, assignment, job.table("previous_psus"))
