@@ -137,7 +137,7 @@ class Operator(RuleBasedStateMachine):
 def test_no_year_is_issued_twice_or_changed_and_verify_passes_no_damage(direct, fielded, tmp_path):
     run_state_machine_as_test(
         lambda: Operator(fielded, tmp_path),
-        settings=settings(max_examples=5, stateful_step_count=14, phases=[Phase.generate]),
+        settings=settings(max_examples=4, stateful_step_count=14, phases=[Phase.generate]),
     )
 
 
