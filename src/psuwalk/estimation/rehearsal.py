@@ -106,9 +106,9 @@ def rehearse(
         notes = [REHEARSAL, *notes]
     else:
         periods = cells.groupby("year")["period"].first()
-        yearly = {year: _of_period(psus, period).reset_index() for year, period in periods.items()}
+        by_period = {period: _of_period(psus, period).reset_index() for period in periods.unique()}
         below = BelowPsu(field, segments, households, precision or PrecisionSettings())
-        invented = invent_survey(yearly, totals, sample, strata, below, seed)
+        invented = invent_survey(by_period, periods, totals, sample, strata, below, seed)
         survey, totals, statistics = invented.survey, invented.totals, invented.statistics
         nonresponse, notes = NONRESPONSE, [WITH_HOUSEHOLDS, *notes, *invented.notes]
     for name in rehearsal.outcomes:

@@ -59,6 +59,7 @@ class Invented:
 
 def invent_survey(
     psus: dict[int, pd.DataFrame],
+    periods: pd.Series,
     counts: pd.DataFrame,
     sample: pd.DataFrame,
     strata: pd.DataFrame,
@@ -67,15 +68,20 @@ def invent_survey(
 ) -> Invented:
     """Households that answer on the rehearsal's outcomes, and on the indicators of [precision].
 
-    `psus` has each year's PSUs in order of id, and `counts` their outcomes and `base`, by year and PSU.
-    An outcome that is a share gets a base of its own, `NAME_base`, as only some households may be asked.
+    `psus` has each design period's PSUs in order of id, and `periods` each year's period. `counts` has the
+    outcomes and `base`, by year and PSU. An outcome that is a share gets a base of its own, `NAME_base`, as
+    only some households may be asked.
     """
     outcomes = [name for name in counts if name != "base"]
     shares = [name for name in outcomes if counts[name].between(0, counts["base"]).all()]
     precision = _in_every_year(below.precision, psus)
     responses, fields, totals = [], [], {}
-    for year, own in psus.items():
-        questions = list(_questions(own, counts.loc[year], shares, precision, below.households, seed))
+    lasting = {
+        period: list(_indicators(own, precision, below.households, seed)) for period, own in psus.items()
+    }
+    for year, period in periods.items():
+        own = psus[period]
+        questions = [*_outcomes(own, counts.loc[year], shares, precision, below.households), *lasting[period]]
         totals[year] = pd.DataFrame(
             {k: v for one in questions for k, v in one.totals().items()}, own["unit_id"]
         )
@@ -92,21 +98,15 @@ def invent_survey(
     survey = answers_from_responses(table, sample, strata, settings, field, covered_only=True).survey
     answers = survey.answers.filter(regex=f"^{ANSWER}").rename(columns=lambda name: name.removeprefix(ANSWER))
     context = survey.columns[[NONRESPONSE.responded, *NONRESPONSE.classes]]
-    return Invented(
-        replace(survey, answers=answers, context=context, counts_population=False),
-        pd.concat(totals, names=["year"]),
-        [
-            Statistic(name, "ratio", f"{name}_indicator", f"{name}_indicator_base")
-            for name in precision.indicators
-        ],
-        list(
-            _notes(
-                field,
-                sorted(set(outcomes) - set(shares)),
-                below.precision.indicators.keys() - precision.indicators,
-            )
-        ),
-    )
+    survey = replace(survey, answers=answers, context=context, counts_population=False)
+    ratios = [Statistic(name, "ratio", *_columns(name)) for name in precision.indicators]
+    unknown = below.precision.indicators.keys() - precision.indicators
+    notes = list(_notes(field, sorted(set(outcomes) - set(shares)), unknown))
+    return Invented(survey, pd.concat(totals, names=["year"]), ratios, notes)
+
+
+def _columns(indicator: str) -> tuple[str, str]:
+    return f"{indicator}_indicator", f"{indicator}_indicator_base"
 
 
 def _in_every_year(precision: PrecisionSettings, psus: dict[int, pd.DataFrame]) -> PrecisionSettings:
@@ -120,13 +120,12 @@ def _in_every_year(precision: PrecisionSettings, psus: dict[int, pd.DataFrame]) 
     return precision.model_copy(update={"indicators": indicators})
 
 
-def _questions(
+def _outcomes(
     psus: pd.DataFrame,
     counts: pd.DataFrame,
     shares: list[str],
     precision: PrecisionSettings,
     households: HouseholdSettings | None,
-    seed: int,
 ) -> Iterator[Question]:
     """A share of the base is a household's yes or no. Any other count is spread evenly over households."""
     ones, zeros = np.ones(len(psus)), np.zeros(len(psus))
@@ -139,8 +138,13 @@ def _questions(
     for name in shares:
         one = counted_indicator(name, counts[name].to_numpy(), counts["base"].to_numpy(), homes, iccs)
         yield Question(one, one.level, (name, f"{name}_base"))
+
+
+def _indicators(
+    psus: pd.DataFrame, precision: PrecisionSettings, households: HouseholdSettings | None, seed: int
+) -> Iterator[Question]:
     for one in read_indicators(psus, precision, households) if precision.indicators else []:
-        columns = f"{one.name}_indicator", f"{one.name}_indicator_base"
+        columns = _columns(one.name)
         yield Question(
             replace(one, name=columns[0]), true_levels(one, psus["unit_id"].tolist(), seed), columns
         )
@@ -158,9 +162,8 @@ def _visited_segments(year: int, sample: pd.DataFrame, below: BelowPsu) -> pd.Da
         raise InputError("A rehearsal of a field file with segments needs the table of all segments too.")
     else:
         every = below.segments[below.segments["year"] == year] if "year" in below.segments else below.segments
-    every = pd.DataFrame(
-        every.loc[every["unit_id"].isin(drawn.loc[drawn["size"] > 0, "unit_id"]), [*keys, "size"]]
-    )
+    every = pd.DataFrame(every.loc[every["unit_id"].isin(drawn["unit_id"]), [*keys, "size"]])
+    every = every[every.groupby("unit_id")["size"].transform("sum") > 0]
     known = every.merge(drawn[[*keys, "segment_probability", "household_rate"]], how="left", on=keys)
     others = sorted(set(sample.loc[sample["year"] == year, "unit_id"]) - set(known["unit_id"]))
     whole = pd.DataFrame(dict.fromkeys(keys, others), dtype="str")
