@@ -1,23 +1,32 @@
-"""What the walk buys on the US example, against its targets, and which settings change that."""
+"""What the walk buys on the US example: at equal cost with households, and at the first stage."""
 
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.measure import print_table, timed
 from psuwalk.adjacency import build_graph
 from psuwalk.adjacency.graph import Graph
-from psuwalk.comparison import Comparison, compare_schemes
+from psuwalk.comparison import Comparison, EqualCost, compare_at_equal_cost, compare_schemes
 from psuwalk.formation import form_units
 from psuwalk.frame import load_frame
+from psuwalk.report.schemes import judge_walk, paying_prices
+from psuwalk.schemas.settings.walk import WalkSettings
 from psuwalk.stratification import Strata, StratificationSettings, design_strata
 from psuwalk.walk import plan_walk
 from psuwalk.workspace.design_file import load_design
 
-# The least gain and the most travel.
-TARGETS = {"walk": (0.65, 0.25), "walk_4_links": (0.85, 0.40)}
+# The example's two tuned settings, put back to their defaults.
+DEFAULTS = (
+    f"stratification.walkability={StratificationSettings.model_fields['walkability'].default}",
+    f"walk.travel_price={WalkSettings.model_fields['travel_price'].default}",
+)
+# The frame's only shares of people that neither shape the design nor were looked at to choose a setting.
+UNTUNED = 'compare.outcomes=["labor_force","group_quarters_pop"]'
+HEADLINE = (*DEFAULTS, UNTUNED)
 QUICK = ("compare.replicates=500", 'compare.schemes=["walk"]', "compare.deep_strands=[]")
 CHANGES = (
     "seed=1",
@@ -57,21 +66,25 @@ def strata_for(settings_json: str, seed: int) -> Strata:
     return design_strata(country().units, country().graph, settings, seed=seed)
 
 
-def compare(*overrides: str) -> Comparison:
+@cache
+def planned(*overrides: str) -> dict[str, Any]:
+    """The arguments that both comparisons take."""
     design = load_design(None, overrides)
     strata = strata_for(design.stratification.model_dump_json(), design.seed)
     psus = country().units.merge(strata.psus[["unit_id", "stratum", "probability", "certainty"]])
-    return compare_schemes(
-        psus,
-        strata.strata,
-        country().graph,
-        plan_walk(psus, country().graph, design.walk),
-        stratification=design.stratification,
-        walk=design.walk,
-        draw=design.draw,
-        settings=design.compare,
-        seed=design.seed,
-    )
+    plan = plan_walk(psus, country().graph, design.walk)
+    tables = {"psus": psus, "strata": strata.strata, "unit_graph": country().graph, "plan": plan}
+    sections = {name: getattr(design, name) for name in ("stratification", "walk", "draw", "seed")}
+    return tables | sections | {"settings": design.compare}
+
+
+def compare(*overrides: str) -> Comparison:
+    return compare_schemes(**planned(*overrides))
+
+
+def spend(*overrides: str) -> EqualCost:
+    design = load_design(None, overrides)
+    return compare_at_equal_cost(**planned(*overrides), costs=design.costs, households=design.households)
 
 
 def percent(row: dict[str, Any], column: str) -> str:
@@ -79,51 +92,174 @@ def percent(row: dict[str, Any], column: str) -> str:
 
 
 def main() -> None:
-    country()
-    example = timed(lambda: compare("compare.deep_strands=[2,1]"))
-    rows = example.result.summary.set_index("scheme").to_dict("index")
-    settings = load_design(None).compare
-    print_table(
-        f"The US example, {settings.replicates:,} replicates, averaged over states and over "
-        f"{', '.join(settings.outcomes)}, with simulation errors in points. Travel is the distance that "
-        "strands move, as a share of a fresh draw's, in which each strand goes to its own next PSU. Matched "
-        "travel lets every scheme share out a stratum's next PSUs so as to move least.",
-        ["scheme", "gain", "target", "travel", "target", "both met", "matched travel"],
-        [
-            [
-                name,
-                percent(rows[name], "gain"),
-                f"at least {gain:.0%}",
-                percent(rows[name], "travel_share"),
-                f"at most {travel:.0%}",
-                "yes" if rows[name]["gain"] >= gain and rows[name]["travel_share"] <= travel else "no",
-                percent(rows[name], "matched_travel_share"),
-            ]
-            for name, (gain, travel) in TARGETS.items()
-        ],
-    )
-    print_table(
-        "Walking against stratifying more deeply. Variances are relative to one year of fixed PSUs. Making "
-        f"and simulating these {len(rows)} designs took {example.cpu_seconds:.0f} CPU s.",
-        ["scheme", "one year", "pooled", "change", "df", "coverage", "stays", "cost"],
-        [
-            [
-                name,
-                *(f"{row[f'relative_{kind}_variance']:.3f}" for kind in ("one_year", "pooled", "change")),
-                f"{row['df']:.1f}",
-                f"{row['coverage']:.1%}",
-                f"{row['stay_share']:.1%}",
-                f"{row['relative_cost']:.2f}",
-            ]
-            for name, row in rows.items()
-        ],
-    )
+    at_equal_cost()
+    first_stage()
     print_table(
         "Changes to the example, with 500 replicates. Each gain is measured against fixed PSUs and a "
         "fresh draw in the same strata, so only the states' mean pooled CV compares different strata.",
         ["change", "scheme", "gain", "travel", "stays", "pooled CV"],
         [row for change in ("", *CHANGES) for row in walk_rows(change)],
     )
+
+
+def at_equal_cost() -> None:
+    design = load_design(None, HEADLINE)
+    headline = timed(lambda: spend(*HEADLINE))
+    print_equal_cost(
+        f"At equal cost, over all stages: the US example with `{DEFAULTS[0]}` and `{DEFAULTS[1]}`, "
+        "which are the defaults. The outcomes are the labour force and the people in group quarters, which "
+        "the design does not use and on which no setting was tuned. Neither changes over the years. "
+        f"{design.costs.caveat(segments=False).partition(' Give')[0]} Variances are means over states, "
+        f"relative to those of fixed PSUs, from {design.compare.replicates:,} replicates. The worst state is "
+        "that of the state and outcome where the scheme does worst against fixed PSUs. It took "
+        f"{headline.cpu_seconds:.0f} CPU s.",
+        headline.result,
+    )
+    print_equal_cost(
+        f"The same on {', '.join(load_design(None).compare.outcomes)}. These were looked at when the walk's "
+        "method and settings were chosen.",
+        spend(*DEFAULTS),
+    )
+    rivals = headline.result.summary.query("not scheme.str.startswith('walk')")
+    start = rivals["walk_pays_from"].max()
+    changes = ["households.take=25", "households.take=250", "costs.new_team=0", "costs.reach_km=50"]
+    changes += [f"costs.new_team={start:.0f}"] * bool(start > 0)
+    changes += ["costs.new_psu=40000", "seed=1"]
+    found = {change: spend(*HEADLINE, "compare.replicates=500", change).summary for change in changes}
+    print_table(
+        "The pooled variance of the first table under other takes, prices and strata, with 500 replicates."
+        + " One row tries the price at which the walk was said to start to pay." * bool(start > 0),
+        ["change", *headline.result.summary["scheme"]],
+        [
+            [f"`{change}`", *(f"{one:.3f}" for one in over_fixed(summary, "relative_pooled_variance"))]
+            for change, summary in found.items()
+        ],
+    )
+
+
+def over_fixed(summary: pd.DataFrame, column: str) -> pd.Series:
+    return summary[column] / summary.set_index("scheme").at["fixed", column]
+
+
+def print_equal_cost(caption: str, result: EqualCost) -> None:
+    summary = result.summary
+    states = result.precision.query("domain != 'all'").set_index(["scheme", "domain", "outcome"])
+    ratios = states["pooled_variance"].unstack("scheme").pipe(lambda own: own.div(own["fixed"], axis=0))
+    spans = [
+        "relative_pooled_variance",
+        "whole_pooled_variance",
+        "relative_one_year_variance",
+        "relative_change_variance",
+    ]
+    rows = summary.assign(**{name: over_fixed(summary, name) for name in spans}).to_dict("records")
+    print_table(
+        caption,
+        [
+            *("scheme", "PSUs", "households", "new teams a year", "pooled", "pooled, the nation", "one year"),
+            *("change", "pooled, worst state", "price of a team at which the walk wins"),
+        ],
+        [
+            [
+                row["scheme"],
+                *(f"{row[name]:,.0f}" for name in ("psus", "households", "new_teams")),
+                *(f"{row[name]:.3f}" for name in spans),
+                f"{ratios[row['scheme']].max():.2f}",
+                paying_prices(row),
+            ]
+            for row in rows
+        ],
+    )
+    error = summary["over_walk_error"].max()
+    print(*judge_walk(summary.to_dict("records")), f"Simulation errors are at most {error:.3f}.", end="\n\n")
+
+
+def first_stage() -> None:
+    cases = {
+        "defaults, untuned outcomes": HEADLINE,
+        "defaults, six outcomes": (*DEFAULTS, "compare.deep_strands=[]"),
+        "the example, six outcomes": ("compare.deep_strands=[2,1]",),
+    }
+    results = {name: compare(*overrides) for name, overrides in cases.items()}
+    print_table(
+        "The first stage only, with as many PSUs under each scheme. Variances are relative to one year "
+        "of fixed PSUs, and simulation errors are in points. Travel is the distance that strands move, as a "
+        "share of a fresh draw's, in which each strand goes to its own next PSU. Matched travel lets every "
+        "scheme share out a stratum's next PSUs so as to move least.",
+        [
+            "settings",
+            "scheme",
+            "one year",
+            "pooled",
+            "change",
+            "gain",
+            "travel",
+            "matched travel",
+            "stays",
+            "df",
+        ],
+        [
+            [
+                name,
+                row["scheme"],
+                *(f"{row[f'relative_{kind}_variance']:.3f}" for kind in ("one_year", "pooled", "change")),
+                percent(row, "gain"),
+                *(f"{row[column]:.1%}" for column in ("travel_share", "matched_travel_share", "stay_share")),
+                f"{row['df']:.1f}",
+            ]
+            for name, result in results.items()
+            for row in result.summary.query("scheme != 'overlap'").to_dict("records")
+        ],
+    )
+    print_table(
+        "The walk's variance of change between PSUs as a multiple of that of fixed PSUs, and its stays. "
+        "Four of the six outcomes are the same in every year, so fixed PSUs measure their change without "
+        "error; births and deaths vary. "
+        "A stay is forced if no walk across these borders could avoid it.",
+        ["settings", "change, six outcomes", "change, births and deaths", "stays", "forced stays"],
+        [[name, *change_and_stays(results[name], cases[name])] for name in list(cases)[1:]],
+    )
+    print_table(
+        "Coverage of 95% intervals with whole PSUs. Each state and outcome is one interval, whose coverage "
+        "has a simulation error of at most a point.",
+        ["settings", "scheme", "intervals", "mean", "under 90%", "tenth percentile", "worst"],
+        [
+            [name, scheme, *coverage_cells(rows.set_index(["outcome", "domain"])["coverage"].dropna())]
+            for name, result in results.items()
+            for scheme, rows in result.precision.query("domain != 'all'").groupby("scheme", sort=False)
+            if scheme in ("fixed", "walk", "fresh")
+        ],
+    )
+
+
+def change_and_stays(result: Comparison, overrides: tuple[str, ...]) -> list[str]:
+    states = result.precision.query("domain != 'all'").set_index(["scheme", "domain", "outcome"])
+    relative = (states["change_variance"].unstack("scheme").T / states.loc["fixed", "one_year_variance"]).T
+    yearly = relative[relative.index.isin(["births", "deaths"], level="outcome")]
+    tables = planned(*overrides)
+    strata = (
+        tables["strata"]
+        .query("not certainty and stratum_n > 0")
+        .merge(tables["plan"].diagnostics[["stratum", "forced_stay_share"]])
+    )
+    forced = strata.groupby("domain").apply(
+        lambda own: np.average(own["forced_stay_share"], weights=own["stratum_n"])
+    )
+    return [
+        *(f"{own['walk'].mean() / own['fixed'].mean():.1f}" for own in (relative, yearly)),
+        f"{result.summary.set_index('scheme').at['walk', 'stay_share']:.1%}",
+        f"{forced.mean():.1%}",
+    ]
+
+
+def coverage_cells(coverage: pd.Series) -> list[object]:
+    """Of intervals by outcome and domain."""
+    return [
+        len(coverage),
+        f"{coverage.mean():.1%}",
+        (coverage < 0.9).sum(),
+        f"{coverage.quantile(0.1):.1%}",
+        f"{coverage.min():.1%} ({' in '.join(coverage.idxmin())})",
+    ]
 
 
 def walk_rows(change: str) -> list[list[str]]:
