@@ -12,7 +12,9 @@ from psuwalk.workspace.store import Artifact
 WRITES = {"estimates": Use.REPORT, "analysis": Use.FOLDER, "replication": Use.FOLDER}
 
 
-@stage("estimates", reads=("psus", "strata", "sample"), may_read=("field", "segments"), writes=WRITES)
+@stage(
+    "estimates", reads=("psus", "strata", "sample"), may_read=("field", "segments", "ground"), writes=WRITES
+)
 def estimate_drawn(job: Job) -> Artifact:
     return _estimate(job, "", covered_only=False)
 
@@ -20,7 +22,7 @@ def estimate_drawn(job: Job) -> Artifact:
 @stage(
     "estimates",
     reads=("issued_psus", "issued_strata", "issued_sample"),
-    may_read=("issued_field", "segments:"),
+    may_read=("issued_field", "segments:", "ground"),
     writes=WRITES,
 )
 def estimate_issued(job: Job) -> Artifact:
@@ -74,6 +76,7 @@ def _below_psu(job: Job, prefix: str) -> dict[str, Any]:
     return {
         "field": job.table(f"{prefix}field"),
         "segments": pd.concat(yearly) if yearly else job.table("segments") if job.has("segments") else None,
+        "ground": job.table("ground") if job.has("ground") else None,
         "households": job.optional_settings("households", HouseholdSettings),
         "precision": precision,
     }

@@ -60,7 +60,7 @@ class Survey:
             self.blocks, areas, sample, self.settings, psus=self.psus, seed=seed, households=self.households
         )
         self.ground = drawn.ground
-        return {"field": drawn.sample, "segments": drawn.segments}
+        return {"field": drawn.sample, "segments": drawn.segments, "ground": drawn.ground}
 
     def rehearse(self, seed=1, change=dict, outcomes=None, years=3, **settings):
         sample = draw_sample(self.plan, self.draw.model_copy(update={"years": years}), seed=seed)

@@ -45,6 +45,7 @@ def rehearse(
     seed: int = 0,
     field: pd.DataFrame | None = None,
     segments: pd.DataFrame | None = None,
+    ground: pd.DataFrame | None = None,
     households: HouseholdSettings | None = None,
     precision: PrecisionSettings | None = None,
 ) -> Estimates:
@@ -60,9 +61,9 @@ def rehearse(
     field
         The field file. With it, respondents are simulated and weighted as real ones are. Without it, the
         counts of the sampled PSUs are read whole.
-    segments
-        If the field file has segments, all those of the sampled PSUs, as `draw_segments` gives them. A
-        column `year` gives each year its own.
+    segments, ground
+        If the field file has segments, these tables of `draw_segments`. A column `year` in `segments` gives
+        each year its own. `ground` bears only on indicators that are guessed.
     households, precision
         With `field`, the response rate and the intraclass correlations. The indicators are estimated too,
         each as a ratio.
@@ -107,7 +108,7 @@ def rehearse(
     else:
         periods = cells.groupby("year")["period"].first()
         by_period = {period: _of_period(psus, period).reset_index() for period in periods.unique()}
-        below = BelowPsu(field, segments, households, precision or PrecisionSettings())
+        below = BelowPsu(field, segments, ground, households, precision or PrecisionSettings())
         invented = invent_survey(by_period, periods, totals, sample, strata, below, seed)
         survey, totals, statistics = invented.survey, invented.totals, invented.statistics
         nonresponse, notes = NONRESPONSE, [WITH_HOUSEHOLDS, *notes, *invented.notes]

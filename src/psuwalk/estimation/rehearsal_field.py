@@ -13,6 +13,7 @@ from psuwalk.estimation.step1_answers import Survey, answers_from_responses
 from psuwalk.estimation.step1_answers.responses import has_segments
 from psuwalk.notes import Note
 from psuwalk.precision.indicators import ASSUMED, Floats, Indicator, counted_indicator, read_indicators
+from psuwalk.precision.stages import Ground
 from psuwalk.schemas.settings.domains import by_domain
 from psuwalk.schemas.settings.estimation import EstimationSettings, NonresponseSettings
 from psuwalk.schemas.settings.precision import IndicatorSettings, PrecisionSettings
@@ -30,6 +31,7 @@ class BelowPsu:
 
     field: pd.DataFrame
     segments: pd.DataFrame | None
+    ground: pd.DataFrame | None
     households: HouseholdSettings | None
     precision: PrecisionSettings
 
@@ -76,9 +78,7 @@ def invent_survey(
     shares = [name for name in outcomes if counts[name].between(0, counts["base"]).all()]
     precision = _in_every_year(below.precision, psus)
     responses, fields, totals = [], [], {}
-    lasting = {
-        period: list(_indicators(own, precision, below.households, seed)) for period, own in psus.items()
-    }
+    lasting = {period: list(_indicators(own, precision, below, seed)) for period, own in psus.items()}
     for year, period in periods.items():
         own = psus[period]
         questions = [*_outcomes(own, counts.loc[year], shares, precision, below.households), *lasting[period]]
@@ -141,9 +141,17 @@ def _outcomes(
 
 
 def _indicators(
-    psus: pd.DataFrame, precision: PrecisionSettings, households: HouseholdSettings | None, seed: int
+    psus: pd.DataFrame, precision: PrecisionSettings, below: BelowPsu, seed: int
 ) -> Iterator[Question]:
-    for one in read_indicators(psus, precision, households) if precision.indicators else []:
+    """A guessed level lacks the mean of its PSU's segment effects, which so joins the PSU's own effect."""
+    share = (
+        0.0
+        if below.ground is None
+        else np.nan_to_num(Ground.of(psus, below.households, below.ground).segment_share)
+    )
+    for one in read_indicators(psus, precision, below.households) if precision.indicators else []:
+        moved = one.within * one.segment_icc * share * (not one.counted)
+        one = replace(one, between=one.between + moved, within=one.within - moved)
         columns = _columns(one.name)
         yield Question(
             replace(one, name=columns[0]), true_levels(one, psus["unit_id"].tolist(), seed), columns
