@@ -1,6 +1,6 @@
 """The [walk] section, which shapes the transition probabilities, and [draw], which uses them."""
 
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -9,6 +9,8 @@ from psuwalk.schemas.settings.section import Section
 Objective = Literal["pooled_variance", "proportional_jumps", "equal_jumps", "least_travel", "most_overlap"]
 Scheme = Literal["walk", "fixed", "fresh", "overlap"]
 Method = Literal["conditional_poisson", "systematic", "simple_random", "exponential"]
+SAMPLE_METHODS = (*get_args(Method), "adopted")
+"""How a sample came about: by one of the methods, or drawn elsewhere."""
 
 
 class WalkSettings(Section):

@@ -4,7 +4,7 @@ from typing import get_args
 
 import pandera.pandas as pa
 
-from psuwalk.schemas.settings.walk import Method, Scheme
+from psuwalk.schemas.settings.walk import SAMPLE_METHODS, Scheme
 from psuwalk.schemas.tables.table import Table
 
 
@@ -29,6 +29,10 @@ class Weights(Table):
         ge=1,
         description="Its place in the list that a systematic draw runs along. "
         "A plan without this column is drawn in the text order of its ids.",
+    )
+    independent_strands: bool | None = pa.Field(
+        description="If present, each strand moves on its own, and a PSU's flows sum to its share of the "
+        "stratum's probability."
     )
 
 
@@ -102,12 +106,14 @@ class Sample(Table):
         description="The distance from the strand's PSU of the year before. Missing in a design period's "
         "first year, and without coordinates.",
     )
-    method: str = pa.Field(isin=list(get_args(Method)), description="The method that drew the sample.")
+    method: str = pa.Field(
+        isin=list(SAMPLE_METHODS), description='The method that drew the sample, or "adopted".'
+    )
     scheme: str | None = pa.Field(
-        isin=list(get_args(Scheme)),
+        isin=[*get_args(Scheme), "independent"],
         nullable=True,
-        description="The scheme that led to this year's sample, if it was recorded. Estimates take the years "
-        "of a fresh draw as independent.",
+        description="The scheme that led to this year's sample, if it was recorded, or independent for "
+        "strands that move on their own. The variance of estimates depends on it.",
     )
 
     class Config:

@@ -19,7 +19,7 @@ _PUBLIC = {
         *("design_strata", "stratify", "allocate"),
         *("summarise_strata", "find_boundaries", "required_n"),
     ),
-    "walk": ("plan_walk", "draw_sample", "step_sample", "simulate", "carry_over", "Plan"),
+    "walk": ("plan_walk", "draw_sample", "step_sample", "adopt_sample", "simulate", "carry_over", "Plan"),
     "selection": ("draw_segments", "measure_ground"),
     "precision.expected": ("expect_precision",),
     "precision.sizing": ("size_sample",),

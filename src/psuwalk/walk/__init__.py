@@ -1,5 +1,6 @@
 """Draw PSUs and move them from year to year, keeping every probability of selection exact."""
 
+from psuwalk.walk.adoption import adopt_sample
 from psuwalk.walk.draw import draw_sample, simulate, step_sample
 from psuwalk.walk.plan import Plan
 from psuwalk.walk.planning import plan_walk
@@ -9,6 +10,7 @@ from psuwalk.walk.remarks import sample_notes
 __all__ = [
     "Overlap",
     "Plan",
+    "adopt_sample",
     "carry_over",
     "draw_sample",
     "measure_overlap",

@@ -14,7 +14,7 @@ from psuwalk.randomness import stream
 from psuwalk.schemas.settings.walk import DrawSettings
 from psuwalk.walk.arrays import Integers
 from psuwalk.walk.placing import check_method, place
-from psuwalk.walk.plan import Layout, Plan, Stratum
+from psuwalk.walk.plan import ANY_JOINT_LAW, FROM_ELSEWHERE, Layout, Plan, Stratum
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,9 @@ def advance(
     """A stratum's strands a year later."""
     if settings.scheme == "walk":
         states = strands.states.copy()
-        hops = layout.chain.move(states, generator)
+        # To the kernel, an independent strand is a sample of its own, with no other to step over.
+        apart = states.reshape(-1, 1) if layout.independent else states
+        hops = layout.chain.move(apart, generator).reshape(states.shape)
         return Strands(layout.chain.state_unit[states], states, hops)
     if settings.scheme == "fresh":
         return Strands.standing(place(stratum, settings.method, generator, len(strands.units))[0])
@@ -112,6 +114,7 @@ def to_table(
 ) -> pd.DataFrame:
     """The rows of strands [year, strand]. `before` holds their units in the year before the first."""
     years, n_strands = sample.units.shape
+    carried = settings.scheme in ("walk", "overlap")
     units, states = sample.units.ravel(), sample.states.ravel()
     previous = np.full(len(units), -1)
     if (states >= 0).any():
@@ -133,7 +136,7 @@ def to_table(
             "hops": sample.hops.ravel(),
             "moved_km": moved_km,
             "method": settings.method,
-            "scheme": settings.scheme,
+            "scheme": "independent" if layout.independent and carried else settings.scheme,
         }
     )
 
@@ -154,8 +157,13 @@ def _waves(
 
 
 def _read_states(layout: Layout, rows: pd.DataFrame, units: Integers) -> Integers:
-    if (rows["method"] == "systematic").any():
-        raise InputError("A systematic sample cannot walk: its probabilities would not be kept.")
+    if not layout.independent and (methods := set(rows["method"]).intersection(ANY_JOINT_LAW)):
+        raise InputError(
+            f"The {min(methods)} sample cannot walk under this plan: its probabilities would not be kept. "
+            "Make the plan with independent_strands=True."
+        )
+    if "previous_id" not in rows:
+        raise InputError(f"The current sample lacks the column previous_id. {FROM_ELSEWHERE}")
     states = layout.chain.find(units, layout.ids.get_indexer(rows["previous_id"]))
     lost = (states < 0) & (layout.probability[units] < 1)
     if lost.any():

@@ -6,11 +6,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import InputError, list_offenders
+from psuwalk.errors import InputError, list_offenders, name_some
 from psuwalk.indexes import plain_index
 from psuwalk.notes import Note
+from psuwalk.schemas.settings.walk import SAMPLE_METHODS
 from psuwalk.walk.arrays import Floats, Integers
 from psuwalk.walk.chain import Chain
+
+FROM_ELSEWHERE = "A sample that psuwalk did not draw must go through adopt_sample first."
+ANY_JOINT_LAW = ("systematic", "adopted")
+"""These give no conditional Poisson sample, so only independent strands can walk on from them."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,8 @@ class Plan:
 
     def __post_init__(self) -> None:
         for name in ("weights", "transitions", "diagnostics"):
-            object.__setattr__(self, name, plain_index(getattr(self, name)))
+            if isinstance(table := getattr(self, name), pd.DataFrame):
+                object.__setattr__(self, name, plain_index(table))
 
 
 class Layout:
@@ -55,6 +61,9 @@ class Layout:
         self.probability: Floats = self.units["probability"].to_numpy()
         self._weight: Floats = self.units["poisson_weight"].to_numpy()
         self._transitions = plan.transitions
+        self.independent = "independent_strands" in self.units and bool(
+            self.units["independent_strands"].all()
+        )
         # A plan stored without this column draws in the text order of its ids, as it always has.
         sort_order = np.asarray(self.units.get("sort_order", self.units.index))
         self.strata: list[Stratum] = []
@@ -87,7 +96,10 @@ class Layout:
     @cached_property
     def chain(self) -> Chain:
         """The transitions as arrays, checked against the weights."""
-        return Chain.from_table(self._transitions, self.ids, self._weight)
+        weight = self._weight.copy()
+        for stratum in self.drawn_strata if self.independent else ():
+            weight[stratum.uncertain] = stratum.probability / stratum.n
+        return Chain.from_table(self._transitions, self.ids, weight)
 
     def certain_strands(self) -> Integers:
         """Each strand's unit if that is certain, else -1."""
@@ -98,6 +110,15 @@ class Layout:
 
     def read_year(self, current: pd.DataFrame) -> tuple[pd.DataFrame, Integers]:
         """One year's rows in the order of the strands, and their units, checked against this plan."""
+        if absent := [
+            name for name in ("year", "stratum", "strand", "unit_id", "method") if name not in current
+        ]:
+            raise InputError(f"The current sample lacks the columns {', '.join(absent)}. {FROM_ELSEWHERE}")
+        if unknown := set(current["method"]) - set(SAMPLE_METHODS):
+            raise InputError(
+                f"The current sample's method is {name_some(sorted(map(str, unknown)))}, which is none of "
+                f"{', '.join(SAMPLE_METHODS)}. {FROM_ELSEWHERE}"
+            )
         if current["year"].nunique() != 1:
             raise InputError(f"The current sample must hold one year, not {current['year'].nunique()}.")
         rows = current.sort_values(["stratum", "strand"], ignore_index=True)
@@ -112,7 +133,7 @@ class Layout:
         units, certain = self.ids.get_indexer(rows["unit_id"]), self.certain_strands()
         misplaced = (
             (units < 0)
-            | rows["unit_id"].duplicated().to_numpy()
+            | rows["unit_id"].duplicated().to_numpy() & (not self.independent)
             | (self.units["stratum"].to_numpy()[units] != self.strand_stratum.to_numpy())
             | np.where(certain >= 0, units != certain, self._weight[units] == 0)
         )

@@ -1,5 +1,7 @@
 """Plan the walk of every stratum, and gather the results in tables."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -34,7 +36,13 @@ DIAGNOSTICS: dict[str, tuple[str, object]] = {
 
 @any_index
 def plan_walk(
-    psus: pd.DataFrame, graph: Graph, settings: WalkSettings, *, solve: bool = True, mapper: Mapper = in_turn
+    psus: pd.DataFrame,
+    graph: Graph,
+    settings: WalkSettings,
+    *,
+    solve: bool = True,
+    independent_strands: bool = False,
+    mapper: Mapper = in_turn,
 ) -> Plan:
     """Calibrate each stratum's weights and solve for its transitions.
 
@@ -42,6 +50,9 @@ def plan_walk(
     have `size`, `longitude` and `latitude`, and must have the settings' variables. A PSU with probability 1
     keeps a strand of its own, and one with probability 0 is never visited. `graph` links the PSUs.
     With `solve=False`, for the schemes that do not walk, there are no transitions.
+
+    With `independent_strands`, each strand moves on its own, and two may meet in one PSU. Such a plan can
+    walk on from any first sample: see `adopt_sample`.
     """
     _check(psus, settings if solve else WalkSettings())
     units = pd.DataFrame(psus).astype({"stratum": "str", "unit_id": "str", "probability": "float64"})
@@ -51,6 +62,7 @@ def plan_walk(
     groups = sorted(units.iloc[uncertain].groupby("stratum").indices.items())
     members = {name: uncertain[rows] for name, rows in groups}
     jobs = _jobs(units, members, graph, settings if solve else None)
+    jobs = [replace(job, independent=independent_strands) for job in jobs]
     outcomes = dict(zip(members, mapper(plan_stratum, jobs), strict=True))
     _refuse_stays(outcomes)
 
@@ -61,6 +73,8 @@ def plan_walk(
     weights[POSITION] = units.reindex(columns=POSITION).astype("float64")
     weights["forces_stays"] = forces_stays
     weights["sort_order"] = _sort_order(units["unit_id"])
+    if independent_strands:
+        weights["independent_strands"] = True
     diagnostics = _diagnostics(units, outcomes)
     notes = plan_notes(weights, diagnostics, list(outcomes.values()), settings)
     return Plan(weights, _transitions(units, members, outcomes, settings.steps), diagnostics, notes)

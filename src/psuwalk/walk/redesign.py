@@ -12,8 +12,9 @@ from psuwalk.schemas.settings.walk import DrawSettings, Method
 from psuwalk.walk import poisson
 from psuwalk.walk.arrays import Flags, Floats, Integers
 from psuwalk.walk.draw import Strands, advance, to_table
+from psuwalk.walk.keyfitz import Handover, hand_over, plan_handovers
 from psuwalk.walk.placing import check_method, choose, deal
-from psuwalk.walk.plan import Layout, Plan, Stratum
+from psuwalk.walk.plan import ANY_JOINT_LAW, Layout, Plan, Stratum
 
 BELOW_ONE = np.nextafter(1.0, 0.0)
 
@@ -49,37 +50,31 @@ def carry_over(
     `fixed` and `fresh` draw independently. The result is wave 0 of the new period, whose seed must differ
     from that of every earlier period. Its `predecessor_id`, which estimates across the two periods need, is
     the old PSU whose random number drew the strand, before any move: missing if there was none.
+
+    Independent strands are carried over one by one, into a plan that has independent strands too.
     """
     old, new = Layout(old_plan), Layout(new_plan)
     check_method(new.drawn_strata, settings.method)
     rows, units = old.read_year(current)
+    source, inherited, handovers = np.full(len(new.ids), -1), np.empty(0), None
     if settings.scheme in ("walk", "overlap"):
-        if (rows["method"] == "systematic").any():
-            raise InputError(
-                "A systematic sample cannot be carried over with exact probabilities. "
-                'Redesign under scheme "fixed" or "fresh", which draw anew.'
-            )
-        source, inherited = _match(old, new, shared), _replay(old, units, settings.method, seed)
-    else:
-        source, inherited = np.full(len(new.ids), -1), np.empty(0)
+        source = _match(old, new, shared)
+        if old.independent or rows["method"].isin(ANY_JOINT_LAW).any():
+            handovers, units = _by_strand(old, new, source, units, seed)
+        else:
+            inherited = _replay(old, units, settings.method, seed)
 
     sample = Strands.standing(new.certain_strands()[None])
     drawn = sample.units[0].copy()
     for stratum in new.drawn_strata:
         generator = stream(seed, "redesign", stratum.name)
-        sources = source[stratum.uncertain]
-        numbers = generator.random(len(sources))
-        numbers[sources >= 0] = inherited[sources[sources >= 0]]
-        turns = np.where(sources >= 0, sources, len(old.ids))
-        order = np.argsort(stratum.sort_order if settings.method == "systematic" else turns, kind="stable")
-        chosen = choose(
-            stratum.probability[order],
-            stratum.weight[order],
-            stratum.n,
-            settings.method,
-            numbers[None, order],
-        )
-        strands = Strands.standing(deal(stratum.uncertain[order][chosen], generator.random((1, stratum.n))))
+        if handovers is None:
+            chosen = _by_numbers(stratum, source[stratum.uncertain], inherited, settings.method, generator)
+        else:
+            chosen = hand_over(stratum, handovers[stratum.name], units, generator.random((2, stratum.n)))[
+                None
+            ]
+        strands = Strands.standing(deal(chosen, generator.random((1, stratum.n))))
         drawn[stratum.strands] = strands.units[0]
         if settings.scheme == "walk":
             states = new.chain.enter(strands.units, generator.random((1, stratum.n)))
@@ -104,6 +99,37 @@ def measure_overlap(
         bound=float(np.minimum(before, after).sum()),
         independent=float((before * after).sum()),
     )
+
+
+def _by_numbers(
+    stratum: Stratum, sources: Integers, inherited: Floats, method: Method, generator: np.random.Generator
+) -> Integers:
+    """Draw the stratum in the old order, each unit with its partner's number or else a fresh one."""
+    numbers = generator.random(len(sources))
+    numbers[sources >= 0] = inherited[sources[sources >= 0]]
+    turns = np.where(sources >= 0, sources, len(inherited))
+    order = np.argsort(stratum.sort_order if method == "systematic" else turns, kind="stable")
+    chosen = choose(
+        stratum.probability[order], stratum.weight[order], stratum.n, method, numbers[None, order]
+    )
+    return stratum.uncertain[order][chosen]
+
+
+def _by_strand(
+    old: Layout, new: Layout, source: Integers, units: Integers, seed: int
+) -> tuple[dict[str, Handover], Integers]:
+    """The handovers, and the old units dealt anew, so that no strand favours any."""
+    if not new.independent:
+        raise InputError(
+            "Independent strands, an adopted sample or a systematic sample cannot be carried over into this "
+            "plan with exact probabilities. Make it with independent_strands=True, or redesign under scheme "
+            '"fixed" or "fresh", which draw anew.'
+        )
+    units = units.copy()
+    for stratum in old.drawn_strata:
+        numbers = stream(seed, "replay", stratum.name).random((1, stratum.n))
+        units[stratum.strands] = deal(units[None, stratum.strands], numbers)[0]
+    return plan_handovers(old, new, source), units
 
 
 def _match(old: Layout, new: Layout, shared: pd.DataFrame) -> Integers:

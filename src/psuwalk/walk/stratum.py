@@ -31,6 +31,8 @@ class Job:
     counts: Floats
     position: Floats
     settings: WalkSettings | None
+    independent: bool = False
+    """Whether each strand is to move on its own."""
 
 
 @dataclass
@@ -57,8 +59,10 @@ def plan_stratum(job: Job) -> Outcome:
         n = round(job.probability.sum())
         weight, error = poisson.calibrate(job.probability, n)
         outcome = Outcome(weight, np.zeros(len(weight), dtype=bool), {"calibration_error": error})
-        if job.settings is not None:
-            _add_walk(outcome, job, job.settings, _mobile_weight(weight, n))
+        if job.settings is not None and job.independent:
+            _add_walk(outcome, job, job.settings, job.probability / n, job.probability / n)
+        elif job.settings is not None:
+            _add_walk(outcome, job, job.settings, weight, _mobile_weight(weight, n))
     except PsuwalkError as error:
         raise PsuwalkError(f"Stratum {job.name}: {error}") from error
     return outcome
@@ -74,8 +78,8 @@ def _mobile_weight(weight: Floats, n: int) -> Floats:
     return np.minimum(weight, MOBILE_LIMIT * surely_free)
 
 
-def _add_walk(outcome: Outcome, job: Job, settings: WalkSettings, mobile: Floats) -> None:
-    weight = outcome.weight
+def _add_walk(outcome: Outcome, job: Job, settings: WalkSettings, weight: Floats, mobile: Floats) -> None:
+    """Find flows that keep `weight`, of which `mobile` may move."""
     graph = links.keep_nearest(job.graph, job.position, max(settings.max_links, settings.min_links))
     outcome.dropped_links = len(job.graph.first) - len(graph.first)
     graph = links.add_nearest(graph, job.position, settings.min_links)

@@ -105,10 +105,14 @@ def _list_segments(visits: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame
     """The visits, with a row for each of their sampled segments."""
     needed = ["year", "unit_id", "segment_id", "segment_probability", "household_rate"]
     require_columns(segments, needed, "the sample of segments")
+    if visits.duplicated(["year", "psu"]).any():
+        require_columns(segments, ["strand"], "the sample of segments of a PSU with two hits")
+        needed.append("strand")
     field = (
         segments[needed].rename(columns={"unit_id": "psu"}).assign(households=segments.get("size", np.nan))
     )
-    pieces = visits.merge(field, how="left", on=["year", "psu"])
+    field = field.rename(columns={"strand": "hit"})
+    pieces = visits.merge(field, how="left", on=list(field.columns.intersection(["year", "psu", "hit"])))
     pieces["expected_weight"] = (
         pieces.pop("households") / pieces["probability"] / pieces["segment_probability"]
     )
@@ -122,13 +126,16 @@ def _find_pieces(responses: pd.DataFrame, pieces: pd.DataFrame, columns: Respons
     ids = {"psu": columns.psu} if columns.psu in responses else {}
     if "segment_id" in pieces and columns.segment is not None:
         ids["segment_id"] = columns.segment
+    if pieces.duplicated(["year", "psu", *pieces.columns.intersection(["segment_id"])]).any():
+        require_columns(responses, ["strand"], "the responses, which need it where a PSU has two hits")
+        ids = {"hit": "strand"} | ids
     given = responses[list(ids.values())].set_axis(list(ids), axis=1)
     given = Classes.of(given.assign(year=as_numbers(responses[columns.year])))
     wanted = pd.DataFrame(
         {"year": given.labels["year"].astype("int64")}
-        | {key: match_ids(given.labels[key], pieces[key].dropna()) for key in ids}
+        | {key: match_ids(given.labels[key], pieces[key].dropna().astype(str)) for key in ids}
     )
-    known = pieces[list(wanted)].dropna()
+    known = pieces[list(wanted)].dropna().astype(dict.fromkeys(ids, str))
     if known.duplicated().any():
         raise InputError(
             f'Segment ids repeat between PSUs, so the responses need the column "{columns.psu}" too.'
@@ -137,7 +144,7 @@ def _find_pieces(responses: pd.DataFrame, pieces: pd.DataFrame, columns: Respons
     strays = np.flatnonzero(np.isnan(found))
     if len(strays):
         counts, first = np.bincount(given.codes), one_of_each(given.codes)
-        words = {"psu": "PSU", "segment_id": "segment"}
+        words = {"hit": "strand", "psu": "PSU", "segment_id": "segment"}
         offenders = (
             ", ".join(f"{words[key]} {given.labels.at[stray, key]}" for key in ids)
             + f" in {given.labels.at[stray, 'year']}: {plural(counts[stray], 'row')}, from {place}"

@@ -13,8 +13,9 @@ from psuwalk.estimation.windows import Window
 from psuwalk.notes import Note
 from psuwalk.sampling import CERTAIN
 
-UNKNOWN, LINKED, FRESH = range(3)
-"""The schemes: not recorded; years that follow from one another; or each an independent draw."""
+UNKNOWN, LINKED, FRESH, INDEPENDENT = range(4)
+"""The schemes: not recorded; years that follow from one another; each year a draw of its own; or strands that
+move on their own, as if they were drawn with replacement."""
 WHOLE_PSU = {
     "period": 1,
     "scheme": UNKNOWN,

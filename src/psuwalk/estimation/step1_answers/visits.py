@@ -7,7 +7,7 @@ import pandas as pd
 
 from psuwalk.errors import name_some
 from psuwalk.estimation.faults import refuse, require_columns
-from psuwalk.estimation.step1_answers.survey import FRESH, LINKED, UNKNOWN, complete_cells
+from psuwalk.estimation.step1_answers.survey import FRESH, INDEPENDENT, LINKED, UNKNOWN, complete_cells
 from psuwalk.estimation.windows import Window
 from psuwalk.notes import Note
 from psuwalk.sampling import CERTAIN
@@ -25,7 +25,8 @@ def with_period(table: pd.DataFrame) -> pd.DataFrame:
 def list_visits(sample: pd.DataFrame, strata: pd.DataFrame) -> pd.DataFrame:
     """The cells of a `Survey` that observes whole PSUs: one for each PSU in each year.
 
-    `stratum` is the variance stratum, and `design_stratum` the one that the strand walks in.
+    `stratum` is the variance stratum, and `design_stratum` the one that the strand walks in. `hit` is
+    the strand's number there, which tells apart two visits to one PSU.
     """
     require_columns(sample, [*ORDER, "unit_id", "probability"], "the sample")
     require_columns(strata, ["stratum", "domain", "variance_stratum"], "the strata")
@@ -53,9 +54,14 @@ def list_visits(sample: pd.DataFrame, strata: pd.DataFrame) -> pd.DataFrame:
     name = visits["stratum"].astype(str) + "/" + visits["strand"].astype(str) + draw
     visits["name"] = name.mask(visits["period"] > 1, name + " of period " + visits["period"].astype(str))
     visits["variance_stratum"] = visits["variance_stratum"].astype(str) + draw
+    visits["hit"] = visits["strand"]
     visits["strand"] = visits.groupby(["period", draw, "stratum", "strand"]).ngroup()
     visits["chain"] = visits["strand"].map(_link_strands(visits))
-    visits["scheme"] = np.select([draw != "", visits["scheme"].notna()], [FRESH, LINKED], UNKNOWN)
+    visits["scheme"] = np.select(
+        [draw != "", visits["scheme"] == "independent", visits["scheme"].notna()],
+        [FRESH, INDEPENDENT, LINKED],
+        UNKNOWN,
+    )
     names = {"stratum": "design_stratum", "variance_stratum": "stratum", "unit_id": "psu"}
     return complete_cells(visits.rename(columns=names))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from psuwalk.estimation.coding import count_within
-from psuwalk.estimation.step1_answers.survey import UNKNOWN
+from psuwalk.estimation.step1_answers.survey import INDEPENDENT, UNKNOWN
 from psuwalk.estimation.step3_units.layout import VarianceLayout
 from psuwalk.estimation.windows import Window
 
@@ -15,6 +15,7 @@ UNCORRECTED = f"{HIGH}: PSUs with one sampled cluster get no finite population c
 LONE_CLUSTER = f"{HIGH}: a certainty PSU with one sampled cluster is set against its domain"
 LARGE_FRACTION = f"{HIGH}: a large share of the segments or households was sampled"
 UNKNOWN_SCHEME = f"{HIGH} if the PSUs were drawn afresh: they are taken to have walked"
+INDEPENDENT_STRANDS = f"{HIGH}: the strands are taken as independent, which their first draw was not"
 REGROUPED = f"{HIGH}: the strata changed between the years compared"
 JOINED = f"{HIGH}: the strata of a redesign are joined"
 SPLIT_CLUSTER = f"{LOW}: the respondents of a certainty PSU's one cluster are taken as independent"
@@ -48,6 +49,9 @@ def find_cautions(layout: VarianceLayout, window: Window, *, corrected: bool) ->
         return found | {
             UNCORRECTED: standing.unmeasured & (standing.probability > NOTABLE),
             LONE_CLUSTER: standing.inside & (clusters.count == 1),
+            INDEPENDENT_STRANDS: (cells["scheme"] == INDEPENDENT).to_numpy()
+            & ~certain
+            & (standing.probability > NOTABLE),
             REGROUPED: regrouped & bool(window.less),
             UNKNOWN_SCHEME: (standing.spared > NOTABLE) & (cells["scheme"] == UNKNOWN).to_numpy(),
         }

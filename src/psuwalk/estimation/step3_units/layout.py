@@ -45,7 +45,7 @@ def lay_out(cells: pd.DataFrame, window: Window) -> VarianceLayout:
     1. Between PSUs. The unit is the strand, with its total over all the years, in its variance stratum. Its
        correction is 1 - pi, with pi the mean probability of the PSUs that it visited. The only strand of a
        stratum is one draw, so it has no correction; the strata that it is collapsed with are brought to the
-       same size.
+       same size. Strands that move on their own have no correction either.
     2. Within certainty PSUs. Each year's visit is a stratum, and its clusters are the units.
     3. Within sampled PSUs. The correction in 1 takes away the share pi of the variance within the PSUs too,
        so that share is given back, from strata and units as in 2.

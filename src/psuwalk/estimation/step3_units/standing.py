@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.estimation.coding import count_within, number, one_of_each
+from psuwalk.estimation.step1_answers.survey import INDEPENDENT
 from psuwalk.estimation.step3_units.clusters import Clusters, list_clusters
 from psuwalk.estimation.windows import Window
 from psuwalk.sampling import CERTAIN
@@ -57,7 +58,8 @@ def find_standing(cells: pd.DataFrame, window: Window) -> Standing:
     visits = one_of_each(number(strand, cells["year"]))
     probability = np.bincount(strand[visits], cells["probability"].to_numpy()[visits])
     probability = (probability / np.bincount(strand[visits]))[strand]
-    certain, alone = probability >= CERTAIN, cells["alone"].to_numpy()
+    certain = probability >= CERTAIN
+    alone = np.isin(strand, strand[cells["alone"] | (cells["scheme"] == INDEPENDENT)])
 
     clusters = list_clusters(cells, strand, (cells["cluster_correction"].to_numpy() > 0) & (probability > 0))
     unmeasured = np.isin(strand, strand[clusters.subsampled & (clusters.count == 1) & ~certain & ~alone])
