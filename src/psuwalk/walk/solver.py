@@ -112,7 +112,7 @@ def _settle_ties(highs: highspy.Highs) -> Floats:
     values, activities = np.array(first.col_value), first.row_value
     held = np.flatnonzero(np.abs(first.col_dual) > TIED)
     for row in np.flatnonzero((np.abs(first.row_dual) > TIED) & np.isinf(highs.getLp().row_lower_)):
-        highs.changeRowBounds(row, activities[row], activities[row])
+        highs.changeRowBounds(int(row), activities[row], activities[row])
     highs.changeColsBounds(len(held), held, values[held], values[held])
     highs.changeColsCost(len(values), np.arange(len(values)), stream(0, "ties").random(len(values)))
     highs.run()
