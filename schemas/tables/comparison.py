@@ -17,23 +17,29 @@ def _error() -> Any:
     return _figure("The standard error that simulation leaves in the column before.", ge=0)
 
 
-class PrecisionTable(Table):
-    """How well each scheme estimates each outcome's total, by domain. Years and windows are averaged."""
-
+class _ByOutcome(Table):
     scheme: str = pa.Field(description="The scheme, or a variant such as walk_4_links or fixed_deep_1.")
     domain: str = pa.Field(description='The domain, or "all" for the whole population.')
     outcome: str = pa.Field(description="The outcome.")
     used_in_design: bool = pa.Field(description="Whether it is the size, or shaped the strata or the walk.")
     truth: float = pa.Field(description="The true pooled total, that of an average year.")
     df: int = pa.Field(ge=0, description=FREEDOM)
-    bias: float = pa.Field(description="The mean pooled estimate less the truth.")
-    bias_error: float = _error()
     one_year_variance: float = pa.Field(ge=0, description="The variance of one year's estimate.")
     one_year_variance_error: float = _error()
     pooled_variance: float = pa.Field(ge=0, description="The variance of the pooled estimate.")
     pooled_variance_error: float = _error()
     change_variance: float = pa.Field(ge=0, description="The variance of the change from a year to the next.")
     change_variance_error: float = _error()
+
+    class Config:
+        unique = ("scheme", "domain", "outcome")
+
+
+class PrecisionTable(_ByOutcome):
+    """How well each scheme estimates each outcome's total, by domain. Years and windows are averaged."""
+
+    bias: float = pa.Field(description="The mean pooled estimate less the truth.")
+    bias_error: float = _error()
     variance_ratio: float = _figure("The mean estimated pooled variance over the true one.", ge=0)
     variance_ratio_error: float = _error()
     coverage: float = _figure("The share of intervals that hold the pooled truth, if it varies.", ge=0, le=1)
@@ -43,9 +49,6 @@ class PrecisionTable(Table):
         "Missing where that is not above twice its simulation error."
     )
     gain_error: float = _error()
-
-    class Config:
-        unique = ("scheme", "domain", "outcome")
 
 
 class _Travel(Table):
@@ -152,26 +155,11 @@ class EqualCostTable(Table):
     placeholder_prices: bool = pa.Field(description="Whether any price in the costs is a placeholder.")
 
 
-class EqualCostPrecisionTable(Table):
+class EqualCostPrecisionTable(_ByOutcome):
     """How well each scheme estimates each outcome's total at the design's own cost, over all stages."""
 
-    scheme: str = pa.Field(description="The scheme or variant.")
-    domain: str = pa.Field(description='The domain, or "all" for the whole population.')
-    outcome: str = pa.Field(description="The outcome.")
-    used_in_design: bool = pa.Field(description="Whether it is the size, or shaped the strata or the walk.")
-    truth: float = pa.Field(description="The true pooled total, that of an average year.")
     psus: int = pa.Field(ge=0, description="The PSUs sampled each year.")
-    df: int = pa.Field(ge=0, description=FREEDOM)
-    one_year_variance: float = pa.Field(ge=0, description="The variance of one year's estimate.")
-    one_year_variance_error: float = _error()
-    pooled_variance: float = pa.Field(ge=0, description="The variance of the pooled estimate.")
-    pooled_variance_error: float = _error()
-    change_variance: float = pa.Field(ge=0, description="The variance of the change from a year to the next.")
-    change_variance_error: float = _error()
     coverage: float = _figure(
         "The share of intervals that hold the truth if PSUs are observed whole.", ge=0, le=1
     )
     coverage_error: float = _error()
-
-    class Config:
-        unique = ("scheme", "domain", "outcome")

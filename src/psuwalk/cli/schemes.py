@@ -1,6 +1,6 @@
 """A comparison of schemes, as tables short enough for a terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from textwrap import fill
 from typing import Any
 
@@ -12,7 +12,7 @@ TABLES = ("comparison", "comparison_precision", "equal_cost")
 WIDTH = 105
 
 
-def show_comparison(tables: Mapping[str, list[Row]], design: dict[str, Any]) -> None:
+def show_comparison(tables: Mapping[str, Sequence[Row]], design: dict[str, Any]) -> None:
     """From the rows of `TABLES`, and the design as the manifest has it."""
     worst = {
         name: own[0]["coverage"] for name, own in single_intervals(tables["comparison_precision"]).items()
@@ -40,7 +40,7 @@ def show_comparison(tables: Mapping[str, list[Row]], design: dict[str, Any]) -> 
         _show_equal_cost(rows, design)
 
 
-def _show_equal_cost(rows: list[Row], design: dict[str, Any]) -> None:
+def _show_equal_cost(rows: Sequence[Row], design: dict[str, Any]) -> None:
     households = any(row["households"] for row in rows)
     stages = "Over all stages" if households else "The first stage only (the design has no [households])"
     budget = next(row["cost"] for row in rows if row["as_designed"])
@@ -64,7 +64,7 @@ def _show_equal_cost(rows: list[Row], design: dict[str, Any]) -> None:
     _say(*judge_walk(rows))
 
 
-def _show(rows: list[Row], **columns: tuple[str, str]) -> None:
+def _show(rows: Sequence[Row], **columns: tuple[str, str]) -> None:
     def cells(row: Row) -> list[str]:
         return ["-" if row[key] is None else form.format(row[key]) for key, (_, form) in columns.items()]
 

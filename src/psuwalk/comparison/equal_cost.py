@@ -19,6 +19,7 @@ from psuwalk.errors import InputError, name_some, plural
 from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
+from psuwalk.precision.indicators import Indicator
 from psuwalk.precision.stages import plan_last_stages
 from psuwalk.sampling.sums import divide
 from psuwalk.schemas.settings.comparison import CompareSettings
@@ -73,7 +74,8 @@ def compare_at_equal_cost(
     costs = costs.with_compare_prices(settings.new_psu_cost, settings.kilometre_cost)
     stages = plan_last_stages(design.psus, households, segments, ground)
     design, notes = _with_blocks(design, set(design.psus["domain"][np.isnan(stages.households)]))
-    outcomes, indicators = design.outcomes(settings.outcomes), []
+    outcomes = design.outcomes(settings.outcomes)
+    indicators: list[Indicator] = []
     if households or segments:
         outcomes, indicators, left_out = as_indicators(
             outcomes, design.psus, precision or PrecisionSettings(), households, segmented=bool(segments)

@@ -86,4 +86,6 @@ class Survey:
         return plan_last_stages(psus, self.households, segments, self.ground)
 
     def _by_domain(self, values: Floats | pd.Series) -> Floats:
-        return np.bincount(self.domains.get_indexer(self.psus["domain"]), values, len(self.domains))
+        return np.bincount(self.domains.get_indexer(self.psus["domain"]), values, len(self.domains)).astype(
+            float
+        )

@@ -6,7 +6,7 @@ from psuwalk.report.blocks import Column, Section, Table, plot_column
 from psuwalk.report.comparison import ERRORS, scheme_column, simulated_years, with_errors
 from psuwalk.report.contents import Contents
 from psuwalk.report.schemes import paying_prices
-from psuwalk.report.wording import exact, number, percent, sentences
+from psuwalk.report.wording import exact, listed, number, percent, sentences
 
 _ratio = partial(number, decimals=3)
 
@@ -75,3 +75,36 @@ def _outcomes(contents: Contents) -> Table:
     schemes = rows.drop_duplicates("scheme")
     first = [scheme_column(schemes), Column("PSUs", list(map(number, schemes["psus"])))]
     return Table("Pooled CV at equal cost", [*first, *columns], "equal_cost_precision")
+
+
+def describe_simulation(contents: Contents) -> str:
+    """The paragraph of the methods on how both comparisons were made."""
+    design, precision = contents.design, contents.tables["comparison_precision"]
+    settings, schemes = design.compare, list(contents.tables["comparison"]["scheme"])
+    used = precision.groupby("outcome", sort=False)["used_in_design"].any()
+    averaged = used.index if used.all() else used.index[~used]
+    return sentences(
+        f"Under each scheme, {settings.replicates:,} samples of {simulated_years(contents)} years were "
+        f"simulated with seed {design.seed}, by the code that draws the real sample.",
+        "With the same number of PSUs, whole PSUs were observed, so the variances are of the first stage.",
+        "equal_cost" in contents.tables
+        and "At equal cost, each scheme had as many PSUs in each domain as the design's own cost buys there, "
+        "in the design's strata. What whole numbers left over was made up by taking variance to fall in "
+        "proportion as cost rises. A staggered redraw draws each strand anew in its turn. A nested design "
+        "keeps large PSUs, made of neighbouring ones, and visits their members in turn.",
+        "equal_cost" in contents.tables
+        and (design.households or design.segments)
+        and "The variance within PSUs was added by formula, each outcome being a household's yes or no.",
+        f"Totals were pooled over {settings.window} years, and intervals were at "
+        f"{exact(100 * settings.confidence)}%.",
+        f"Summary figures are means over {listed(averaged, 30)}, which the design "
+        f"{'used' if used.all() else 'did not use'}"
+        + (", and then over the domains, each counting once." if contents.has_domains else "."),
+        any(scheme.endswith("_links") for scheme in schemes)
+        and "A walk with links may also step to the nearest PSUs of its stratum, until each PSU has so many.",
+        any(scheme.startswith("fixed_deep") for scheme in schemes)
+        and "A fixed design with so many per stratum has as many PSUs in each domain, but is stratified "
+        "anew.",
+        "Distances are between the PSUs' centres. Simulation errors come from a jackknife over groups of "
+        "samples, and do not cover what another seed would do to the strata.",
+    )
