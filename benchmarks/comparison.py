@@ -232,7 +232,7 @@ def first_stage() -> None:
 
 
 def change_and_stays(result: Comparison, overrides: tuple[str, ...]) -> list[str]:
-    states = result.precision.query("domain != 'all'").set_index(["scheme", "domain", "outcome"])
+    states = result.precision.query("domain != 'all'").set_index(["scheme", "domain", "outcome"]).sort_index()
     relative = (states["change_variance"].unstack("scheme").T / states.loc["fixed", "one_year_variance"]).T
     yearly = relative[relative.index.isin(["births", "deaths"], level="outcome")]
     tables = planned(*overrides)
