@@ -191,7 +191,11 @@ class Method:
                     "--replicate-weights needs their method: --variance jackknife, bootstrap or fay."
                 )
             return settings
-        replicates = {"method": self.variance, "count": self.replicates, "center": self.center}
+        replicates: dict[str, Any] = {
+            "method": self.variance,
+            "count": self.replicates,
+            "center": self.center,
+        }
         replicates |= {} if self.rho is None else {"rho": self.rho}
         return settings | {"variance": "replicates", "replicates": replicates}
 
@@ -273,11 +277,12 @@ def estimate(
     replicates = [
         name for each in patterns for name in find_columns(each, list(file.data)) if name not in named
     ]
+    design: dict[str, Any] = vars(columns) | {"stratum": strata}
     result = estimate_table(
         with_places(file),
         settings,
         weight=weight,
-        **vars(columns) | {"stratum": strata},
+        **design,
         replicate_weights=method.supplied(replicates),
         controls=controls,
         seed=seed,
