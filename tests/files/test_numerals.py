@@ -13,15 +13,40 @@ def column(values, delimiter=";", **others):
 
 @pytest.mark.parametrize("mark", ",.")
 @pytest.mark.parametrize("delimiter", ",;")
-@pytest.mark.parametrize("values", [[873, 3540, 12047], [873, 3541, 12047], [42, 3540]])
+@pytest.mark.parametrize("values", [[873, 3540, 12047], [42, 3540]])
 def test_whole_numbers_beside_groups_of_three_show_thousands(read, mark, delimiter, values):
     written = [f'"{value:,}"'.replace(",", mark) for value in values]
     assert read(column(written, delimiter), numbers=["pop"]).data["pop"].tolist() == values
 
 
+@pytest.mark.parametrize(("mark", "delimiter"), [",,", ",;", ".;"])
+def test_hundreds_that_lead_up_to_the_groups_show_thousands(read, mark, delimiter):
+    written = ["873", f'"3{mark}541"', f'"12{mark}047"']
+    assert read(column(written, delimiter), numbers=["pop"]).data["pop"].tolist() == [873, 3541, 12047]
+
+
+@pytest.mark.parametrize(("values", "doubted"), [([125, 33.333, 66.667], False), ([250, 1.667, 2.333], True)])
+def test_weights_rounded_to_three_places_keep_their_decimal_point(read, values, doubted):
+    loaded = read(column(values, ",", income=['"12,000"'] * 3), numbers=["pop", "income"])
+    assert loaded.data.to_dict("list") == {"pop": values, "income": [12000] * 3}
+    assert ("three decimals" in said(loaded, "warning")) == doubted
+
+
+@pytest.mark.parametrize("codes", [["1.1", "1.10"], ["1.9", "2.20"], ["1E2", "100"], ["1", "1,3"]])
+def test_classes_that_numbers_would_merge_or_misspell_stay_text(read, codes):
+    classes = read(column([f'"{code}"' for code in [*codes, "NA"]], ","), codes=["pop"]).data["pop"]
+    assert classes.dropna().tolist() == codes
+
+
+@pytest.mark.parametrize("written", [["1", "1.5", "2.0"], ["1.00", "1.50", "2.00"], ["1", "1,5", "2"]])
+def test_classes_that_are_plain_numbers_are_numbers(read, written):
+    assert read(column(written), codes=["pop"]).data["pop"].tolist() == [1, 1.5, 2]
+
+
 @pytest.mark.parametrize(
     "content",
     [
+        column(["125", "33,333", "66,667"]),
         column(["0", "1,250", "2,125"]),
         column(["999", "1,250", "2,125"]),
         column(["8730", "3,540", "12,047"]),

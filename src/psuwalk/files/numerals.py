@@ -47,11 +47,11 @@ def decimal_marks_shown(text: pa.Array) -> dict[str, int]:
     return {mark: count for mark, count in counts.items() if count}
 
 
-def shows_thousands(text: pa.Array) -> bool:
+def shows_thousands(text: pa.Array, *, surely: bool = False) -> bool:
     """Whether a column in which every mark has three digits after it shows those to be thousands.
 
-    Whatever writes 3.54 as 3,540 writes 873 as 873,000. And a column whose fractions all run to three places
-    would hardly have a whole number in the hundreds.
+    Whatever writes 3.54 as 3,540 writes 873 as 873,000, so a final zero `surely` shows it. Failing that,
+    the whole numbers must lead up to the thousands, as 873 does to 3,541. Weights of 125 and 33.333 do not.
     """
     marked = text.filter(matches(text, EITHER_WAY))
     bare = np.asarray(text.filter(matches(text, "[1-9][0-9]+")).cast(pa.float64()))
@@ -60,7 +60,19 @@ def shows_thousands(text: pa.Array) -> bool:
     grouped_from = 1000 if matches(marked, "[^0-9]?[0-9][.,].*").any() else 10_000
     if not len(bare) or bare.max() >= grouped_from or matches(marked, ".*,.*").mean() % 1:
         return False
-    return bool(matches(marked, ".*0").any() or (len(pc.unique(marked)) > 1 and bare.max() > 100))
+    if matches(marked, ".*0").any():
+        return True
+    sizes = np.asarray(pc.replace_substring_regex(pc.unique(marked), "[^0-9]", "").cast(pa.float64()))
+    return not surely and len(sizes) > 1 and bool(sizes.min() < 10 * bare.max())
+
+
+def spelling_tells(text: pa.Array, *, commas_list: bool) -> bool:
+    """Whether classes that look like numbers are codes: 1.10 beside 1.2, 1E2, or a list such as 1,3."""
+    text = pc.unique(text.drop_null())
+    if matches(text, ".*[0-9][eE].*").any() or (commas_list and matches(text, ".*,[0-9]{1,2}").any()):
+        return True
+    fractions = pc.replace_substring_regex(text.filter(matches(text, ".*[.,][0-9]+")), ".*[.,]", "")
+    return len(pc.unique(pc.utf8_length(fractions))) > 1 and bool(matches(fractions, ".*[1-9]0+").any())
 
 
 def to_floats(text: pa.Array, decimal: str) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:

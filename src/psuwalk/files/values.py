@@ -25,6 +25,7 @@ from psuwalk.files.numerals import (
     has_bytes,
     matches,
     shows_thousands,
+    spelling_tells,
     to_floats,
 )
 from psuwalk.files.text import as_ids, as_text, blank_out, is_decimal, spell, trim
@@ -124,9 +125,11 @@ class Columns:
 
     def classes(self, column: str) -> pd.Series:
         """As `infer`, but NA is also missing among numbers that stay text, such as 01 and 02."""
-        values = self.infer(column)
-        if values.dtype != "str":
-            return values
+        _, text = self._separate(self.cells.data[column])
+        if text is None or not spelling_tells(text, commas_list=bool(self.cells.point_because)):
+            values = self.infer(column)
+            if values.dtype != "str":
+                return values
         values = self.labels(column, optional=True)
         usual = values.isin(USUAL_MISSING)
         if usual.any() and matches(pa.array(values[~usual].dropna()), ANY_NUMBER).all():
@@ -207,17 +210,19 @@ class Columns:
             return "."
         example = text[int(unsure.argmax())].as_py()
         mark, elsewhere = "." if "." in example else ",", self._marks_elsewhere(column)
-        if not matches(text, f".*[{OTHER_MARK[mark]}].*").any() and shows_thousands(text):
+        if not matches(text, f".*[{OTHER_MARK[mark]}].*").any() and self._shows_thousands(text):
             if mark in elsewhere:
                 raise InputError(_ambiguous(self.cells, column, unsure, example))
             self._guess(f'took "{mark}" to part thousands, as the smaller numbers have no decimals', column)
             return OTHER_MARK[mark]
         if self.cells.point_because and mark == ".":
             self._guess(f'took "." as the decimal mark, as {self.cells.point_because}', column)
-            if "," in elsewhere:  # That settles nothing, as "1,2" may be a list of answers.
+            # Commas elsewhere settle nothing, as "1,2" may be a list of answers.
+            if "," in elsewhere or shows_thousands(text):
+                doubt = "others seem to have decimal commas" if "," in elsewhere else "large values have none"
                 self._warnings.append(
-                    f'took {example} in column "{column}" to have three decimals, though others seem to '
-                    f'have decimal commas. If it means thousands, set {setting("decimal")} to ",".'
+                    f'took {example} in column "{column}" to have three decimals, though {doubt}. '
+                    f'If it means thousands, set {setting("decimal")} to ",".'
                 )
             return "."
         if len(elsewhere) != 1:
@@ -226,11 +231,15 @@ class Columns:
         self._guess(f'took "{decimal}" as the decimal mark, as other columns show it to be', column)
         return decimal
 
+    def _shows_thousands(self, text: pa.Array) -> bool:
+        """Where the format has decimal points, only sure evidence makes a point part thousands."""
+        return shows_thousands(text, surely=bool(self.cells.point_because and matches(text, r".*\..*").any()))
+
     def _marks_elsewhere(self, column: str) -> set[str]:
         marks: set[str] = set()
         for text in self._numeric_columns(but=column):
             shown = set(decimal_marks_shown(text))
-            if not shown and shows_thousands(text):
+            if not shown and self._shows_thousands(text):
                 shown = {"." if matches(text, ".*,.*").any() else ","}
             elif self.cells.point_because and matches(text, r"[-+]?[0-9]+\.[0-9]+").any():
                 shown.add(".")
