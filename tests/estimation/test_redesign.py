@@ -92,3 +92,19 @@ def test_a_group_inside_one_psu_stays_so_when_its_stratum_is_renamed():
     renamed = STRATA.assign(variance_stratum="new " + STRATA["variance_stratum"])
     row = pick(survey(STRATA, renamed, by="unit_id").estimates, unit_id=BEFORE["unit_id"].iloc[0])
     assert np.isnan(row["se"]) and "inside one sampled PSU" in row["remark"]
+
+
+@pytest.mark.parametrize("variance", ["corrected", "with_replacement"])
+@pytest.mark.parametrize("psus", [{"a": 1.0}, {"a": 0.6, "b": 0.6}])
+def test_segments_that_are_used_again_after_a_redesign_add_no_information(psus, variance):
+    first = pd.DataFrame({"unit_id": list(psus), "probability": psus.values(), "strand": range(len(psus))})
+    sample = pd.concat([first.assign(year=year, period=year) for year in (1, 2)]).assign(stratum="s")
+    strata = pd.DataFrame({"period": [1, 2], "stratum": "s", "domain": "d", "variance_stratum": "s"})
+    field = sample[["year", "unit_id"]].merge(pd.DataFrame({"place": range(6)}), how="cross")
+    field["segment_id"] = field["unit_id"] + field["place"].astype(str)
+    responses = field[["year", "segment_id"]].assign(y=np.tile(np.arange(len(field) // 2) ** 2 % 11, 2))
+    field = field.assign(segment_probability=0.05, household_rate=0.5)
+    settings = EstimationSettings(totals=["y"], windows=[1, "1-2"], differences=[[2, 1]], variance=variance)
+    found = estimate_survey(responses, sample, strata, settings, segments=field).estimates
+    one, pooled, change = found.query("domain == 'all'").itertuples()
+    assert (pooled.se, pooled.df, change.se) == pytest.approx((one.se, one.df, 0))

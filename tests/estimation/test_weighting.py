@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from psuwalk.errors import InputError
-from psuwalk.estimation import EstimationSettings, estimate_survey
+from psuwalk.estimation import EstimationSettings, estimate_survey, estimate_table
 from tests.estimation.designs import (
     estimate,
     pick,
@@ -214,3 +214,14 @@ def test_replicates_that_cannot_be_made_are_refused():
         estimate(rare, named([SEX]), **replicated("jackknife"))
     with pytest.raises(InputError, match="too many to hold"):
         estimate(DATA, **replicated("bootstrap", count=10_000_000))
+
+
+@pytest.mark.parametrize(
+    ("weights", "warned"), [([np.nan, 10], True), ([0, 0], True), ([0, 10], False), ([10, 10], False)]
+)
+def test_nonrespondents_with_no_weight_to_pass_on_are_warned_of(weights, warned):
+    data = pd.DataFrame({"w": [10, 10, 10, *weights], "r": [1, 1, 1, 0, 0], "y": [1, 2, 3, None, None]})
+    notes = estimate_table(
+        data, EstimationSettings(totals=["y"], nonresponse={"responded": "r"}), weight="w"
+    ).notes
+    assert any(note.level == "warning" and "nonrespondent" in note.message for note in notes) == warned

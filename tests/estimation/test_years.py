@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from psuwalk.errors import InputError
-from psuwalk.estimation import EstimationSettings, rehearse
+from psuwalk.estimation import EstimationSettings, estimate_table, rehearse
 from psuwalk.estimation.step5_tables import gaps
 from tests.estimation.designs import estimate, pick, small_design, weighted_table
 
@@ -178,3 +178,14 @@ def test_a_domain_that_a_redesign_adds_marks_the_whole():
     result = rehearse(psus, sample, strata, settings)
     assert marked(result, gaps.OTHER_DOMAINS, "window", "domain") == {("2016 minus 2015", "all")}
     assert "C lacks 2015" in warnings(result)
+
+
+def test_a_fiscal_year_does_not_take_in_the_next_one():
+    data = pd.DataFrame(
+        {"year": np.repeat(["2015-2016", "2016-2017", "2017-2018"], 2), "y": [0, 2, 10, 12, 40, 42], "w": 5.0}
+    )
+    settings = EstimationSettings(
+        means=["y"], windows=["2015-2016", "2015-2017"], differences=[["2016-2017", "2015-2016"]]
+    )
+    found = estimate_table(data, settings, weight="w", year="year").estimates.set_index("window")["estimate"]
+    assert found.to_dict() == pytest.approx({"2015-2016": 1, "2015-2017": 6, "2016-2017 minus 2015-2016": 10})

@@ -67,10 +67,15 @@ def choose_windows(
         name = " minus ".join(name_years(covered(side)) for side in sides)
         return Window(name, sides[0], sides[1] if len(sides) > 1 else (), lengths)
 
+    def meant(years: Years) -> Years:
+        """Cycles may overlap, as fiscal years do, and then 2015-2016 does not take in 2016-2017."""
+        within = tuple(year for year, cycle in calendar.items() if {*cycle} <= {*years})
+        return within if covered(within) == {*years} else tuple(year for year in years if year in calendar)
+
     named, faults = [], []
     for texts in [*((each,) for each in settings.windows), *settings.differences]:
         wanted = [window_years(text) for text in texts]
-        sides = [tuple(year for year in side if year in calendar) for side in wanted]
+        sides = [meant(side) for side in wanted]
         named.append(window(*sides))
         if absent := {
             year for own, side in zip(wanted, sides, strict=True) for year in {*own} - covered(side)

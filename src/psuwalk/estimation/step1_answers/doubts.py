@@ -11,6 +11,7 @@ from psuwalk.estimation.faults import as_numbers
 from psuwalk.estimation.step1_answers.survey import Survey
 from psuwalk.estimation.windows import Window
 from psuwalk.notes import Note
+from psuwalk.schemas.settings.estimation import EstimationSettings
 
 ROUNDED = 1.02
 """A weight times its PSU's probability can reach this by the rounding of either."""
@@ -36,6 +37,19 @@ def weightless_notes(data: pd.DataFrame, weight: str, answers: Sequence[str]) ->
         "estimate, though they still count as sampled in the variance."
     )
     return [Note("note", message)] if count else []
+
+
+def doubt_nonrespondents(data: pd.DataFrame, weight: str, settings: EstimationSettings) -> list[Note]:
+    """Warn of nonrespondents who have no weight to pass on. A 0 beside others marks an ineligible case."""
+    if settings.nonresponse is None or settings.nonresponse.responded not in data:
+        return []
+    weights = as_numbers(data[weight])[as_numbers(data[settings.nonresponse.responded]) == 0]
+    count = int(np.isnan(weights).sum()) if (weights > 0).any() else len(weights)
+    message = (
+        f'{plural(count, "nonrespondent has", "nonrespondents have")} no "{weight}", so the adjustment for '
+        "nonresponse passes them over and totals fall short. If they are eligible, give their base weights."
+    )
+    return [Note("warning", message)] if count else []
 
 
 def doubt_design(survey: Survey, windows: Sequence[Window], names: Mapping[str, str]) -> Iterator[Note]:

@@ -16,7 +16,7 @@ from psuwalk.estimation.faults import (
     year_faults,
 )
 from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
-from psuwalk.estimation.step1_answers.doubts import weightless_notes
+from psuwalk.estimation.step1_answers.doubts import doubt_nonrespondents, weightless_notes
 from psuwalk.estimation.step1_answers.survey import Answers, Survey, mark_weightless, split_lone_clusters
 from psuwalk.estimation.step1_answers.visits import list_visits, redesign_notes
 from psuwalk.estimation.windows import choose_windows, name_years, year_group_notes
@@ -58,6 +58,7 @@ def answers_from_responses(
         notes += weightless_notes(
             responses, columns.weight, [*numeric_columns(settings), *settings.proportions]
         )
+        notes += doubt_nonrespondents(responses, columns.weight, settings)
     if columns.weight is not None and "household_rate" in pieces:
         notes += _doubled_weight_notes(responses[columns.weight], pieces.iloc[piece])
     if uncovered := set(visits["year"]) - covered:

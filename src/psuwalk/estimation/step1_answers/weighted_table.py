@@ -11,7 +11,12 @@ from psuwalk.errors import InputError, raise_faults
 from psuwalk.estimation.coding import Classes, count_codes, count_within, number, one_of_each, spell_all
 from psuwalk.estimation.faults import as_numbers, require_columns, row_faults, weight_faults, year_faults
 from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
-from psuwalk.estimation.step1_answers.doubts import doubt_design, is_scaled, weightless_notes
+from psuwalk.estimation.step1_answers.doubts import (
+    doubt_design,
+    doubt_nonrespondents,
+    is_scaled,
+    weightless_notes,
+)
 from psuwalk.estimation.step1_answers.supplied import Supplied, read_replicates
 from psuwalk.estimation.step1_answers.survey import (
     Answers,
@@ -52,6 +57,7 @@ def answers_from_table(
     weights = as_numbers(data[weight])
     kept = slice(None) if (weights > 0).all() else weights > 0
     rows, notes = data.iloc[kept], weightless_notes(data, weight, asked)
+    notes += doubt_nonrespondents(data, weight, settings)
     replicates = None
     if supplied:
         assert settings.replicates is not None

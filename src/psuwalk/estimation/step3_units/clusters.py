@@ -15,7 +15,7 @@ class Clusters:
 
     subsampled: np.ndarray
     psu: np.ndarray
-    """The part of a PSU, in all the years in which one strand visits it."""
+    """The part of a PSU, in all the years in which one strand, or its chain, visits it."""
     visit: np.ndarray
     """That part in one year."""
     cluster: np.ndarray

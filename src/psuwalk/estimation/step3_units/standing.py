@@ -61,7 +61,9 @@ def find_standing(cells: pd.DataFrame, window: Window) -> Standing:
     certain = probability >= CERTAIN
     alone = np.isin(strand, strand[cells["alone"] | (cells["scheme"] == INDEPENDENT)])
 
-    clusters = list_clusters(cells, strand, (cells["cluster_correction"].to_numpy() > 0) & (probability > 0))
+    # A PSU that a redesign keeps may use its earlier segments again. A certainty PSU has no chain to go by.
+    visitor = strand if chain is strand else np.where(certain, -1, chain)
+    clusters = list_clusters(cells, visitor, (cells["cluster_correction"].to_numpy() > 0) & (probability > 0))
     unmeasured = np.isin(strand, strand[clusters.subsampled & (clusters.count == 1) & ~certain & ~alone])
     corrected_for = 1 - strand_correction(probability, alone | unmeasured)
     spared = np.zeros(len(cells))
