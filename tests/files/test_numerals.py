@@ -38,6 +38,11 @@ def test_classes_that_numbers_would_merge_or_misspell_stay_text(read, codes):
     assert classes.dropna().tolist() == codes
 
 
+def test_na_is_missing_among_logical_values_as_r_writes_them(read):
+    classes = read(column(["TRUE", "NA", "FALSE"]), codes=["pop"]).data["pop"]
+    assert classes.isna().tolist() == [False, True, False]
+
+
 @pytest.mark.parametrize("written", [["1", "1.5", "2.0"], ["1.00", "1.50", "2.00"], ["1", "1,5", "2"]])
 def test_classes_that_are_plain_numbers_are_numbers(read, written):
     assert read(column(written), codes=["pop"]).data["pop"].tolist() == [1, 1.5, 2]

@@ -64,6 +64,11 @@ def test_a_cost_that_happens_to_add_up_proves_nothing_against_the_counts(read, c
     assert len(read(content, key="id", numbers=["N", "cost"]).data) == 4
 
 
+def test_a_stratum_whose_count_is_not_the_sum_stays_though_its_cost_is(read):
+    content = "id,N,cost\nNorth,500,2\nNorth East,300,1\nNorth West,400,1\nSouth,100,3\n"
+    assert read(content, key="id", numbers=["N", "cost"]).data["N"].tolist() == [500, 300, 400, 100]
+
+
 def test_only_the_states_that_add_up_are_left_out(read):
     counties = {f"0{state}00{county}": 10 * county for state in (1, 2, 4) for county in (1, 3)}
     loaded = read(table(counties | {"01000": 40, "02000": 40, "04000": 900}), key="id", numbers=["pop"])

@@ -122,9 +122,10 @@ def _search_levels(codes: pd.Series, values: Amounts, unmatched: Flags | None) -
             close, exact = adds_up(total, sums, CLOSE), adds_up(total, sums, EXACT)
             agree = possible & (close if (close & several).sum() >= 3 else exact)
             summing = (agree & several).any() and 2 * agree.sum() >= has_parts.sum()
-            if (agree.any() and (agree & several).sum() >= needed and 2 * agree.sum() >= peers) or (
-                summing and telling and unmatched is not None
-            ):
+            # Where the counts do not add up, a cost or a deviation that does once or twice is chance.
+            lesser = _outweighs(values[:, 0], column) and (values[rows[agree], 0] > 0).all()
+            enough = (agree & several).sum() >= (3 if lesser else needed) and 2 * agree.sum() >= peers
+            if (agree.any() and enough) or (summing and telling and unmatched is not None):
                 found.proved[rows[agree & allowed[rows]]] = True
                 found.headings[rows[has_parts & allowed[rows] & telling]] = True
             elif summing:
@@ -143,7 +144,11 @@ def _too_small(first: Amounts, column: Amounts, rows: ArrayLike, largest: ArrayL
     Costs of 1, 1 and 2 make no total of a stratum that has fewer units than another.
     """
     own = first.take(np.asarray(rows))
-    return (own > 0) & (own < np.asarray(largest)) & (first.sum() > column.sum() and not (first % 1).any())
+    return (own > 0) & (own < np.asarray(largest)) & _outweighs(first, column)
+
+
+def _outweighs(first: Amounts, column: Amounts) -> bool:
+    return bool(first.sum() > column.sum() and not (first % 1).any())
 
 
 def _search_whole(codes: pd.Series, values: Amounts, unmatched: Flags | None, found: Totals) -> None:

@@ -124,7 +124,7 @@ class Columns:
         return self._without_codes(as_text(self.cells, column))
 
     def classes(self, column: str) -> pd.Series:
-        """As `infer`, but NA is also missing among numbers that stay text, such as 01 and 02."""
+        """As `infer`, but NA is also missing among TRUE and FALSE, and numbers that stay text, such as 01."""
         _, text = self._separate(self.cells.data[column])
         if text is None or not spelling_tells(text, commas_list=bool(self.cells.point_because)):
             values = self.infer(column)
@@ -132,7 +132,7 @@ class Columns:
                 return values
         values = self.labels(column, optional=True)
         usual = values.isin(USUAL_MISSING)
-        if usual.any() and matches(pa.array(values[~usual].dropna()), ANY_NUMBER).all():
+        if usual.any() and matches(pa.array(values[~usual].dropna()), f"{ANY_NUMBER}|(?i:true|false)").all():
             for code in values[usual].unique():
                 self._guess(f'took "{code}" as a missing value', column)
             return values.mask(usual)
