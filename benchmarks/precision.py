@@ -174,7 +174,7 @@ def against_every_trial() -> None:
         psuwalk.load_design(None, ['frame.keep={state=["GA", "IA", "NE", "NY"]}', "size.psus=[4, 24]"]),
     )
     units, graph, _ = _form(psuwalk.load_frame(example.frame).areas, example)
-    for targets in ({"cv": 0.06}, {"annual_cv": {"all": 0.04}}, {"change_se": 0.03, "min_df": 8}):
+    for targets in ({"cv": 0.06}, {"annual_cv": {"all": 0.04}}, {"change_se": 0.03, "min_df": 5}):
         precision = psuwalk.PrecisionSettings(indicators={"poverty": {"count": "poverty_count"}}, **targets)
         design = example.model_copy(update={"precision": precision})
         found = psuwalk.size_sample(units, graph, design, schemes=()).cost

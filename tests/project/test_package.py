@@ -40,6 +40,7 @@ STATISTICAL = {
     "comparison",
     "estimation",
     "formation",
+    "precision",
     "redesign",
     "sampling",
     "selection",
