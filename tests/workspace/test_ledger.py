@@ -6,12 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from psuwalk.errors import InputError
+from psuwalk.errors import InputError, PsuwalkError
 from psuwalk.workspace.design_file import load_design
+from psuwalk.workspace.exports import ExportRecord, record_export
 from psuwalk.workspace.inputs import keep_input, map_paths
 from psuwalk.workspace.issuing import DRAWN_FROM, Request, changed_since, settle_year
 from psuwalk.workspace.layout import Workspace
-from psuwalk.workspace.ledger import Entry, Ledger
+from psuwalk.workspace.ledger import Entry, Ledger, read_ledger
 from psuwalk.workspace.manifest import Manifest, Process
 from psuwalk.workspace.sealed import DamagedRecordError, read_sealed, write_sealed
 from tests.surveys import Survey
@@ -46,6 +47,18 @@ def test_an_entry_rewritten_with_a_valid_checksum_breaks_the_chain(workspace, nu
     write_sealed(path, read_sealed(path, Entry).model_copy(update={"reason": "rewritten"}))
     with pytest.raises(DamagedRecordError):
         Ledger(workspace)
+
+
+def test_an_export_shows_that_an_entry_is_lost_when_nothing_else_does(workspace):
+    heads = {path: path.read_bytes() for path in workspace.root.rglob("*head.json")}
+    sent = {"year": 4, "ledger_checksum": append(Ledger(workspace), 4).checksum, "exported": "2030-01-15"}
+    record_export(workspace, ExportRecord(design="d", run_id="r", user="u", folder="field", files={}, **sent))
+    assert len(read_ledger(workspace).entries) == 4
+    (workspace.ledger / "000004.json").unlink()
+    for path, content in heads.items():
+        path.write_bytes(content)
+    with pytest.raises(PsuwalkError, match="lacks the entry for 4 that was exported to field"):
+        read_ledger(workspace)
 
 
 def test_an_entry_saved_again_with_other_white_space_is_intact(workspace):

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from psuwalk.errors import PsuwalkError, list_offenders, plural
 from psuwalk.schemas.settings.operations import Kept
+from psuwalk.workspace.exports import read_exports
 from psuwalk.workspace.inputs import KeptInput
 from psuwalk.workspace.layout import FORMAT, Workspace
 from psuwalk.workspace.manifest import Manifest, now
@@ -69,6 +70,7 @@ class Ledger:
         self._workspace = workspace
         # The ledger has copies of its own, so that no loss of cache or of run folders loses a sample.
         self.tables = Store(workspace.ledger / "tables")
+        self._exports, _ = read_exports(workspace)  # First, so that none is newer than the entries read.
         self.entries, self._heads = self._read()
 
     def _read(self) -> tuple[list[Entry], dict[str, int]]:
@@ -110,10 +112,14 @@ class Ledger:
     def damage(self, manifests: list[Manifest]) -> list[str]:
         """Every sign that entries have been lost. Read the manifests before the ledger."""
         present = {entry.checksum for entry in self.entries}
+        named = [(run.ledger_entry, f"{run.year} that run {run.run_id} names") for run in manifests]
+        named += [
+            (out.ledger_checksum, f"{out.year} that was exported to {out.folder}") for out in self._exports
+        ]
         return self._head_damage(manifests) + [
-            f"the ledger lacks the entry for {manifest.year} that run {manifest.run_id} names"
-            for manifest in manifests
-            if manifest.ledger_entry and manifest.ledger_entry not in present
+            f"the ledger lacks the entry for {which}"
+            for entry, which in named
+            if entry and entry not in present
         ]
 
     def _head_damage(self, manifests: list[Manifest]) -> list[str]:
