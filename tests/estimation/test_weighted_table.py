@@ -340,3 +340,14 @@ def test_statistics_are_registered_once_and_an_unknown_kind_is_an_error():
     assert set(allowed.statistics["allowed_values"]) == set(KINDS)
     with pytest.raises(InputError, match=r'"means" is no kind of statistic\. Did you mean "mean"'):
         Statistic("y", "means", "y")
+
+
+@pytest.mark.parametrize("rho", [0, 0.3])
+def test_halves_that_cannot_be_balanced_are_remarked_on(rho):
+    data = pd.DataFrame({"psu": 1, "segment": [1, 2, 3], "pi": 1.0, "w": 10.0, "y": 1.0})
+    settings = EstimationSettings(
+        totals=["y"], variance="replicates", replicates={"method": "fay", "rho": rho}
+    )
+    found = estimate_table(data, settings, weight="w", psu="psu", segment="segment", probability="pi")
+    [row] = found.estimates.itertuples()
+    assert (row.se > 1e-9) == ("rho is too small" in row.remark) == (rho == 0)

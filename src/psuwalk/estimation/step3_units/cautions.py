@@ -19,6 +19,7 @@ INDEPENDENT_STRANDS = f"{HIGH}: the strands are taken as independent, which thei
 REGROUPED = f"{HIGH}: the strata changed between the years compared"
 JOINED = f"{HIGH}: the strata of a redesign are joined"
 SPLIT_CLUSTER = f"{LOW}: the respondents of a certainty PSU's one cluster are taken as independent"
+UNEVEN_HALVES = "the standard error may err either way: Fay's rho is too small for an odd number of clusters"
 LONE_UNIT = {
     "adjust": f"{HIGH}: a stratum's one unit is set against zero",
     "grand_mean": "the standard error may err either way: a stratum's one unit is set against the mean unit",
@@ -63,6 +64,13 @@ def find_cautions(layout: VarianceLayout, window: Window, *, corrected: bool) ->
         JOINED: regrouped,
         SPLIT_CLUSTER: cells["member"].to_numpy() > 0,
     }
+
+
+def uneven_halves(layout: VarianceLayout, rho: float) -> np.ndarray:
+    """The cells of strata whose smaller half would need negative weights to balance the larger."""
+    stage = layout.plain
+    n = np.bincount(stage.stratum)[stage.stratum]
+    return ((n % 2 == 1) & (n > 1) & (stage.correction > 0) & ((1 - rho) ** 2 * (n + 1) > n - 1))[stage.unit]
 
 
 def _regrouped(layout: VarianceLayout) -> np.ndarray:

@@ -63,6 +63,8 @@ def arrange_units(weighted: Weighted, settings: EstimationSettings, seed: int) -
     replicates = None
     if settings.replicates is not None and (settings.variance == "replicates" or not weighted.window.less):
         replicates = survey.replicates or build_replicates(survey, layout, settings, seed)
+        if survey.replicates is None and settings.variance == "replicates" and not np.isnan(replicates.rho):
+            found = found | {cautions.UNEVEN_HALVES: cautions.uneven_halves(layout, replicates.rho)}
         if adjustments and len(replicates.coefficients):
             weights = adjustments.factors(replicates.weights)[1][adjustments.pattern]
             weights *= replicates.weights
