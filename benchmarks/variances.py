@@ -7,7 +7,7 @@ from tests.estimation import crossing
 from tests.estimation.enumeration import every_sample
 
 COPIES = 250
-BATCHES = {"corrected": 4, "with_replacement": 1, "bootstrap": 1}
+BATCHES = {"corrected": 3, "with_replacement": 1, "bootstrap": 1}
 ESTIMANDS = {"3": "a year", "1-3": "pooled", "3 minus 2": "difference"}
 ESTIMANDS |= {"2": "a year", "1-2": "pooled", "2 minus 1": "difference"}
 

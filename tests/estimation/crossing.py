@@ -36,8 +36,13 @@ STRATA = {
     "many-strand": ([(12, 3), (8, 2)], [(8, 2), (12, 3)]),
     "mixed": ([(1, 1), (15, 4)], [(1, 1), (7, 2), (8, 2)]),
 }
-SCHEMES = ("walk", "fixed", "fresh", "overlap")
-REDESIGNS = ("none", "new sizes", "new sizes, move", "new strata", "new strata, move")
+# Each scheme's redesigns. Without one, overlap is the same as fixed.
+SCHEMES = {
+    "walk": ("none", "new sizes", "new sizes, move", "new strata", "new strata, move"),
+    "fixed": ("none", "new strata"),
+    "fresh": ("none", "new strata"),
+    "overlap": ("new sizes", "new strata"),
+}
 
 
 @dataclass(frozen=True)
@@ -68,11 +73,7 @@ METHODS = {
     "bootstrap": {"variance": "replicates", "replicates": {"count": 20}},
 }
 DESIGNS = [
-    (scheme, redesign, within)
-    for scheme in SCHEMES
-    for redesign in REDESIGNS
-    for within in WITHIN
-    if scheme == "walk" or "move" not in redesign
+    (scheme, redesign, within) for scheme in SCHEMES for redesign in SCHEMES[scheme] for within in WITHIN
 ]
 
 

@@ -33,8 +33,11 @@ def estimate_breakdowns(
 ) -> list[Breakdown]:
     """Groups are taken a batch at a time, so that memory stays bounded."""
     estimator, breakdowns = Estimator(weighted, units, settings), []
-    size = max(1, CELL_TOTALS_AT_ONCE // len(weighted.survey.cells))
+    lone = int(units.layout.corrected[0].lone.sum() + units.layout.plain.lone.sum())
     for groups, domains, values in _groupings(weighted, settings) if statistics else ():
+        # The design's domains share no cell, so their totals stay sparse unless adjustments link them.
+        apart = groups.of_cells is not None and not weighted.adjustments
+        size = max(1, CELL_TOTALS_AT_ONCE // (lone + groups.count if apart else len(weighted.survey.cells)))
         for start in range(0, groups.count, size):
             own = slice(start, min(start + size, groups.count))
             estimates = estimator.estimate_all(statistics, groups.batch(own.start, own.stop))
