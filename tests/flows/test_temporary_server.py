@@ -20,7 +20,8 @@ from tests.surveys import STAGES, Survey, invoke
 def test_the_us_example_runs_from_nothing(tmp_path):
     done = subprocess.run([*PSUWALK, "run"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert [line.split()[0] for line in done.stderr.splitlines()[: len(STAGES) + 1]] == ["Prefect", *STAGES]
+    stages = [*STAGES[:6], "households", "precision", *STAGES[6:]]
+    assert [line.split()[0] for line in done.stderr.splitlines()[: len(stages) + 1]] == ["Prefect", *stages]
     assert len(done.stderr.splitlines()) < 25 and "Traceback" not in done.stderr
     assert "3,142 areas" in done.stdout and "rehearsal" in done.stdout and "\nWY " in done.stdout
 
@@ -36,7 +37,7 @@ def test_the_us_example_runs_from_nothing(tmp_path):
     assert 2.5 < strata.query("not certainty")["stratum_n"].mean() < 3.5
     national = estimates.query("domain == 'all'")
     assert (
-        len(national) == 12 and ((national["estimate"] - national["truth"]).abs() < 4 * national["se"]).all()
+        len(national) == 18 and ((national["estimate"] - national["truth"]).abs() < 4 * national["se"]).all()
     )
     assert (folder / "report.html").stat().st_size < 15e6
 
@@ -45,7 +46,7 @@ def test_the_us_example_runs_from_nothing(tmp_path):
         states = database.execute(
             "select state_type from task_run where flow_run_id = ?", [run_id]
         ).fetchall()
-    assert states == [("COMPLETED",)] * (len(STAGES) + 1)
+    assert states == [("COMPLETED",)] * (len(stages) + 1)
 
 
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])

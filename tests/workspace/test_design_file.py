@@ -124,3 +124,12 @@ def test_one_mistake_is_one_fault(file, override, words):
 @pytest.mark.parametrize("cv", ["5", "{ poor = 5 }"])
 def test_a_cv_written_as_a_percentage_is_refused(file, cv):
     assert "for 5%, write 0.05" in refusal(file, f"stratification.cv={cv}")
+
+
+def test_the_examples_households_give_way_to_overrides_of_what_they_rest_on(counties_path):
+    frame = f"{{ path = '{counties_path}', id = 'GEOID', size = 'households' }}"
+    design = load_design(None, [f"segments={{ households = 2000, frame = {frame} }}"])
+    assert design.households is None and design.segments.households == 2000
+    design = load_design(None, ['frame.counts=["poverty_count"]'])
+    assert design.households is None and not design.precision.indicators
+    assert load_design(None, ['frame.keep={state="IA"}']).households.take == 90

@@ -52,7 +52,22 @@ def read_content(file: Path, overrides: Sequence[str]) -> tuple[str, dict[str, A
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{file.name} is not valid TOML: {error}.{_quote_line(text, error)}") from None
-    return text, content, [apply_override(content, override) for override in overrides]
+    overridden = [apply_override(content, override) for override in overrides]
+    if file == EXAMPLE:
+        _make_way_for(overridden, content)
+    return text, content, overridden
+
+
+def _make_way_for(overridden: list[str], example: dict[str, Any]) -> None:
+    """The example's households give way to overrides of its frame, or of the number to sample."""
+    sections = {key.partition(".")[0] for key in overridden}
+    if {"frame", "frame.path", "frame.counts"}.intersection(overridden):
+        for section in {"households", "precision"} - sections:
+            del example[section]
+    segments = example.get("segments")
+    counted = isinstance(segments, dict) and segments.keys() & {"households", "sampling_rate"}
+    if counted and "households" not in sections:
+        example.pop("households", None)
 
 
 def _quote_line(text: str, error: tomllib.TOMLDecodeError) -> str:
