@@ -32,7 +32,7 @@ def report(verdicts: pd.DataFrame) -> None:
         (False, False): "none",
         (True, False): "errs high",
         (False, True): "errs low",
-        (True, True): "both",
+        (True, True): "high for totals, perhaps low for means",
     }
     verdicts = verdicts.assign(remark=remark.map(words), estimand=verdicts["window"].map(ESTIMANDS))
 
