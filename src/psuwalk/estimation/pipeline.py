@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -114,10 +115,7 @@ def estimate_table(
     roles = {"psu": psu, "year": year, "population": population, "probability": probability}
     roles |= {"segment": segment, "segment_population": segment_population}
     names = {role: name for role, name in roles.items() if name is not None}
-    strata = (
-        list(dict.fromkeys(stratum))
-        if isinstance(stratum, list | tuple)
-        else [stratum] * (stratum is not None)
-    )
+    listed: Any = stratum if isinstance(stratum, list | tuple) else [stratum]
+    strata = [name for name in dict.fromkeys(listed) if name is not None]
     answers = answers_from_table(data, settings, weight, strata, names, replicate_weights or {})
     return estimate_answers(answers, settings, controls, seed)

@@ -1,17 +1,16 @@
 """Degrees of freedom."""
 
-from collections.abc import Sequence
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from psuwalk.sampling.sums import divide
 
 
-def satterthwaite_df(variances: Sequence[np.ndarray], dfs: Sequence[np.ndarray]) -> np.ndarray:
+def satterthwaite_df(variances: ArrayLike, dfs: ArrayLike) -> np.ndarray:
     """The degrees of freedom of a sum of independent variance estimates: (sum v)^2 / sum(v^2 / df).
 
-    A part without degrees of freedom is left out, and the result is NaN if no variance remains.
-    Source: Satterthwaite (1946), Biometrics Bulletin 2, 110-114.
+    The parts lie along the first axis. One without degrees of freedom is left out, and the result is
+    NaN if no variance remains. Source: Satterthwaite (1946), Biometrics Bulletin 2, 110-114.
     """
     parts, counts = np.asarray(variances, float), np.asarray(dfs, float)
     parts = np.where(counts > 0, parts, 0.0)

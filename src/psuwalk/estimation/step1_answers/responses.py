@@ -89,7 +89,7 @@ def _check_responses(
             "within a PSU. Name the column that holds their weight there as estimation.responses.weight."
         )
     needs_psu = "segment_id" not in pieces or columns.psu in responses
-    ids = list(filter(None, [columns.segment, needs_psu and columns.psu]))
+    ids = list(filter(None, [columns.segment, columns.psu if needs_psu else None]))
     asked = [
         name for name in numeric_columns(settings) + class_columns(settings) if name not in DESIGN_COLUMNS
     ]

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from psuwalk.estimation.coding import count_codes, number, one_of_each
 from psuwalk.sampling.strands import StrandCoefficients, strand_coefficients
-from psuwalk.sampling.sums import Matrix, summing_matrix
+from psuwalk.sampling.sums import Matrix, as_array, summing_matrix
 
 DENSE_FROM = 0.1
 """The share of a matrix that must be filled for an array to be quicker than a sparse matrix."""
@@ -84,7 +84,7 @@ class Stage:
         if sparse.issparse(totals):
             filled = np.bincount(self.stratum) @ (centres != 0).sum(axis=1)
             if filled > DENSE_FROM * np.prod(totals.shape):
-                totals, centres = totals.toarray(), centres.toarray()
+                totals, centres = as_array(totals), as_array(centres)
         if self.size is not None:
             totals = sparse.diags_array(self._coefficients.scale) @ totals
         terms = self._weigh(~self.lone) @ (totals - self.members.T @ centres)

@@ -82,7 +82,7 @@ class Estimator:
             covariance=covariance,
             df=self._df(sides),
             n=np.sum(counts, axis=0),
-            n_missing=np.sum([side.n_missing for side in sides], axis=0),
+            n_missing=np.asarray(sum(side.n_missing for side in sides)),
             unanswered=np.min(counts, axis=0) == 0,
             sampled=np.any([side.support.sampled for side in sides], axis=0),
             confined=np.any([side.support.confined for side in sides], axis=0),
