@@ -33,6 +33,11 @@ class AreaSource(FileSource):
     """The design's own names for columns of this file: { adults = "B01001_026E" }. A column named here is
     taken from this file even if another has one of the same name."""
 
+    @property
+    def file_name(self) -> str:
+        """What messages call the file."""
+        return self.path.name
+
     @model_validator(mode="after")
     def _check_widths(self) -> Self:
         if self.id_width and len(self.id_width) != len(self.id):

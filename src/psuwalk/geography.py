@@ -1,12 +1,17 @@
 """Positions and distances on the globe, right on both sides of the 180th meridian."""
 
+from typing import Literal
+
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
 EARTH_RADIUS_KM = 6371.0088
+
+FrameKind = Literal["polygons", "points", "list"]
 
 
 def distance_km(
@@ -32,3 +37,12 @@ def local_crs(shapes: gpd.GeoSeries) -> CRS:
     points = gpd.GeoSeries(shapely.point_on_surface(shapes.to_numpy()), crs=shapes.crs).to_crs(4326)
     longitude, latitude = mean_position(points.x, points.y)
     return CRS.from_proj4(f"+proj=laea +lon_0={longitude:.2f} +lat_0={latitude:.2f} +datum=WGS84 +units=m")
+
+
+def frame_kind(table: pd.DataFrame) -> FrameKind:
+    """Whether a table of areas or units has "polygons", has "points", or is a plain "list" with neither."""
+    if not isinstance(table, gpd.GeoDataFrame) or table.active_geometry_name is None:
+        return "list"
+    shapes = table.geometry.to_numpy()
+    dimension = shapely.get_dimensions(shapes[~shapely.is_empty(shapes)]).max(initial=-1)
+    return "list" if dimension < 0 else "points" if dimension == 0 else "polygons"
