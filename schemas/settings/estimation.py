@@ -1,10 +1,12 @@
 """The [estimation] section: what is estimated, from which responses and years, and with what variance."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
+from psuwalk.schemas.settings.answers import AnswerSettings
 from psuwalk.schemas.settings.files import Code, FileSource
 from psuwalk.schemas.settings.section import Section
 
@@ -84,6 +86,9 @@ class ResponseSettings(Section):
     factor, such as that for choosing one adult in a household; without them it is needed. An ineligible case
     has 0."""
 
+    catalogue: Path | None = None
+    """The SAS catalogue of formats (.sas7bcat) that holds the value labels of SAS respondent files."""
+
     @model_validator(mode="after")
     def _check_files(self) -> Self:
         if self.path is not None and self.years:
@@ -133,7 +138,7 @@ class ReplicateSettings(Section):
     """Whether replicates are compared with the full-sample estimate or with their own mean."""
 
 
-class EstimationSettings(Section):
+class EstimationSettings(AnswerSettings):
     """Pooled estimates for the whole population and each domain, from responses or in a rehearsal."""
 
     window: PositiveInt | None = None

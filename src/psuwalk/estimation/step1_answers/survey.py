@@ -80,6 +80,8 @@ class Survey:
     """Whether the weights add up to a population, and so should add up alike in every year."""
     scaled: bool = False
     """Whether the weights are scaled to a fixed mean, so that their sum says nothing of the population."""
+    subpopulation: str | None = None
+    """The answer that is 1 for the rows that estimates are about, if they are not about all."""
 
     @cached_property
     def columns(self) -> pd.DataFrame:
@@ -92,6 +94,13 @@ class Survey:
     def year(self) -> np.ndarray:
         """Each row's year."""
         return self.cells["year"].to_numpy()[self.cell]
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """Whether each row is in the subpopulation. The others enter no estimate, but stay in the design."""
+        if self.subpopulation is None:
+            return np.ones(len(self.cell), dtype=bool)
+        return (self.answers[self.subpopulation] == 1).to_numpy()
 
     def in_years(self, years: Collection[int]) -> "Survey":
         """The part of the survey that falls in these years."""

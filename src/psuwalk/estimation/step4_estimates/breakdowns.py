@@ -57,7 +57,7 @@ def _groupings(
     for by in dict.fromkeys([(), *(tuple(dict.fromkeys(group)) for group in settings.by)]):
         for scope in scopes:
             domains = scope.labels.get("domain", pd.Series(["all"])).to_numpy()
-            codes, values = scope.codes[survey.cell], scope.labels[[]]
+            codes, values = np.where(survey.inside, scope.codes[survey.cell], -1), scope.labels[[]]
             if by:
                 keys = survey.columns[list(by)]
                 inside = weighted.adjustments.responded & (codes >= 0)
@@ -65,4 +65,5 @@ def _groupings(
                 classes = Classes.of(keys)
                 codes, values = classes.codes, classes.labels[list(by)]
                 domains = domains[classes.labels[-1].astype(int)]
-            yield Groups(codes, len(values), None if by else scope.codes), domains, values
+            of_cells = None if by or survey.subpopulation else scope.codes
+            yield Groups(codes, len(values), of_cells), domains, values
