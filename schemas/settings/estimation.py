@@ -9,6 +9,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, Posi
 from psuwalk.schemas.settings.answers import AnswerSettings
 from psuwalk.schemas.settings.files import Code, FileSource
 from psuwalk.schemas.settings.section import Section
+from psuwalk.schemas.settings.weighting import (
+    CalibrationSettings,
+    CollapseSettings,
+    NonresponseSettings,
+    PersonSettings,
+    TrimmingSettings,
+)
 
 LONGEST_WINDOW = 1000
 OnePsuStrata = Literal["adjust", "grand_mean", "average", "certainty", "refuse"]
@@ -83,8 +90,8 @@ class ResponseSettings(Section):
 
     weight: str | None = None
     """The column that holds the weight within the PSU. With [segments] or [households] it is a further
-    factor, such as that for choosing one adult in a household; without them it is needed. An ineligible case
-    has 0."""
+    factor, such as that for a subsample of households; without them it is needed. An ineligible case has 0,
+    unless `nonresponse.dispositions` marks it."""
 
     catalogue: Path | None = None
     """The SAS catalogue of formats (.sas7bcat) that holds the value labels of SAS respondent files."""
@@ -94,17 +101,6 @@ class ResponseSettings(Section):
         if self.path is not None and self.years:
             raise ValueError("give path (one file for all years) or years (one file for each), not both")
         return self
-
-
-class NonresponseSettings(Section):
-    """Within each class and year, respondents take over the weight of eligible nonrespondents."""
-
-    responded: str
-    """The column that holds 1 for a respondent and 0 for an eligible nonrespondent."""
-
-    classes: Names = Field(default_factory=list)
-    """The columns whose combinations are the classes. The design's domain, stratum and unit_id may be
-    among them. By default, each year is one class."""
 
 
 class RatioSettings(Section):
@@ -121,7 +117,7 @@ class RatioSettings(Section):
 
 
 class ReplicateSettings(Section):
-    """Replicate weights, each with the nonresponse adjustment and the raking done anew."""
+    """Replicate weights, each with every adjustment of the weights done anew."""
 
     method: Literal["jackknife", "bootstrap", "fay"] = "bootstrap"
     """The stratified delete-one jackknife, the rescaled bootstrap of Rao, Wu and Yue, or Fay's balanced
@@ -181,11 +177,24 @@ class EstimationSettings(AnswerSettings):
     sex, and for each sex at each age."""
 
     nonresponse: NonresponseSettings | None = None
-    """The adjustment for nonresponse."""
+    """The adjustments for unknown eligibility and for nonresponse."""
+
+    person: PersonSettings | None = None
+    """The choice of one person in each household."""
 
     controls: Annotated[list[FileSource], BeforeValidator(_allow_one)] = Field(default_factory=list)
-    """Files of control totals. Each has a column `total`; its other columns, which may include `domain` and
-    `year`, define its cells. One file post-stratifies each year's weights, and several rake them."""
+    """Files of control totals. Each has a column `total` (or `share`, or `percent`); its other columns, which
+    may include `domain` and the year, define its cells. A column `total_of` names the answer that is
+    totalled, if it is not a count. One file post-stratifies each year's weights, and several rake them."""
+
+    calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
+    """The method by which the control totals are met, and the bounds on its factors."""
+
+    trimming: TrimmingSettings | None = None
+    """Limits on the final weights."""
+
+    collapse: CollapseSettings | None = None
+    """The rule for merging thin nonresponse classes and post-strata. Without it, none are merged."""
 
     variance: Literal["corrected", "with_replacement", "replicates"] = "corrected"
     """Linearisation that allows for PSUs drawn without replacement; linearisation that does not, as other

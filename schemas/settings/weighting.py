@@ -8,6 +8,9 @@ from pydantic import BeforeValidator, Field, PositiveInt, model_validator
 from psuwalk.schemas.settings.files import Codes, FileSource
 from psuwalk.schemas.settings.section import Section
 
+AMOUNTS = ("total", "share", "percent")
+"""The names that the column of figures may have in a file of controls."""
+
 
 def _allow_one(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]

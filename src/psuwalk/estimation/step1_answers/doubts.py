@@ -7,6 +7,7 @@ import pandas as pd
 
 from psuwalk.errors import plural
 from psuwalk.estimation.coding import count_codes, count_within, number
+from psuwalk.estimation.dispositions import INELIGIBLE, OTHER, PARTIAL, UNKNOWN, read_outcomes
 from psuwalk.estimation.faults import as_numbers
 from psuwalk.estimation.step1_answers.survey import Survey
 from psuwalk.estimation.windows import Window
@@ -40,10 +41,23 @@ def weightless_notes(data: pd.DataFrame, weight: str, answers: Sequence[str]) ->
 
 
 def doubt_nonrespondents(data: pd.DataFrame, weight: str, settings: EstimationSettings) -> list[Note]:
-    """Warn of nonrespondents who have no weight to pass on. A 0 beside others marks an ineligible case."""
+    """Warn of nonrespondents who have no weight to pass on.
+
+    Without disposition codes, a 0 beside others marks an ineligible case. With them, every case needs one.
+    """
     if settings.nonresponse is None or settings.nonresponse.responded not in data:
         return []
-    weights = as_numbers(data[weight])[as_numbers(data[settings.nonresponse.responded]) == 0]
+    outcomes, weights = read_outcomes(data, settings.nonresponse), as_numbers(data[weight])
+    if settings.nonresponse.dispositions is not None:
+        lacking = ~(weights > 0) & (outcomes > PARTIAL)
+        count = int(lacking.sum() if UNKNOWN in outcomes else (lacking & (outcomes != INELIGIBLE)).sum())
+        message = (
+            f'{plural(count, "case")} without an interview {"has" if count == 1 else "have"} no "{weight}", '
+            "so the adjustments and the response rates pass them over. Give every case its base weight, "
+            "ineligible ones too."
+        )
+        return [Note("warning", message)] if count else []
+    weights = weights[outcomes == OTHER]
     count = int(np.isnan(weights).sum()) if (weights > 0).any() else len(weights)
     message = (
         f'{plural(count, "nonrespondent has", "nonrespondents have")} no "{weight}", so the adjustment for '

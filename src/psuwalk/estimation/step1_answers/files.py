@@ -15,6 +15,7 @@ from psuwalk.files.reader import collecting
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.estimation import EstimationSettings, ResponseSettings
 from psuwalk.schemas.settings.files import FileSource
+from psuwalk.schemas.settings.weighting import AMOUNTS
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Inputs:
     responses: pd.DataFrame
     controls: dict[str, pd.DataFrame]
     notes: list[Note]
+    household_controls: dict[str, pd.DataFrame]
 
 
 def read_inputs(settings: EstimationSettings, *, segmented: bool = False) -> Inputs:
@@ -43,8 +45,11 @@ def read_inputs(settings: EstimationSettings, *, segmented: bool = False) -> Inp
             files.append(_read_responses(source, year, columns, settings, segmented))
     with collecting(faults):
         controls, notes = read_controls(settings.controls)
+    with collecting(faults):
+        households, further = read_controls(settings.person.household_controls if settings.person else [])
     raise_faults(faults)
-    return Inputs(_stack(files), controls, [note for file in files for note in file.notes] + notes)
+    notes = [*(note for file in files for note in file.notes), *notes, *further]
+    return Inputs(_stack(files), controls, notes, households)
 
 
 def read_controls(sources: Sequence[FileSource]) -> tuple[dict[str, pd.DataFrame], list[Note]]:
@@ -53,7 +58,9 @@ def read_controls(sources: Sequence[FileSource]) -> tuple[dict[str, pd.DataFrame
     files = []
     for source in sources:
         with collecting(faults):
-            files.append(read_table(source, numbers=["total"], keep_others=True))
+            header = set(map(fold, read_header(source, expected=AMOUNTS)))
+            amount = next((name for name in AMOUNTS if name in header), AMOUNTS[0])
+            files.append(read_table(source, numbers=[amount], keep_others=True))
     raise_faults(faults)
     tables = {name: file.data for name, file in zip(_distinct_names(files), files, strict=True)}
     return tables, [note for file in files for note in file.notes]
@@ -81,11 +88,10 @@ def _read_responses(
     def to_read(names: Sequence[str | None]) -> list[str]:
         return [name for name in names if name and (name not in optional - needed or fold(name) in header)]
 
-    flag = settings.nonresponse.responded if settings.nonresponse else None
     file = read_table(
         source,
         text=to_read(ids),
-        numbers=to_read([columns.year, columns.weight, flag]),
+        numbers=to_read([columns.year, columns.weight]),
         codes=to_read(class_columns(settings)),
         optional_numbers=to_read(numeric_columns(settings)),
         keep_others=True,
