@@ -36,9 +36,9 @@ def _estimate(job: Job, prefix: str, covered_only: bool) -> Artifact:
     from psuwalk.estimation.step1_answers.responses import has_segments
 
     settings, seed = job.settings("estimation", EstimationSettings), job.value("seed")
-    sample, strata = job.table(f"{prefix}sample"), job.table(f"{prefix}strata")
+    psus, sample, strata = (job.table(prefix + name) for name in ("psus", "sample", "strata"))
     if settings.responses is None:
-        psus, notes = job.table(f"{prefix}psus"), []
+        notes = []
         result = rehearse(psus, sample, strata, settings, seed=seed, **_below_psu(job, prefix))
     else:
         field = job.table(f"{prefix}field") if job.has(f"{prefix}field") else None
@@ -53,6 +53,7 @@ def _estimate(job: Job, prefix: str, covered_only: bool) -> Artifact:
             segments=field,
             controls=inputs.controls,
             covered_only=covered_only,
+            psus=psus,
         )
     return job.keep(
         [*notes, *result.notes],

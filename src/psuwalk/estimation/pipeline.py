@@ -43,6 +43,7 @@ def estimate_survey(
     segments: pd.DataFrame | None = None,
     controls: Mapping[str, pd.DataFrame] | None = None,
     covered_only: bool = False,
+    psus: pd.DataFrame | None = None,
 ) -> Estimates:
     """Weight the responses by the design that drew them, and estimate what the settings ask for.
 
@@ -62,8 +63,12 @@ def estimate_survey(
         Tables of control totals, under the names by which messages are to call them.
     covered_only
         Pass over years of the sample that have no responses yet. Windows that are named still need theirs.
+    psus
+        Every PSU of the frame, with its `unit_id`, `domain`, `size`, `probability` and counts, and across a
+        redesign its `period`. `settings.calibrate_to_frame` needs them.
     """
     answers = answers_from_responses(responses, sample, strata, settings, segments, covered_only)
+    answers = replace(answers, survey=replace(answers.survey, psus=psus))
     return estimate_answers(answers, settings, controls, seed)
 
 

@@ -54,8 +54,8 @@ def rehearse(
     Parameters
     ----------
     psus, sample, strata
-        `psus` holds every PSU with its `unit_id`, `domain` and counts. Across a redesign, all three tables
-        have a column `period`.
+        `psus` holds every PSU with its `unit_id`, `domain` and counts, and for `calibrate_to_frame` its
+        `size` and `probability`. Across a redesign, all three tables have a column `period`.
     seed
         For simulated respondents and bootstrap replicates.
     field
@@ -117,7 +117,9 @@ def rehearse(
         statistics += [Statistic(name, "total", name), Statistic(name, "rate", name, base, rehearsal.per)]
 
     own = settings.model_copy(update={"by": [], "nonresponse": nonresponse})
-    result = estimate_answers(Answers(survey, statistics, windows, notes), own, None, seed)
+    result = estimate_answers(
+        Answers(replace(survey, psus=psus), statistics, windows, notes), own, None, seed
+    )
     by_domain = totals.groupby([frame.index.get_level_values("year"), frame[""].to_numpy()]).sum()
     truths = pd.concat({window.name: _truth(by_domain, window, statistics) for window in windows})
     rows = pd.MultiIndex.from_frame(result.estimates[["window", "statistic", "variable", "domain"]])

@@ -80,6 +80,8 @@ class Survey:
     """Whether the weights add up to a population, and so should add up alike in every year."""
     scaled: bool = False
     """Whether the weights are scaled to a fixed mean, so that their sum says nothing of the population."""
+    psus: pd.DataFrame | None = None
+    """Every PSU of the frame with its counts, if known. Across a redesign, those of each `period`."""
     subpopulation: str | None = None
     """The answer that is 1 for the rows that estimates are about, if they are not about all."""
 
