@@ -32,7 +32,8 @@ class MembersTable(Table):
 class FieldSampleTable(Table):
     """The field file: each year's sampled segments, with every stage's probability and the base weight.
 
-    Under [households] without [segments], each PSU is its own single segment.
+    Under [households] without [segments], each PSU is its own single segment. A PSU with two hits has rows
+    for each of its two strands. Where both have the same segment, they take different households from it.
     """
 
     year: int = pa.Field(description="The survey year.")
@@ -57,7 +58,7 @@ class FieldSampleTable(Table):
     )
 
     class Config:
-        unique = ("year", "unit_id", "segment_id")
+        unique = ("year", "unit_id", "segment_id", "strand")
 
 
 class GroundTable(Table):
@@ -72,7 +73,7 @@ class GroundTable(Table):
 
 
 class RotationTable(Table):
-    """What later years need in order to find fresh segments: a row for each block of each PSU visited."""
+    """What later years need in order to find fresh segments: a row for each block of each visit to a PSU."""
 
     year: int = pa.Field(description="The year of the visit.")
     unit_id: str = pa.Field(description="The PSU.")
@@ -84,6 +85,7 @@ class RotationTable(Table):
     )
     arc_length: float = pa.Field(gt=0, le=1, description="How far they run, wrapping at 1: its probability.")
     drawn: bool = pa.Field(description="Whether its segment was drawn. It is reported, and steers nothing.")
+    strand: int | None = pa.Field(ge=1, description="The strand whose visit it was, if that was recorded.")
 
     class Config:
-        unique = ("year", "block_id")
+        unique = ("year", "block_id", "strand")

@@ -22,7 +22,7 @@ def visit_all(year, sizes, segment, count, earlier):
         f"{year}-{number}": Layout(probabilities, pd.Index(block_ids), segment, sizes / totals[segment])
         for number, block_ids in enumerate(ids)
     }
-    visits = Rotation(layouts, earlier, 5).visit(year, list(layouts)).values()
+    visits = Rotation(layouts, earlier, 5).visit(year, list(layouts))
     table = pd.DataFrame({name: np.concatenate([v.record[name] for v in visits]) for name in ROTATION})
     drawn, reused = (np.array([getattr(v, name) for v in visits]) for name in ("drawn", "reused_share"))
     return probabilities, drawn, reused, table.assign(block_id=ids.ravel())

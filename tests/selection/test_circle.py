@@ -28,7 +28,7 @@ def integrate(probabilities, visits):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("psuwalk.selection.visits.stream", lambda *_: Fixed(number))
             rotation = Rotation({"A": layout_of(probabilities)}, None, 1)
-            return [rotation.visit(year, ["A"])["A"] for year in range(visits)]
+            return [rotation.visit(year, ["A"])[0] for year in range(visits)]
 
     ends = np.unique(np.r_[0, 1, *(visit.record["arc_start"] for visit in run(0.5))].round(14))
     middles = (ends[:-1] + ends[1:]) / 2
@@ -65,7 +65,7 @@ def test_visits_are_wholly_fresh_for_as_long_as_the_largest_segment_allows(proba
 
 def test_a_psu_that_is_used_up_returns_to_its_oldest_segments():
     rotation = Rotation({"A": layout_of([0.25] * 8)}, None, 1)
-    visits = [rotation.visit(year, ["A"])["A"] for year in range(12)]
+    visits = [rotation.visit(year, ["A"])[0] for year in range(12)]
     drawn = np.array([visit.drawn for visit in visits])
 
     assert (drawn[4:] == drawn[:-4]).all()
@@ -74,5 +74,5 @@ def test_a_psu_that_is_used_up_returns_to_its_oldest_segments():
 
 def test_a_second_visit_draws_between_the_segments_of_the_first_and_not_beside_them():
     rotation = Rotation({"A": layout_of([0.05] * 20)}, None, 3)
-    first, second = (rotation.visit(year, ["A"])["A"].drawn.argmax() for year in (1, 2))
+    first, second = (rotation.visit(year, ["A"])[0].drawn.argmax() for year in (1, 2))
     assert abs(first - second) == 10

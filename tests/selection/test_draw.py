@@ -208,7 +208,7 @@ def test_a_column_can_name_each_blocks_area_however_it_is_spelt():
         ({"settings": settings_of(households=5000)}, "D: 5,000 of 3,700"),
         ({"settings": settings_of(households={"d": 5})}, r'(?s)Did you mean "D".*a number for each domain'),
         ({"path": {1: "AQ"}}, "not drawn from these PSUs"),
-        ({"path": {1: "AA"}}, "twice in one year: A"),
+        ({"path": {1: "AA"}, "psus": psus_of(PSUS | {"A": 1})}, "twice in one year: A"),
         ({"path": {}}, "has no PSUs"),
         ({"earlier": pd.DataFrame({"year": [2020]})}, "must be the `rotation` tables"),
         ({"given": pd.DataFrame()}, "segments.formation.assignment"),

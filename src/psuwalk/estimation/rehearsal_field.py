@@ -90,7 +90,7 @@ def invent_survey(
         rates = below.households.response_rate if below.households else 1.0
         rate = own["domain"].map(by_domain(rates, own["domain"].unique(), "households.response_rate"))
         responses.append(_interview(Fieldwork.draw(segments, year, seed), questions, own["domain"], rate))
-        fields.append(segments.dropna(subset="household_rate").assign(year=year))
+        fields.append(_by_hit(segments.assign(year=year), sample, below.field))
 
     field = pd.concat(fields, ignore_index=True)
     table = pd.concat(responses, ignore_index=True)
@@ -161,9 +161,12 @@ def _indicators(
 def _visited_segments(year: int, sample: pd.DataFrame, below: BelowPsu) -> pd.DataFrame:
     """All the segments of the year's PSUs. Those that were not drawn have no `household_rate`.
 
-    A PSU of which the field file knows no household is one segment with one household, which is `whole`.
+    A segment that two hits share has the sum of their rates. A PSU of which the field file knows no household
+    is one segment with one household for each hit, which is `whole`.
     """
     keys, drawn = ["unit_id", "segment_id"], below.field[below.field["year"] == year]
+    chances = {"size": "first", "segment_probability": "first", "household_rate": "sum"}
+    drawn = drawn.groupby(keys, as_index=False).agg(chances)
     if not has_segments(drawn):
         every = drawn
     elif below.segments is None:
@@ -173,11 +176,20 @@ def _visited_segments(year: int, sample: pd.DataFrame, below: BelowPsu) -> pd.Da
     every = pd.DataFrame(every.loc[every["unit_id"].isin(drawn["unit_id"]), [*keys, "size"]])
     every = every[every.groupby("unit_id")["size"].transform("sum") > 0]
     known = every.merge(drawn[[*keys, "segment_probability", "household_rate"]], how="left", on=keys)
-    others = sorted(set(sample.loc[sample["year"] == year, "unit_id"]) - set(known["unit_id"]))
-    whole = pd.DataFrame(dict.fromkeys(keys, others), dtype="str")
-    whole = whole.assign(size=1.0, segment_probability=1.0, household_rate=1.0, whole=True)
+    hits = sample.loc[(sample["year"] == year) & ~sample["unit_id"].isin(known["unit_id"]), "unit_id"]
+    hits = hits.value_counts().astype(float)
+    whole = pd.DataFrame(dict.fromkeys(keys, hits.index), dtype="str")
+    whole = whole.assign(size=hits.to_numpy(), segment_probability=1.0, household_rate=1.0, whole=True)
     segments = pd.concat([known.assign(whole=False), whole]).sort_values(keys, ignore_index=True)
     return segments.assign(expected_households=segments["size"] * segments["household_rate"].fillna(0))
+
+
+def _by_hit(segments: pd.DataFrame, sample: pd.DataFrame, field: pd.DataFrame) -> pd.DataFrame:
+    """The field file of a year's `_visited_segments`, with a row for each hit again."""
+    whole, hit = segments[segments["whole"]], ["year", "unit_id", "strand"]
+    known = segments[~segments["whole"]].drop(columns="household_rate")
+    known = known.merge(field[field.columns.intersection([*hit, "segment_id", "household_rate"])])
+    return pd.concat([known, whole.assign(size=1.0).merge(sample[hit])])
 
 
 def _interview(

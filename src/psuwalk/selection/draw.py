@@ -62,6 +62,7 @@ def draw_segments(
         The `unit_id` of the PSU of each `area_id`.
     sample
         The PSUs of one or more years of one design period: `year`, `stratum`, `strand`, `unit_id`.
+        A PSU that two strands stand on has two hits, and each gets segments of its own as far as they last.
     psus
         Every PSU of the design, sampled or not: `unit_id`, `domain`, `size`, `probability`.
     earlier
@@ -94,7 +95,7 @@ def draw_segments(
 
     visits = sample.loc[sample["unit_id"].isin(visited.index), ["year", "stratum", "strand", "unit_id"]]
     drawn, rotation = _draw_years(segments, layouts, visits, earlier, seed)
-    field = field_file(visits.merge(drawn), visited)
+    field = field_file(drawn, visited)
 
     notes += workload_notes + formation_notes + design_notes(visited, segments, settings)
     notes += reuse_notes(field) + renaming_notes(rotation, earlier)
@@ -126,9 +127,13 @@ def _check_inputs(
             "The sample was not drawn from these PSUs, which lack these or give them another probability:\n"
             + list_offenders(sorted(set(sample.loc[foreign, "unit_id"])))
         )
-    if (twice := sample.duplicated(["year", "unit_id"])).any():
-        faults.append(f"The sample has PSUs twice in one year: {name_some(sample.loc[twice, 'unit_id'])}.")
-    if earlier is not None and not set(RotationTable.to_schema().columns) <= set(earlier):
+    twice = sample.duplicated(["year", "unit_id", "strand"])
+    if (twice := twice | sample.duplicated(["year", "unit_id"]) & (probability == 1)).any():
+        faults.append(
+            f"The sample has PSUs twice in one year: {name_some(sample.loc[twice, 'unit_id'])}. Two hits "
+            "need two strands, and a certainty PSU has one."
+        )
+    if earlier is not None and not set(RotationTable.to_schema().columns) <= {*earlier, "strand"}:
         faults.append("The earlier visits must be the `rotation` tables of earlier draws, with all columns.")
     elif earlier is not None and (earlier["year"] >= sample["year"].min()).any():
         faults.append(
@@ -147,27 +152,31 @@ def _draw_years(
     earlier: pd.DataFrame | None,
     seed: int,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The rows of the segments drawn, with their `year` and `reused_share`, and the rotation table."""
+    """The rows of the segments drawn, with their visits and `reused_share`, and the rotation table."""
     rotation, segment_rows = Rotation(layouts, earlier, seed), segments.groupby("unit_id").indices
     drawn, records = [], []
-    for year, unit_ids in visits.groupby("year")["unit_id"]:
-        for unit_id, visit in rotation.visit(int(year), sorted(unit_ids)).items():
-            drawn += [
-                (segment_rows[unit_id][k], year, visit.reused_share[k]) for k in np.flatnonzero(visit.drawn)
-            ]
-            block_ids = layouts[unit_id].block_ids.to_numpy()
-            records.append(
-                {**visit.record, "block_id": block_ids, "unit_id": np.full(len(block_ids), unit_id)}
-            )
+    for year, hits in visits.sort_values(["unit_id", "strand"]).groupby("year"):
+        made = rotation.visit(int(year), hits["unit_id"].tolist())
+        for hit, visit in zip(hits.itertuples(), made, strict=True):
+            rows, block_ids = segment_rows[hit.unit_id], layouts[hit.unit_id].block_ids.to_numpy()
+            drawn += [(hit.Index, rows[k], visit.reused_share[k]) for k in np.flatnonzero(visit.drawn)]
+            whose = {name: np.full(len(block_ids), getattr(hit, name)) for name in ("unit_id", "strand")}
+            records.append({**visit.record, "block_id": block_ids, **whose})
     columns = RotationTable.to_schema().columns
+    table = pd.DataFrame(drawn, columns=["hit", "row", "reused_share"]).join(segments, on="row")
     return (
-        pd.DataFrame(drawn, columns=["row", "year", "reused_share"]).join(segments, on="row"),
+        table.join(visits.drop(columns="unit_id"), on="hit"),
         pd.DataFrame({name: np.concatenate([record[name] for record in records]) for name in columns}),
     )
 
 
 def field_file(drawn: pd.DataFrame, visited: pd.DataFrame) -> pd.DataFrame:
-    """The drawn segments with every stage's probability. `visited` has the PSUs', indexed by id."""
+    """The drawn segments with every stage's probability. `visited` has the PSUs', indexed by id.
+
+    Hits that share a segment take different households, so none can have more than its share of them.
+    """
+    hits = drawn.groupby(["year", "unit_id", "segment_id"])["strand"].transform("size")
+    drawn = drawn.assign(household_rate=np.minimum(drawn["household_rate"], 1 / hits))
     psu_probability = drawn["unit_id"].map(visited["probability"])
     probability = psu_probability * drawn["segment_probability"] * drawn["household_rate"]
     field = pd.DataFrame(

@@ -18,7 +18,7 @@ def plan_households(
     """The field file, in which each sampled PSU is its own single segment, and the notes on it.
 
     `psus` holds every PSU of the design, with `unit_id`, `domain`, `size`, `probability` and the settings'
-    `count`. `sample` has `year`, `stratum`, `strand` and `unit_id`.
+    `count`. `sample` has `year`, `stratum`, `strand` and `unit_id`. Each of a PSU's hits has its own take.
     """
     check_last_stage(None, settings)
     psus = psus.set_index("unit_id")
@@ -34,7 +34,8 @@ def plan_households(
         reused_share=0.0,
     )
     notes = []
-    if len(short := sorted(psus.index[(wanted > count) & psus.index.isin(sample["unit_id"])])):
+    hits = sample.groupby(["unit_id", "year"]).size().groupby("unit_id").max()
+    if len(short := sorted(psus.index[wanted * hits.reindex(psus.index, fill_value=0) > count])):
         message = (
             f"{plural(len(short), 'sampled PSU has', 'sampled PSUs have')} fewer households than the take "
             f"({name_some(short)}). All their households are taken."

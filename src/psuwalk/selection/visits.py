@@ -1,4 +1,7 @@
-"""A year's visits: each PSU takes up the random number of earlier visits to its ground, and draws."""
+"""A year's visits: each PSU takes up the random number of earlier visits to its ground, and draws.
+
+A PSU's second hit in a year is one more visit, which avoids the first hit's segments before all others.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -13,6 +16,8 @@ from psuwalk.selection.circle import EarlierArcs, arc_starts, choose_shift, draw
 # Columns of the rotation table, with each block given by its position in the PSU.
 RECORDED = ("year", "block", "random_number", "shift", "arc_start", "arc_length", "drawn")
 Record = dict[str, np.ndarray]
+# The penalty for drawing a block again is divided by the years since. Another hit of this year counts so.
+SAME_YEAR = 0.001
 
 
 @dataclass(frozen=True)
@@ -47,16 +52,15 @@ class Rotation:
         if earlier is not None and layouts:
             self._remember(earlier)
 
-    def visit(self, year: int, unit_ids: list[str]) -> dict[str, Visit]:
-        """Draw the segments of a year's PSUs. Years must come in order."""
+    def visit(self, year: int, unit_ids: list[str]) -> list[Visit]:
+        """Draw the segments of a year's PSUs, each listed once for every hit. Years must come in order."""
         past = {unit_id: self._past(unit_id, year) for unit_id in unit_ids if self._records[unit_id]}
-        inherited = _hand_out_numbers(past)
-        visits = {}
+        numbers = _hand_out_numbers(past)
+        visits = []
         for unit_id in unit_ids:
-            number = inherited.get(unit_id)
-            if number is None:
-                number = stream(self._seed, "segments", unit_id, year).random()
-            visits[unit_id] = self._draw(unit_id, year, number, past.get(unit_id))
+            if unit_id not in numbers:
+                numbers[unit_id] = stream(self._seed, "segments", unit_id, year).random()
+            visits.append(self._draw(unit_id, year, numbers[unit_id]))
         return visits
 
     def _remember(self, earlier: pd.DataFrame) -> None:
@@ -72,15 +76,17 @@ class Rotation:
     def _past(self, unit_id: str, year: int) -> Record:
         """All earlier rows for a PSU's blocks. The penalty for drawing one again fades with the years."""
         past = {name: np.concatenate([part[name] for part in self._records[unit_id]]) for name in RECORDED}
-        past["penalty"] = self._layouts[unit_id].share[past["block"]] / (year - past["year"])
+        age = np.maximum(year - past["year"], SAME_YEAR)
+        past["penalty"] = self._layouts[unit_id].share[past["block"]] / age
         return past
 
-    def _draw(self, unit_id: str, year: int, number: float, past: Record | None) -> Visit:
+    def _draw(self, unit_id: str, year: int, number: float) -> Visit:
         layout = self._layouts[unit_id]
         shift, used = 0.0, np.zeros(len(layout.segment), dtype=bool)
-        if past is not None:
+        if self._records[unit_id]:
+            past = self._past(unit_id, year)
             shift = choose_shift(layout.probabilities, _arcs(layout, past, number))
-            used[past["block"][past["drawn"]]] = True
+            used[past["block"][past["drawn"] & (past["year"] < year)]] = True
         drawn = draw_systematic(layout.probabilities, number + shift)
         blocks = len(layout.segment)
         record: Record = {

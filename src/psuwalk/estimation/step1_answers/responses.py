@@ -17,6 +17,7 @@ from psuwalk.estimation.faults import (
 )
 from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
 from psuwalk.estimation.step1_answers.doubts import doubt_nonrespondents, weightless_notes
+from psuwalk.estimation.step1_answers.hits import find_hits, first_hits
 from psuwalk.estimation.step1_answers.survey import Answers, Survey, mark_weightless, split_lone_clusters
 from psuwalk.estimation.step1_answers.visits import list_visits, redesign_notes
 from psuwalk.estimation.windows import choose_windows, name_years, year_group_notes
@@ -49,11 +50,11 @@ def answers_from_responses(
     if "segment_id" in pieces and columns.segment is None:
         columns = columns.model_copy(update={"segment": "segment_id"})
     _check_responses(responses, columns, settings, pieces)
-    piece = _find_pieces(responses, pieces, columns)
+    piece, notes = find_hits(responses, pieces, _find_pieces(responses, pieces, columns))
 
     order = np.lexsort((pd.util.hash_pandas_object(responses, index=False), piece))
     survey = _build_survey(responses.iloc[order], pieces, piece[order], columns, settings)
-    covered, notes = set(np.unique(survey.year)), []
+    covered = set(np.unique(survey.year))
     if columns.weight is not None:
         notes += weightless_notes(
             responses, columns.weight, [*numeric_columns(settings), *settings.proportions]
@@ -123,20 +124,17 @@ def _list_segments(visits: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame
 
 
 def _find_pieces(responses: pd.DataFrame, pieces: pd.DataFrame, columns: ResponseSettings) -> np.ndarray:
-    """For each response, the position of its year's PSU or segment."""
+    """For each response, the position of its year's PSU or segment: of the first, if it has two hits."""
     ids = {"psu": columns.psu} if columns.psu in responses else {}
     if "segment_id" in pieces and columns.segment is not None:
         ids["segment_id"] = columns.segment
-    if pieces.duplicated(["year", "psu", *pieces.columns.intersection(["segment_id"])]).any():
-        require_columns(responses, ["strand"], "the responses, which need it where a PSU has two hits")
-        ids = {"hit": "strand"} | ids
     given = responses[list(ids.values())].set_axis(list(ids), axis=1)
     given = Classes.of(given.assign(year=as_numbers(responses[columns.year])))
     wanted = pd.DataFrame(
         {"year": given.labels["year"].astype("int64")}
         | {key: match_ids(given.labels[key], pieces[key].dropna().astype(str)) for key in ids}
     )
-    known = pieces[list(wanted)].dropna().astype(dict.fromkeys(ids, str))
+    known = pieces.loc[np.unique(first_hits(pieces)), list(wanted)].dropna().astype(dict.fromkeys(ids, str))
     if known.duplicated().any():
         raise InputError(
             f'Segment ids repeat between PSUs, so the responses need the column "{columns.psu}" too.'
@@ -145,7 +143,7 @@ def _find_pieces(responses: pd.DataFrame, pieces: pd.DataFrame, columns: Respons
     strays = np.flatnonzero(np.isnan(found))
     if len(strays):
         counts, first = np.bincount(given.codes), one_of_each(given.codes)
-        words = {"hit": "strand", "psu": "PSU", "segment_id": "segment"}
+        words = {"psu": "PSU", "segment_id": "segment"}
         offenders = (
             ", ".join(f"{words[key]} {given.labels.at[stray, key]}" for key in ids)
             + f" in {given.labels.at[stray, 'year']}: {plural(counts[stray], 'row')}, from {place}"
