@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, Posi
 from psuwalk.schemas.settings.answers import AnswerSettings
 from psuwalk.schemas.settings.files import Code, FileSource
 from psuwalk.schemas.settings.section import Section
+from psuwalk.schemas.settings.tabulation import StandardSettings
 from psuwalk.schemas.settings.weighting import (
     CalibrationSettings,
     CollapseSettings,
@@ -166,6 +167,9 @@ class EstimationSettings(AnswerSettings):
     proportions: Names = Field(default_factory=list)
     """The answers whose proportions are estimated: of the ones where it is 0 or 1, else of each value."""
 
+    counts: Names = Field(default_factory=list)
+    """The answers for which the number with each value is estimated, and the number with any."""
+
     ratios: dict[str, RatioSettings] = Field(default_factory=dict)
     """Ratios by name, such as `rent_share = { numerator = "rent", denominator = "income" }`."""
 
@@ -175,6 +179,13 @@ class EstimationSettings(AnswerSettings):
     by: Groupings = Field(default_factory=list)
     """Groups to estimate within the whole and within each domain. `["sex", ["sex", "age"]]` asks for each
     sex, and for each sex at each age."""
+
+    contrasts: Names = Field(default_factory=list)
+    """Columns of `by`, or "domain", whose groups are compared: each pair by its difference and a t test, and
+    all at once by the Rao-Scott test of each answer in `proportions` and `counts`."""
+
+    standard: StandardSettings | None = None
+    """Standardise, for instance by age."""
 
     nonresponse: NonresponseSettings | None = None
     """The adjustments for unknown eligibility and for nonresponse."""
@@ -196,9 +207,10 @@ class EstimationSettings(AnswerSettings):
     collapse: CollapseSettings | None = None
     """The rule for merging thin nonresponse classes and post-strata. Without it, none are merged."""
 
-    variance: Literal["corrected", "with_replacement", "replicates"] = "corrected"
+    variance: Literal["corrected", "with_replacement", "replicates", "moderated"] = "corrected"
     """Linearisation that allows for PSUs drawn without replacement; linearisation that does not, as other
-    programs do with the exported file; or the spread of the replicate weights."""
+    programs do with the exported file; the spread of the replicate weights; or the first, with each
+    domain's variance moved towards what all domains together lead one to expect."""
 
     replicates: ReplicateSettings | None = None
     """Add replicate weights to the analysis file."""
@@ -211,6 +223,17 @@ class EstimationSettings(AnswerSettings):
 
     confidence: float = Field(0.95, gt=0, lt=1)
     """The level of the intervals. The flags on proportions always rest on the 95% interval."""
+
+    @property
+    def corrected(self) -> bool:
+        """Whether the variance is, or starts from, the corrected one."""
+        return self.variance in ("corrected", "moderated")
+
+    @model_validator(mode="after")
+    def _check_contrasts(self) -> Self:
+        if absent := set(self.contrasts) - {"domain", *(name for group in self.by for name in group)}:
+            raise ValueError(f"contrasts compares the groups of by, so add {', '.join(sorted(absent))} to by")
+        return self
 
     @model_validator(mode="after")
     def _check_sources(self) -> Self:

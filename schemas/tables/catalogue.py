@@ -81,6 +81,8 @@ TABLES: dict[str, type[Table]] = {
     "sized_settings": precision.SizedSettingsTable,
     "size_tradeoff": precision.SizeTradeoffTable,
     "estimates": estimation.EstimatesTable,
+    "contrasts": estimation.ContrastsTable,
+    "associations": estimation.AssociationsTable,
     "analysis": estimation.AnalysisTable,
     "replication": estimation.ReplicationTable,
     "comparison": comparison.SummaryTable,

@@ -4,6 +4,9 @@ import pandera.pandas as pa
 
 from psuwalk.schemas.tables.table import Table
 
+STATISTICS = ["total", "mean", "proportion", "ratio", "rate", "quantile", "count"]
+STATISTICS += ["standardised_mean", "standardised_proportion", "standardised_ratio"]
+
 
 class EstimatesTable(Table):
     """One row per window, domain, group and statistic. Each grouping variable has a further column."""
@@ -13,10 +16,13 @@ class EstimatesTable(Table):
     group: str = pa.Field(description='The group within the domain, such as "sex=F, age=18", or "all".')
     variable: str = pa.Field(description="The answer, outcome or ratio.")
     statistic: str = pa.Field(
-        isin=["total", "mean", "proportion", "ratio", "rate", "quantile"],
-        description="What is estimated. A total is that of an average year of the window.",
+        isin=STATISTICS,
+        description="What is estimated. A total or a count is that of an average year of the window.",
     )
-    level: str = pa.Field(description="The value that a proportion is of, or a quantile's share; else empty.")
+    level: str = pa.Field(
+        description="The value that a proportion or a count is of, or a quantile's share; else empty. A "
+        "count with an empty level is of all who answered."
+    )
     estimate: float = pa.Field(nullable=True, description="The estimate; missing where no one answered.")
     se: float = pa.Field(ge=0, nullable=True, description="The standard error; if missing, see the remark.")
     df: int = pa.Field(ge=0, description="The degrees of freedom of this domain and group.")
@@ -38,7 +44,9 @@ class EstimatesTable(Table):
         description="The standard error from the analysis table's strata, units and final weights alone.",
     )
     covariance: float = pa.Field(nullable=True, description="For a difference, that of its two estimates.")
-    suppress: bool = pa.Field(description="A proportion that the NCHS standard would not publish.")
+    suppress: bool = pa.Field(
+        description="A proportion, count or rate that the NCHS standards would not publish."
+    )
     review: bool = pa.Field(
         description="An estimate with under 8 degrees of freedom, or a proportion of 0 or 1: the NCHS "
         "standard sends it for statistical review."
@@ -47,6 +55,57 @@ class EstimatesTable(Table):
     remark: str = pa.Field(
         description="Why there is no interval, which way the standard error errs, or how the years differ."
     )
+    se_direct: float | None = pa.Field(
+        ge=0, nullable=True, description="Only with the moderated variance: the standard error without it."
+    )
+    df_direct: int | None = pa.Field(ge=0, description="The degrees of freedom of `se_direct`.")
+
+
+class ContrastsTable(Table):
+    """One row per window, pair of groups and statistic: the first group's estimate less the second's."""
+
+    window: str = pa.Field(description="The years pooled, as in the estimates.")
+    domain: str = pa.Field(description='The domain of both groups, or "all".')
+    group: str = pa.Field(description='What else both groups have in common, such as "age=18", or "all".')
+    by: str = pa.Field(description='The column in which they differ, or "domain".')
+    first: str = pa.Field(description="The first group's value of that column.")
+    second: str = pa.Field(description="The second group's.")
+    variable: str = pa.Field(description="The answer, outcome or ratio.")
+    statistic: str = pa.Field(isin=STATISTICS, description="What is compared.")
+    level: str = pa.Field(description="As in the estimates.")
+    estimate: float = pa.Field(nullable=True, description="The difference.")
+    se: float = pa.Field(ge=0, nullable=True, description="Its standard error, with the groups' covariance.")
+    df: int = pa.Field(ge=0, description="The degrees of freedom of the interval and the test.")
+    ci_low: float = pa.Field(nullable=True, description="The interval's lower limit.")
+    ci_high: float = pa.Field(nullable=True, description="The interval's upper limit.")
+    t: float = pa.Field(nullable=True, description="The difference over its standard error.")
+    p_value: float = pa.Field(
+        ge=0, le=1, nullable=True, description="Two-sided, and not adjusted for the number of pairs."
+    )
+    suppress: bool = pa.Field(description="Whether either group's estimate is suppressed.")
+    review: bool = pa.Field(description="Whether either group's estimate is marked for review.")
+    remark: str = pa.Field(description="The remarks on the two estimates, and on their difference.")
+
+
+class AssociationsTable(Table):
+    """One row per Rao-Scott test of whether an answer is distributed alike in all the groups of a column."""
+
+    window: str = pa.Field(description="The years pooled.")
+    domain: str = pa.Field(description='The domain of the groups, or "all".')
+    group: str = pa.Field(description='What else the groups have in common, such as "age=18", or "all".')
+    by: str = pa.Field(description='The column in which they differ, or "domain".')
+    variable: str = pa.Field(description="The answer.")
+    n: int = pa.Field(ge=0, description="The respondents in the table.")
+    pearson: float = pa.Field(ge=0, nullable=True, description="The chi-square of n times the shares.")
+    design_effect: float = pa.Field(
+        ge=0, nullable=True, description="The mean design effect, by which the first-order test divides it."
+    )
+    f: float = pa.Field(ge=0, nullable=True, description="The statistic with the second-order correction.")
+    df_numerator: float = pa.Field(ge=0, nullable=True, description="Its first degrees of freedom.")
+    df_denominator: float = pa.Field(ge=0, nullable=True, description="Its second degrees of freedom.")
+    p_value: float = pa.Field(ge=0, le=1, nullable=True, description="From the F distribution.")
+    review: bool = pa.Field(description="A test with an empty cell, or on under 8 degrees of freedom.")
+    remark: str = pa.Field(description="Why there is no test, or why it is to be reviewed.")
 
 
 class AnalysisTable(Table):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from psuwalk.errors import InputError, raise_faults, suggest
 from psuwalk.estimation.coding import Classes
+from psuwalk.estimation.dispositions import weighting_columns
 from psuwalk.estimation.faults import as_numbers, row_faults
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
@@ -94,8 +95,8 @@ def numeric_columns(settings: EstimationSettings) -> list[str]:
 def class_columns(settings: EstimationSettings) -> list[str]:
     """The other columns that the settings name."""
     names = [*_columns(settings, of_categories=True), *(name for group in settings.by for name in group)]
-    if settings.nonresponse is not None:
-        names += [settings.nonresponse.responded, *settings.nonresponse.classes]
+    names += [settings.standard.column] if settings.standard else []
+    names += weighting_columns(settings)
     return [name for name in dict.fromkeys(names) if name not in numeric_columns(settings)]
 
 

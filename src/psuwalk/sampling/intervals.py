@@ -31,3 +31,15 @@ def korn_graubard(
     low = np.where(ones == 0, 0.0, special.betaincinv(ones, zeros + 1, tail))
     high = np.where(zeros == 0, 1.0, special.betaincinv(ones + 1, zeros, 1 - tail))
     return low, high
+
+
+def log_interval(
+    estimate: np.ndarray, se: np.ndarray, df: np.ndarray, confidence: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The t interval of a count's log, taken back: x exp(-t se / x) to x exp(t se / x). At 0 it is 0 to 0.
+
+    Source: NCHS Data Presentation Standards for Rates and Counts, Vital and Health Statistics 2(200), 2023.
+    """
+    factor = np.exp(np.minimum(t_quantile(confidence, df) * divide(se, estimate, 0.0), 100))
+    factor = np.where(np.isnan(se), np.nan, factor)
+    return estimate / factor, estimate * factor

@@ -44,7 +44,7 @@ def arrange_units(weighted: Weighted, settings: EstimationSettings, seed: int) -
     """Lay out the window's cells, and repeat the adjustments of the weights in any replicates."""
     survey, adjustments, policy = weighted.survey, weighted.adjustments, settings.one_psu_strata
     layout = lay_out(survey.cells, weighted.window)
-    corrected = settings.variance == "corrected"
+    corrected = settings.corrected
     first = layout.corrected[0] if corrected else layout.plain
     lone = first.lone[first.unit] & ~(layout.certain & corrected)
     found = cautions.find_cautions(layout, weighted.window, corrected=corrected)
@@ -82,7 +82,7 @@ def design_notes(lone: list[str], uncorrected: int, settings: EstimationSettings
             f"each {LONE_POLICIES[settings.one_psu_strata]}."
         )
         notes.append(Note("warning", message))
-    if uncorrected and settings.variance == "corrected":
+    if uncorrected and settings.corrected:
         message = (
             f"The variance of {plural(uncorrected, 'strand')} is left uncorrected, and so errs high: a PSU "
             "with one sampled cluster shows no variance within it."

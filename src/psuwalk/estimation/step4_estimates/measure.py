@@ -93,7 +93,7 @@ class Measurer:
         linear = linear * entered.share
         totals = weighted.fixed_totals(entered.rows, linear, group, entered.groups)
         plain = self._lineariser.errors((layout.plain,), totals, entered)
-        stages = layout.corrected if settings.variance == "corrected" else (layout.plain,)
+        stages = layout.corrected if settings.corrected else (layout.plain,)
         linearised = plain
         if weighted.adjustments or stages[0] is not layout.plain:
             totals = weighted.allow_for_adjustments(totals, entered.rows, linear, group)

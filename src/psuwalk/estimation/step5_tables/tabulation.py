@@ -1,7 +1,7 @@
 """Each window's rows of the three tables, and the notes on all of them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,16 @@ class Estimates:
     analysis: pd.DataFrame
     replication: pd.DataFrame
     notes: list[Note]
+    contrasts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The differences between groups, if the settings ask for any."""
+    associations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The Rao-Scott tests of the same groups."""
+    labels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The labels of the answers and of their values, if there are any."""
+    weighting: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The factors of each step of the weighting."""
+    response_rates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The response rates, if nonrespondents are listed."""
 
 
 @dataclass(frozen=True)
