@@ -34,6 +34,11 @@ def name_some(names: Collection[object], shown: int = 5) -> str:
     return listed + (f" and {len(names) - shown:,} more" if len(names) > shown else "")
 
 
+def name_with_id(name: str | None, code: str) -> str:
+    """A place as a reader should see it: "Montserrado (30)", or the code alone if it has no other name."""
+    return f"{name} ({code})" if name and name != code else code
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence, with a leading space, that offers the known name nearest to `name`, or lists them.
 

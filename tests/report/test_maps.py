@@ -34,10 +34,10 @@ def assert_tidy(placement):
         frame = shapely.box(panel.left, panel.top, panel.left + panel.width, panel.top + panel.height)
         assert (
             sheet.contains(frame)
-            and shapely.within(placement.polygons[panel.members], frame.buffer(0.01)).all()
+            and shapely.within(placement.shapes[panel.members], frame.buffer(0.01)).all()
         )
         if panel is not placement.panels[0]:
-            assert not shapely.intersects(np.delete(placement.polygons, panel.members), frame).any()
+            assert not shapely.intersects(np.delete(placement.shapes, panel.members), frame).any()
 
 
 def test_alaska_and_hawaii_are_insets_whatever_the_columns(counties_path):
@@ -56,7 +56,7 @@ def test_alaska_and_hawaii_are_insets_whatever_the_columns(counties_path):
 def test_a_frame_across_the_180th_meridian_is_whole_with_north_up_and_a_true_scale():
     placement = placed(squares(177, -19, 6, 3))
     (panel,) = placement.panels
-    x, y = shapely.get_coordinates(shapely.centroid(placement.polygons)).T.reshape(2, 3, 6)
+    x, y = shapely.get_coordinates(shapely.centroid(placement.shapes)).T.reshape(2, 3, 6)
     assert (np.diff(x, axis=1) > 0).all() and (np.diff(y, axis=0) < 0).all()
     assert (y[0, 2] - y[1, 2]) / panel.units_per_km == pytest.approx(110.7, rel=0.01)
 
@@ -82,7 +82,7 @@ def test_only_far_off_parts_go_into_insets(parts, panels):
 
 def test_many_scattered_parts_are_all_drawn_in_few_panels():
     placement = placed(*(squares(7 * index, index * 37 % 50, 2, 2, 0.05) for index in range(15)))
-    assert len(placement.panels) <= 6 and not shapely.is_missing(placement.polygons).any()
+    assert len(placement.panels) <= 6 and not shapely.is_missing(placement.shapes).any()
     assert_tidy(placement)
 
 

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import pandas as pd
 
+from psuwalk.errors import name_with_id
+from psuwalk.geography import frame_kind
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.operations import Kept
@@ -44,7 +46,8 @@ class Contents:
             own["sample"] = years[years["period"] == period]
         if "issued_field" in own:
             own["field"] = own.pop("issued_field")
-        own["psus"] = own["psus"].to_crs(4326)
+        if frame_kind(own["psus"]) != "list":
+            own["psus"] = own["psus"].to_crs(4326)
         planned = own.pop("diagnostics")[["stratum", "stay_share", "forced_stay_share", "mean_step_km"]]
         own["strata"] = own["strata"].merge(planned, on="stratum", how="left")
         if "estimates" in own and own["strata"]["domain"].nunique() == 1:  # Its rows repeat the whole's.
@@ -111,6 +114,15 @@ class Contents:
         """Whether the scheme can give other PSUs from one year to the next."""
         return self.design.draw.scheme in ("walk", "fresh") and self.n_strands > 0
 
+    @cached_property
+    def _labels(self) -> dict[str, str]:
+        labels = self.tables.get("domain_labels")
+        return {} if labels is None else dict(zip(labels["domain"], labels["label"], strict=True))
+
+    def name_domain(self, domain: str) -> str:
+        """A domain as a reader should see it."""
+        return name_with_id(self._labels.get(domain), domain)
+
     def source(self, name: str) -> str:
         """The stored table that `sample` or `field` comes from."""
         return f"issued_{name}" if self.issued else name
@@ -131,9 +143,13 @@ def _with_plain_text(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _follow_strands(sample: pd.DataFrame, psus: pd.DataFrame) -> pd.DataFrame:
-    """Each strand's years in order, with whether it stayed: 1, 0, or missing if it had no step to take."""
+    """Each strand's years in order, with whether it stayed (1, 0, or missing if it had no step to take).
+
+    `hits` counts the strands that are on its PSU in that year.
+    """
     visits = sample.merge(psus[["unit_id", "domain", "name", "certainty"]], on="unit_id")
     visits = visits.sort_values(["stratum", "strand", "year"], ignore_index=True)
     before = visits.groupby(["stratum", "strand"])["unit_id"].shift()
     stayed = (visits["unit_id"] == before).astype(float)
-    return visits.assign(stayed=stayed.where(before.notna() & ~visits["certainty"]))
+    hits = visits.groupby(["year", "unit_id"])["strand"].transform("size")
+    return visits.assign(stayed=stayed.where(before.notna() & ~visits["certainty"]), hits=hits)

@@ -1,62 +1,155 @@
 """The section of maps, and the tables of strata and strands that go with them."""
 
 from dataclasses import dataclass
+from string import ascii_uppercase
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
-from psuwalk.errors import plural
+from psuwalk.errors import name_with_id, plural
+from psuwalk.geography import frame_kind
 from psuwalk.report.blocks import MOST_ROWS, Block, Column, Section, Table
 from psuwalk.report.contents import Contents
-from psuwalk.report.sheet import Sheet, draw_sheet
+from psuwalk.report.crowds import Crowd
+from psuwalk.report.lettering import Lettering, boxes_around, set_names
+from psuwalk.report.placement import MARGIN, Integers
+from psuwalk.report.sheet import Sheet, draw_sheets
 from psuwalk.report.trails import Trails, name_strands, trace_strands, years_shown
 from psuwalk.report.wording import between, listed, name_years, number, percent, sentences, significant
 
-MOST_MARKERS = 500
+MOST_MARKERS, MOST_NAMES = 500, 300
+NAME_FONT = 32
+NEARLY_ALL = 0.9
+NO_MAPS = "The frame is a plain list, with no shapes or coordinates, so there are no maps."
+
+
+@dataclass(frozen=True)
+class View:
+    """A sheet and what is marked on it. `certain` marks certainty PSUs, which can be tiny.
+
+    A close-up has a `letter` and a `title`. Each of `names` comes with the years in which it is sampled.
+    """
+
+    sheet: Sheet
+    certain: list[tuple[int, int, str]]
+    marker: int
+    trails: Trails | None
+    names: list[tuple[Lettering, list[int]]]
+    unnamed: int
+    letter: str
+    title: str
 
 
 @dataclass(frozen=True)
 class Maps:
-    """Of the sample, if any, the strata and the PSUs. `certain` marks certainty PSUs, which can be tiny."""
+    """Of the sample, if any, the strata and the PSUs. The first of the `views` is of the whole."""
 
     kind: ClassVar[str] = "maps"
-    sheet: Sheet
-    certain: list[tuple[int, int, str]]
+    font: ClassVar[int] = NAME_FONT
+    views: list[View]
     has_draw: bool
-    trails: Trails | None
     sample_title: str
     sample_note: str
     note: str
 
 
 def maps_section(contents: Contents) -> Section:
-    sheet, psus = draw_sheet(contents), contents.psus
-    positions = np.flatnonzero(psus["certainty"])
-    points, names = np.round(sheet.anchors[positions]).astype(int).tolist(), psus["name"].iloc[positions]
-    certain = [(x, y, name) for (x, y), name in zip(points, names, strict=True)]
-    trails = trace_strands(contents, sheet) if contents.years and contents.n_strands else None
-    note = sentences(
-        len(sheet.frames) > 1 and "Far-off parts are in insets, each at its own scale.",
-        sheet.omits_islets and "Some far-off islets are not drawn, though they belong to their PSUs.",
-        sheet.gridded
-        and "There are too many PSUs to outline, so each cell of a grid shows the PSU at its middle. "
-        "psus.parquet has the shapes.",
-    )
-    title, sample_note = _describe_sample(contents, trails) if trails else ("", "")
-    marked = certain if len(certain) <= MOST_MARKERS * contents.room else []
-    blocks: list[Block] = [Maps(sheet, marked, contents.n_strands > 0, trails, title, sample_note, note)]
+    psus, has_maps = contents.psus, frame_kind(contents.psus) != "list"
+    blocks: list[Block] = [_draw_maps(contents)] if has_maps else []
     if contents.has_domains:
         blocks.append(_domains_table(contents))
     elif contents.n_strands:
-        blocks += [_strata_table(contents), *([_strands_table(contents)] if trails else [])]
+        blocks += [_strata_table(contents), *([_strands_table(contents)] if contents.years else [])]
+    certain = list(psus["name"][psus["certainty"]])
     lead = sentences(
+        not has_maps and NO_MAPS,
         not contents.is_whole
         and f"The domain has {plural(len(psus), 'PSU')}. {describe_allocation(contents)}",
         contents.has_domains
+        and has_maps
         and "The whole frame is shown. Each domain has its own, closer maps and its own figures.",
-        not contents.has_domains and certain and f"Taken with certainty: {listed(names, 20)}.",
+        not contents.has_domains and certain and f"Taken with certainty: {listed(certain, 20)}.",
     )
-    return Section("maps", "Maps", lead, blocks)
+    return Section("maps", "Maps" if has_maps else "The sample", lead, blocks)
+
+
+def _draw_maps(contents: Contents) -> Maps:
+    whole, *closer = draw_sheets(contents)
+    views = [_mark(contents, whole, "", "")]
+    for letter, sheet, crowd in zip(ascii_uppercase, closer, whole.crowds, strict=False):
+        views.append(_mark(contents, sheet, letter, f"Close-up {letter}: {_describe_crowd(contents, crowd)}"))
+    note = sentences(
+        len(whole.frames) > 1 and "Far-off parts are in insets, each at its own scale.",
+        whole.omits_islets and "Some far-off islets are not drawn, though they belong to their PSUs.",
+        whole.gridded
+        and "There are too many PSUs to outline, so each cell of a grid shows the PSU at its middle. "
+        "psus.parquet has the shapes.",
+        whole.dot and "The frame gives each area as a point. Points too close to tell apart are one dot.",
+    )
+    title, sample_note = _describe_sample(contents, views[0].trails) if views[0].trails else ("", "")
+    return Maps(views, contents.n_strands > 0, title, sample_note, note)
+
+
+def _mark(contents: Contents, sheet: Sheet, letter: str, title: str) -> View:
+    names = contents.psus["name"].to_numpy()
+    trails = trace_strands(contents, sheet) if contents.years and contents.n_strands else None
+    marker = round(np.clip(trails.radius * 1.2 if trails else 14, 11, 22))
+    rows = np.flatnonzero(contents.psus["certainty"].to_numpy() & ~np.isnan(sheet.anchors[:, 0]))
+    if len(rows) > MOST_MARKERS * contents.room:
+        rows = rows[:0]
+    certain = [
+        (round(x), round(y), names[row]) for row, (x, y) in zip(rows, sheet.anchors[rows], strict=True)
+    ]
+    named = ([], 0) if contents.has_domains else _name_places(names, sheet, rows, marker, trails)
+    return View(sheet, certain, marker, trails, *named, letter, title)
+
+
+def _name_places(
+    names: np.ndarray, sheet: Sheet, certain: Integers, marker: int, trails: Trails | None
+) -> tuple[list[tuple[Lettering, list[int]]], int]:
+    """The names that fit, and how many do not. Certainty PSUs choose first, and then the years in order.
+
+    A place in a close-up is named there. PSUs that share a name, and lie close together, have it once.
+    """
+    visits = sorted(trails.visits, key=lambda visit: visit.year.year) if trails else []
+    rows = np.array([*certain, *(visit.psu for visit in visits)], dtype=np.int64)
+    marks = np.r_[sheet.anchors[certain], np.reshape([(visit.x, visit.y) for visit in visits], (-1, 2))]
+    radii = np.array([marker] * len(certain) + [visit.radius for visit in visits], dtype=float)
+    reach = np.zeros(len(names))
+    np.maximum.at(reach, rows, np.abs(marks - sheet.anchors[rows]).max(axis=1) + radii)
+    places = pd.unique(rows[~sheet.in_crowd(rows)])
+    groups = pd.DataFrame(sheet.anchors[places] // (8 * NAME_FONT)).assign(name=names[places])
+    group = groups.groupby(list(groups), sort=False).ngroup().to_numpy()
+    first = places[np.unique(group, return_index=True)[1]]
+    tried = first[:MOST_NAMES]
+    letterings = set_names(
+        [[name] for name in names[tried]],
+        sheet.anchors[tried],
+        reach=reach[tried],
+        font=NAME_FONT,
+        page=(sheet.width, sheet.height - 2 * MARGIN),
+        taken=np.vstack([boxes_around(marks, radii), *(crowd.box for crowd in sheet.crowds)]),
+    )
+    visited = trails.visited if trails else {}
+    always = [year.year for year in trails.years] if trails else []
+    named = [
+        (one, sorted({year for row in places[group == one.position] for year in visited.get(row, always)}))
+        for one in letterings
+    ]
+    return named, len(first) - len(named)
+
+
+def _describe_crowd(contents: Contents, crowd: Crowd) -> str:
+    psus = contents.psus
+    inside = psus.iloc[crowd.rows]
+    name, domain = (inside.groupby(key)["probability"].sum().idxmax() for key in ("name", "domain"))
+    place = f"around {name}"
+    if contents.has_domains:
+        is_most = (inside["domain"] == domain).sum() >= NEARLY_ALL * (psus["domain"] == domain).sum()
+        place = contents.name_domain(domain) if is_most else f"{place}, in {contents.name_domain(domain)}"
+    share = inside["probability"].sum() / psus["probability"].sum()
+    return f"{place}, with about {percent(share)} of the sample"
 
 
 def describe_allocation(contents: Contents) -> str:
@@ -79,6 +172,7 @@ def _describe_sample(contents: Contents, trails: Trails) -> tuple[str, str]:
         and "A strand is one place in a stratum's sample, followed through the years. An arrow is a move.",
         moves and not walks and "Each year is drawn anew, so there are no paths.",
         moves and "Dots that touch are years in the same PSU.",
+        trails.has_hits and "Dots with a thick ring are strands that meet: their PSU has a hit for each.",
         not moves and len(shown) > 1 and "The PSUs are the same in every year.",
         len(shown) < len(contents.years)
         and f"The sample has {len(contents.years):,} years, too many to draw.",
@@ -127,9 +221,10 @@ def _strands_table(contents: Contents) -> Table:
     sample = sample[sample["year"].isin(years).to_numpy() & ~sample["certainty"].to_numpy()]
     strands = name_strands(sample)[:: len(years)]
     cells = [
-        "stays" if stayed == 1 and year != years[0] else name if name == unit_id else f"{name} ({unit_id})"
-        for year, name, unit_id, stayed in zip(
-            sample["year"], sample["name"], sample["unit_id"], sample["stayed"], strict=True
+        ("stays" if stayed == 1 and year != years[0] else name_with_id(name, unit_id))
+        + (f", {hits} hits" if hits > 1 else "")
+        for year, name, unit_id, stayed, hits in zip(
+            *(sample[column] for column in ("year", "name", "unit_id", "stayed", "hits")), strict=True
         )
     ]
     titles = list(map(str, years)) if contents.psus_change else ["PSU"]

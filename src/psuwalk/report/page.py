@@ -59,6 +59,7 @@ def render_body(
         whole=_sections(whole),
         pages={part.domain: _sections(part) for part in parts},
         page_ids={domain: f"domain-{quote(domain, safe='')}" for domain in domains},
+        name_domain=whole.name_domain,
         n_domains=len(whole.domains),
         methods=write_methods(whole),
         notes=notes,

@@ -6,6 +6,7 @@ cuts nothing.
 """
 
 from dataclasses import dataclass
+from math import floor, log10
 
 import numpy as np
 import shapely
@@ -15,6 +16,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from psuwalk.geography import mean_position
+from psuwalk.report.wording import exact
 
 Shapes = NDArray[np.object_]
 Integers = NDArray[np.int64]
@@ -26,11 +28,13 @@ INSET_SIDES, INSET_PADDING, INSET_HEADING = (280, 680), 30, 60
 MOST_INSETS = 5
 MOST_SHRINKAGE = 1.3
 ISLET_SHARE = 0.005
+# Points have no extent of their own, so they are given room: this share of their spread, and so many metres.
+POINT_ROOM, LEAST_POINT_ROOM = 0.03, 100.0
 
 
 @dataclass(frozen=True)
 class Panel:
-    """The polygons that are drawn together, and the box around them on the sheet."""
+    """The shapes that are drawn together, and the box around them on the sheet."""
 
     members: Integers
     left: float
@@ -42,9 +46,9 @@ class Panel:
 
 @dataclass(frozen=True)
 class Placement:
-    """`polygons` are in the sheet's units, y running down, or None if left out. The main panel is first."""
+    """`shapes` are in the sheet's units, y running down, or None if left out. The main panel is first."""
 
-    polygons: Shapes
+    shapes: Shapes
     panels: list[Panel]
 
     @property
@@ -54,23 +58,31 @@ class Placement:
         return round(max([main + MARGIN, *insets]) + MARGIN)
 
 
-def place(polygons: Shapes, principal: NDArray[np.bool_]) -> Placement:
-    """Place polygons given in degrees. The `principal` one of each PSU is always drawn."""
-    projected = _project(polygons)
+def scale_bar(units_per_km: float, longest: float) -> tuple[int, str]:
+    """The length in units, and the text, of the longest round distance that fits."""
+    km = longest / units_per_km
+    power = 10.0 ** floor(log10(km))
+    km = max(power * factor for factor in (1, 2, 5) if power * factor <= km * (1 + 1e-9))
+    return round(km * units_per_km), f"{exact(km)} km" if km >= 1 else f"{exact(km * 1000)} m"
+
+
+def place(shapes: Shapes, principal: NDArray[np.bool_]) -> Placement:
+    """Place polygons or points given in degrees. The `principal` one of each PSU is always drawn."""
+    projected = _project(shapes)
     groups = _group(projected, principal)
     # An inset is grouped again on its own scale, which sheds the islets that are far off from it.
     groups[1:] = [rows[np.concatenate(_group(projected[rows], principal[rows]))] for rows in groups[1:]]
-    flat = [projected] if len(groups[0]) == len(polygons) else [_project(polygons[rows]) for rows in groups]
-    sizes = [np.ptp(shapely.total_bounds(shapes).reshape(2, 2), axis=0) for shapes in flat]
+    flat = [projected] if len(groups[0]) == len(shapes) else [_project(shapes[rows]) for rows in groups]
+    sizes = [np.ptp(_extent(own).reshape(2, 2), axis=0) for own in flat]
     scale = min((WIDTH - 2 * MARGIN) / sizes[0][0], HEIGHT / sizes[0][1])
     width, height = sizes[0] * scale
     panels = [Panel(groups[0], (WIDTH - width) / 2, MARGIN, width, height, scale * 1000)]
-    placed = np.full(len(polygons), None, dtype=object)
+    placed = np.full(len(shapes), None, dtype=object)
     placed[groups[0]] = _move(flat[0], scale, panels[0].left, MARGIN)
 
     shares = [float(principal[rows].sum() / principal.sum()) for rows in groups[1:]]
     body, left = shapely.bounds(placed[groups[0]]), float(MARGIN)
-    for rows, shapes, size, side in zip(
+    for rows, own, size, side in zip(
         groups[1:], flat[1:], sizes[1:], _inset_sides(sizes[1:], shares, scale), strict=True
     ):
         own_scale = side / size.max()
@@ -80,7 +92,7 @@ def place(polygons: Shapes, principal: NDArray[np.bool_]) -> Placement:
         top = max(above.max(initial=0) + MARGIN, MARGIN + panels[0].height - height)
         panels.append(Panel(rows, left, top, width, height, own_scale * 1000))
         corner = left + (width - size[0] * own_scale) / 2, top + INSET_PADDING + INSET_HEADING
-        placed[rows] = _move(shapes, own_scale, *corner)
+        placed[rows] = _move(own, own_scale, *corner)
         left += width + MARGIN / 2
     return Placement(placed, panels)
 
@@ -93,9 +105,9 @@ def _inset_sides(sizes: list[Floats], shares: list[float], scale: float) -> Floa
     return sides * room / max(sides.sum(), room)
 
 
-def _project(polygons: Shapes) -> Shapes:
+def _project(shapes: Shapes) -> Shapes:
     """Into metres on an equal-area plane centred on their extent."""
-    corners = shapely.bounds(polygons)
+    corners = shapely.bounds(shapes)
     longitudes, latitudes = corners[:, [0, 2]].ravel(), corners[:, [1, 3]].ravel()
     mean = mean_position(longitudes, latitudes)[0]
     eastward = (longitudes - mean + 180) % 360 - 180
@@ -104,18 +116,27 @@ def _project(polygons: Shapes) -> Shapes:
         (latitudes.min() + latitudes.max()) / 2,
     )
     plane = Transformer.from_pipeline(f"+proj=laea +lon_0={longitude:.6f} +lat_0={latitude:.6f} +ellps=WGS84")
-    return shapely.transform(polygons, plane.transform, interleaved=False)
+    return shapely.transform(shapes, plane.transform, interleaved=False)
+
+
+def _extent(shapes: Shapes) -> Floats:
+    bounds = shapely.total_bounds(shapes)
+    if shapely.get_dimensions(shapes[0]):
+        return bounds
+    return bounds + np.array([-1, -1, 1, 1]) * max(
+        POINT_ROOM * max(bounds[2:] - bounds[:2]), LEAST_POINT_ROOM
+    )
 
 
 def _move(shapes: Shapes, scale: float, left: float, top: float) -> Shapes:
-    west, _, _, north = shapely.total_bounds(shapes)
+    west, _, _, north = _extent(shapes)
     return shapely.transform(shapes, lambda points: (points - (west, north)) * (scale, -scale) + (left, top))
 
 
-def _group(polygons: Shapes, principal: NDArray[np.bool_]) -> list[Integers]:
-    """The polygons of each panel, that with most PSUs first. Far-off islets without a PSU are in none."""
-    bounds, areas = shapely.bounds(polygons), shapely.area(polygons)
-    side = np.sqrt(areas.sum())
+def _group(shapes: Shapes, principal: NDArray[np.bool_]) -> list[Integers]:
+    """The shapes of each panel, that with most PSUs first. Far-off islets without a PSU are in none."""
+    bounds, areas = shapely.bounds(shapes), shapely.area(shapes)
+    side = np.sqrt(areas.sum()) or np.ptp(_extent(shapes).reshape(2, 2), axis=0).max()
     # Straits of up to 200 km keep an archipelago together, unless they dwarf the land.
     gap = max(side / 8, min(200_000, 2 * side))
     while True:

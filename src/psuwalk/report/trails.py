@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import groupby, pairwise
-from math import ceil
+from math import ceil, hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +29,11 @@ class Visit(NamedTuple):
     y: int
     year: Year
     psu: int
-    """The PSU's position on the sheet."""
+    """The PSU's row in the table of PSUs."""
     name: str
+    hits: int
+    """The strands that are on the PSU in this year."""
+    radius: int
 
 
 class Trail(NamedTuple):
@@ -55,12 +58,20 @@ class Trails:
         return self.radius >= LEAST_LABELLED_RADIUS and len(self.years) > 1
 
     @property
+    def visits(self) -> list[Visit]:
+        return [visit for trail in self.trails for visit in trail.visits]
+
+    @property
+    def has_hits(self) -> bool:
+        """Whether strands meet."""
+        return any(visit.hits > 1 for visit in self.visits)
+
+    @property
     def visited(self) -> dict[int, list[int]]:
         """The years in which each PSU of the sheet is visited."""
         years: dict[int, list[int]] = {}
-        for trail in self.trails:
-            for visit in trail.visits:
-                years.setdefault(visit.psu, []).append(visit.year.year)
+        for visit in self.visits:
+            years.setdefault(visit.psu, []).append(visit.year.year)
         return years
 
 
@@ -83,24 +94,39 @@ def trace_strands(contents: Contents, sheet: Sheet) -> Trails:
     thinning = max(1, ceil(len(sample) / (MOST_VISITS * contents.room)))
     sample = sample[np.arange(len(sample)) // len(years) % thinning == 0]
     psu = pd.Index(contents.psus["unit_id"]).get_indexer(sample["unit_id"])
-    side = np.median(sheet.sides[psu])
-    radius = round(np.clip(max(side / 5, 110 / np.sqrt(len(psu))), SMALLEST_RADIUS, LARGEST_RADIUS))
-    points = np.round(sheet.anchors[psu] + radius * _offsets(psu, sample["year"].to_numpy())).astype(int)
+    on_sheet = ~np.isnan(sheet.anchors[psu, 0])
+    sample, psu = sample[on_sheet], psu[on_sheet]
+    # What a close-up shows is drawn small here, and has no say in the size of the other dots.
+    crowded = sheet.in_crowd(psu)
+    radius = _fit_radius(sheet.sides[psu[~crowded]])
+    radii = np.where(crowded, SMALLEST_RADIUS, radius)
+    points = sheet.anchors[psu] + radii[:, None] * _offsets(psu, sample["year"].to_numpy())
+    details = (psu.tolist(), sample["name"], sample["hits"], radii.tolist())
     visits = [
-        Visit(x, y, years[year], position, name)
-        for (x, y), year, position, name in zip(
-            points.tolist(), sample["year"], psu.tolist(), sample["name"], strict=True
-        )
+        Visit(round(x), round(y), years[year], *rest)
+        for (x, y), year, *rest in zip(points.tolist(), sample["year"], *details, strict=True)
     ]
     trails = []
     for strand, pairs in groupby(zip(name_strands(sample), visits, strict=True), key=lambda pair: pair[0]):
         own = [visit for _, visit in pairs]
-        moves = [move for move in pairwise(own) if move[0].psu != move[1].psu]
-        walked = moves if contents.design.draw.scheme == "walk" else []
-        trails.append(
-            Trail(strand, own, [(end.year.year, _arrow(start, end, radius)) for start, end in walked])
-        )
+        arrows = [
+            (end.year.year, _arrow(start, end))
+            for start, end in pairwise(own if contents.design.draw.scheme == "walk" else [])
+            if start.psu != end.psu
+            and end.year.year == start.year.year + 1
+            and radius in (start.radius, end.radius)
+            and hypot(end.x - start.x, end.y - start.y) > end.radius
+        ]
+        trails.append(Trail(strand, own, arrows))
     return Trails(trails, list(years.values()), radius, thinning)
+
+
+def _fit_radius(sides: Floats) -> int:
+    """To suit the size of the visited PSUs, and the number of visits."""
+    if not len(sides):
+        return SMALLEST_RADIUS
+    wanted = max(np.median(sides) / 5, (110 if sides.any() else 240) / np.sqrt(len(sides)))
+    return round(np.clip(wanted, SMALLEST_RADIUS, LARGEST_RADIUS))
 
 
 def _colour_years(years: list[int]) -> dict[int, Year]:
@@ -125,10 +151,10 @@ def _offsets(psu: np.ndarray, year: np.ndarray) -> Floats:
     return reach[:, None] * np.c_[np.cos(angle), np.sin(angle)]
 
 
-def _arrow(start: Visit, end: Visit, radius: int) -> str:
+def _arrow(start: Visit, end: Visit) -> str:
     """A curve, so that a move and its reverse are told apart. Its head stops at the dot."""
     tail, head = complex(start.x, start.y), complex(end.x, end.y)
     bend = (tail + head) / 2 + 0.15j * (head - tail)
-    if abs(head - bend) > radius:
-        head -= radius * (head - bend) / abs(head - bend)
+    if abs(head - bend) > end.radius:
+        head -= end.radius * (head - bend) / abs(head - bend)
     return f"M{start.x} {start.y}Q{bend.real:.0f} {bend.imag:.0f} {head.real:.0f} {head.imag:.0f}"
