@@ -11,8 +11,11 @@ from psuwalk.tasks.strata import keep_strata, stratify_psus
 from psuwalk.tasks.transitions import solve_transitions
 
 
-def design_period(run: Run, design: Design, kept: Kept = ()) -> None:
-    """The run has its areas. A redesign may keep the PSUs or the strata of the period before."""
+def design_period(run: Run, design: Design, kept: Kept = (), *, independent_strands: bool = False) -> None:
+    """The run has its areas. A redesign may keep the PSUs or the strata of the period before.
+
+    `independent_strands` asks for them although the design's own draw would not need them.
+    """
     walks = design.draw.scheme == "walk"
     run.stage(link_areas, adjacency=design.adjacency)
     run.stage(keep_psus if "psus" in kept else form_psus, formation=design.formation)
@@ -23,7 +26,13 @@ def design_period(run: Run, design: Design, kept: Kept = ()) -> None:
         walkable=walks,
         equal_probability=design.draw.method == "simple_random",
     )
-    run.stage(solve_transitions, walk=design.walk, solve=walks)
+    run.stage(
+        solve_transitions,
+        walk=design.walk,
+        solve=walks,
+        independent_strands=independent_strands or design.draw.independent_strands,
+        sort_by=design.draw.sort_by,
+    )
 
 
 def sample_households(run: Run, design: Design, seed: int) -> None:
@@ -42,10 +51,12 @@ def state_precision(run: Run, design: Design) -> None:
     segments = design.segments and design.segments.model_dump(exclude={"formation", "adjacency", "area"}) | {
         "frame": {"path": design.segments.frame.path.name, "id": "id", "size": "size"}
     }
+    # Only a walk from a systematic draw has a precision that depends on the number of years.
+    unused = {"seed", "first_year", *(() if design.draw.independent_strands else ["years"])}
     run.stage(
         foresee_precision,
         precision=design.precision.model_copy(update={"window": design.pooled_years}),
-        draw=design.draw.model_dump(exclude={"seed", "first_year", "years"}),
+        draw=design.draw.model_dump(exclude=unused),
         households=design.households,
         segments=segments,
         variables=design.stratification.variables,

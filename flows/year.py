@@ -184,9 +184,19 @@ def _redesign(run: Run, design: Design, previous: Entry, kept: Kept) -> _Drawn:
             "The period that ends took no step, and a redesign keeps strands where they are. "
             "To walk while redesigning every year, set draw.move_at_redesign."
         )
-    design_period(run, design, kept)
+    design_period(run, design, kept, independent_strands=design.draw.carries_on and _moves_by_strand(run))
     run.stage(carry_into_period, draw=design.draw.model_copy(update={"first_year": year}), seed=seed)
     return _Drawn("redesign", period, year, seed, seed, kept)
+
+
+def _moves_by_strand(run: Run) -> bool:
+    """Whether last year's sample can be carried on only by independent strands."""
+    from psuwalk.walk.redesign import needs_independent_strands
+
+    store, tables = run.workspace.artifacts, run.manifest.tables
+    return needs_independent_strands(
+        *(store.read_table(tables[f"previous_{name}"]) for name in ("weights", "sample"))
+    )
 
 
 def _check_inputs(gate: Gate, design: Design, earlier: Entry | None, year: int) -> None:

@@ -15,9 +15,14 @@ def solve_transitions(job: Job) -> Artifact:
     from psuwalk.tasks.unit_graph import read_unit_graph
     from psuwalk.walk import plan_walk
 
-    settings = job.settings("walk", WalkSettings)
     plan = plan_walk(
-        job.table("psus"), read_unit_graph(job), settings, solve=job.value("solve"), mapper=job.mapper
+        job.table("psus"),
+        read_unit_graph(job),
+        job.settings("walk", WalkSettings),
+        solve=job.value("solve"),
+        independent_strands=job.record.settings.get("independent_strands", False),
+        sort_by=job.record.settings.get("sort_by", ()),
+        mapper=job.mapper,
     )
     return job.keep(
         plan.notes, weights=plan.weights, transitions=plan.transitions, diagnostics=plan.diagnostics

@@ -7,6 +7,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from psuwalk.schemas.settings.adjacency import AdjacencySettings
 from psuwalk.schemas.settings.comparison import CompareSettings
 from psuwalk.schemas.settings.costs import CostSettings
+from psuwalk.schemas.settings.declaring import with_columns
 from psuwalk.schemas.settings.estimation import EstimationSettings
 from psuwalk.schemas.settings.formation import FormationSettings
 from psuwalk.schemas.settings.frame import FrameSettings
@@ -56,12 +57,26 @@ class Design(Section):
     @property
     def fitted_variables(self) -> list[str]:
         """The counts that the strata, or the walk, are made to estimate well."""
-        strata = [] if self.stratification.keep_strata else self.stratification.variables
+        strata = self.stratification.variables if self.stratification.is_fitted else []
         return list(dict.fromkeys([*strata, *(self.walk.variables if self.draw.scheme == "walk" else [])]))
 
     @model_validator(mode="after")
     def _check_last_stage(self) -> Self:
         check_last_stage(self.segments, self.households)
+        return self
+
+    @model_validator(mode="after")
+    def _declare_columns(self) -> Self:
+        """Read the columns that the strata and the sort name, and keep the PSUs inside the given strata."""
+        strata, formation = self.stratification, self.formation
+        if strata.probability and formation.min_size and formation.assignment is None:
+            raise ValueError(
+                "stratification.probability belongs to your own PSUs: set formation.min_size = 0, "
+                "or list them in formation.assignment"
+            )
+        within = list(dict.fromkeys([*formation.within, *strata.given]))
+        frame = with_columns(self.frame, within, self.draw.sort_by, strata.probability)
+        vars(self).update(frame=frame, formation=formation.model_copy(update={"within": within}))
         return self
 
     @field_validator("costs")

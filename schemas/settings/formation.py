@@ -4,11 +4,13 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from psuwalk.schemas.settings.files import Code, FileSource
+from psuwalk.schemas.settings.files import Code, Codes, FileSource
 from psuwalk.schemas.settings.section import Section
 
 Sort = Literal["hilbert", "tsp", "sorted_neighbours", "peano", "geohash", "id"]
 SORTS: tuple[Sort, ...] = get_args(Sort)
+MIXED_CATEGORIES = "mixed_categories"
+"""The column of the units that lists, one a line, the categories in which a unit's areas differ."""
 
 
 class MetricWeights(Section):
@@ -91,6 +93,10 @@ class FormationSettings(Section):
 
     max_length_km: PositiveFloat | None = None
     """A soft limit on a unit's length, the longer side of the smallest rectangle around it."""
+
+    within: Codes = Field(default_factory=list)
+    """Categories that no unit may cross: they divide the boundaries further. The columns of
+    `stratification.given` count among them."""
 
     pins: list[list[Code]] = Field(default_factory=list)
     """Groups of area ids that must share a unit, such as [["51540", "51003"]]."""

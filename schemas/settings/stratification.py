@@ -1,6 +1,6 @@
 """The [stratification] section, and the settings of the classical allocations."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
@@ -9,6 +9,13 @@ from psuwalk.schemas.settings.files import Codes
 from psuwalk.schemas.settings.section import Section
 
 DEFAULT_STRANDS_PER_STRATUM = 3
+SAMPLE_SETTINGS = ("n", "n_per_domain", "n_per_stratum", "probability", "budget")
+"""The keys of [stratification] that state the sample size."""
+SEARCH_SETTINGS = (
+    *("strata", "strands_per_stratum", "separate_by", "start", "method"),
+    *("min_units", "max_units", "min_size", "max_size", "size_per_strand"),
+)
+"""Those that decide how many strata a search makes, and of what extent."""
 
 AllocationMethod = Literal["equal", "proportional", "neyman", "optimal", "power", "bethel"]
 StratificationMethod = Literal["anneal", "root_frequency", "optimal_boundaries"]
@@ -48,7 +55,8 @@ class VarianceModel(Section):
 class StratificationSettings(Section):
     """How many PSUs to sample, and how to group them into strata.
 
-    Set the sample by `n`, `n_per_domain` or `budget`; or by `cv` alone, for the least that meets it.
+    Set the sample by `n`, `n_per_domain` or `budget`; or by `cv` alone, for the least that meets it. With
+    `given` strata, `n_per_stratum` or `probability` can set it too.
     """
 
     n: PositiveInt | None = None
@@ -64,13 +72,30 @@ class StratificationSettings(Section):
     budget: PositiveFloat | None = None
     """The most that the sample may be expected to cost, over all domains. It needs `cost`."""
 
+    given: Codes = Field(default_factory=list)
+    """The columns whose combinations are your own strata, such as `["region", "urban_rural"]`. The strata
+    keep their names, no PSU crosses one, and no search is made."""
+    n_per_stratum: PositiveInt | dict[str, PositiveInt] | None = None
+    """Sampled PSUs in every given stratum, or in the strata named, certainty PSUs included. "*" stands for
+    the strata not named. Without it, those share what is left of `n` or `n_per_domain`."""
+    allocation: AllocationMethod | None = None
+    """How given strata share the sample: `proportional` to size, `equal`, `power`, `neyman`, `optimal`
+    (Neyman with costs) or `bethel`. By default `proportional`, or with `cv` alone `bethel`."""
+    power: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """Under the allocation `power`, the sample follows a stratum's size to this power or, with `variables`,
+    its CV times its total to this power."""
+    probability: str | None = None
+    """The column with your own probability of selection for each area's PSU, in place of one proportional
+    to size. Those of a given stratum add up to its sample."""
+
     strata: PositiveInt | None = None
     """Strata in each domain, besides certainty units. With `cv` alone it is an upper limit."""
     strands_per_stratum: PositiveInt | None = None
     """The average number of sampled PSUs in a stratum; 3 unless `strata` or `start` is given.
     With 1, strata are collapsed in pairs for the variance. Otherwise each has at least 2."""
     certainty_threshold: Annotated[float, Field(gt=0, le=1)] = 0.75
-    """A PSU whose probability would reach this is taken with certainty."""
+    """A PSU whose probability would reach this is taken with certainty. With `given` strata the default is
+    1, as is usual in a national office."""
     take_all: Codes = Field(default_factory=list)
     """The ids of units that are always in the sample."""
     take_all_from: dict[str, float] = Field(default_factory=dict)
@@ -133,20 +158,66 @@ class StratificationSettings(Section):
         """Every numeric column that these settings name."""
         modelled = [model.column for model in self.models.values()]
         names = [*self.variables, *modelled, *self.held_out.values(), self.cost, *self.take_all_from]
+        names.append(self.probability)
         return list(dict.fromkeys(name for name in names if name is not None))
 
     @property
     def category_columns(self) -> list[str]:
         """Every categorical column that these settings name."""
-        return list(dict.fromkeys(name for name in [*self.separate_by, self.start] if name is not None))
+        return list(dict.fromkeys(filter(None, [*self.given, *self.separate_by, self.start])))
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether the strata are made to fit the variables."""
+        return not (self.given or self.keep_strata)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _threshold_of_given_strata(cls, values: Any) -> Any:
+        given = isinstance(values, dict) and values.get("given")
+        return {"certainty_threshold": 1.0} | values if given else values
+
+    def _rules_for_given(self, sized: bool) -> dict[str, object]:
+        """Each message, and whether the settings earn it."""
+        if not self.given:
+            return {
+                f'{key} needs given: name the columns of your strata, or "domain"': getattr(self, key)
+                for key in ("n_per_stratum", "allocation", "probability")
+            }
+        defaults = type(self).model_fields
+        rules: dict[str, object] = {
+            f"{key} shapes a search for strata, so it cannot be combined with given": (
+                getattr(self, key) != defaults[key].get_default(call_default_factory=True)
+            )
+            for key in SEARCH_SETTINGS
+        }
+        rules |= {
+            f"probability settles the sample, so leave out {key}": self.probability and getattr(self, key)
+            for key in ("budget", "allocation", "take_all", "take_all_from")
+        }
+        return rules | {
+            "given must not repeat": len(set(self.given)) < len(self.given),
+            "with given, budget cannot be combined with n or domain_power": (
+                self.budget and (self.n or self.domain_power < 1)
+            ),
+            f"allocation {self.allocation} needs variables": (
+                self.allocation in ("neyman", "optimal") and not self.variables
+            ),
+            "allocation optimal needs cost": self.allocation == "optimal" and self.cost is None,
+            "allocation bethel finds the sample that meets cv, so give cv alone": (
+                self.allocation == "bethel" and sized
+            ),
+        }
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        sized = self.n is not None or self.n_per_domain is not None or self.budget is not None
+        sized = any(getattr(self, key) is not None for key in SAMPLE_SETTINGS)
         cuts = self.method != "anneal"
         counts = [self.strata, self.strands_per_stratum, self.start]
         rules = {
-            "give n, n_per_domain, budget or cv": not sized and self.cv is None,
+            f"give n, n_per_domain, {'n_per_stratum, probability, ' * bool(self.given)}budget or cv": (
+                not sized and self.cv is None
+            ),
             "give n or one n_per_domain for all, not both": self.n and isinstance(self.n_per_domain, int),
             "budget needs cost": self.budget and self.cost is None,
             "give only one of strata, strands_per_stratum and start": len(counts) - counts.count(None) > 1,
@@ -169,7 +240,7 @@ class StratificationSettings(Section):
                 cuts and (self.start or self.contiguous)
             ),
         }
-        faults = [message for message, broken in rules.items() if broken]
+        faults = [message for message, broken in (rules | self._rules_for_given(sized)).items() if broken]
         for key in ("importance", "cv", "penalty", "models", "held_out"):
             faults += _unknown_variables(key, getattr(self, key), self.variables)
         if isinstance(self.penalty, dict) and isinstance(self.cv, dict):

@@ -1,9 +1,10 @@
 """The [walk] section, which shapes the transition probabilities, and [draw], which uses them."""
 
-from typing import Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
+from psuwalk.schemas.settings.files import Codes
 from psuwalk.schemas.settings.section import Section
 
 Objective = Literal["pooled_variance", "proportional_jumps", "equal_jumps", "least_travel", "most_overlap"]
@@ -80,9 +81,13 @@ class DrawSettings(Section):
     same PSUs until a redesign and as many as they can across it, as `walk` does too."""
 
     method: Method = "conditional_poisson"
-    """How a stratum's PSUs are drawn. `conditional_poisson`, `systematic` (in the order of the ids, with 2
-    before 10; schemes `fixed` and `fresh` only) and `exponential` (one PSU a stratum) are proportional to
-    size. `simple_random` gives the PSUs of a stratum equal probabilities."""
+    """How a stratum's PSUs are drawn. `conditional_poisson`, `systematic` and `exponential` (one PSU a
+    stratum) are proportional to size. `simple_random` gives the PSUs of a stratum equal probabilities. After
+    a systematic draw each strand walks on its own, so two may meet in one PSU."""
+
+    sort_by: Codes = Field(default_factory=list)
+    """The columns along which a systematic draw runs, such as `["province", "commune"]`. The sort is
+    serpentine, and numbers come in numeric order. Ties go by id. It makes `systematic` the default method."""
 
     seed: int | None = Field(None, ge=0, lt=2**53)
     """Decides every draw of a sample (PSUs, moves, segments, and what a redesign carries over) and nothing
@@ -99,11 +104,24 @@ class DrawSettings(Section):
     """Under `walk`, take a step in the year of a redesign too, away from the PSUs that it kept. Without it,
     a design that is redesigned every year never walks."""
 
+    @property
+    def carries_on(self) -> bool:
+        """Whether each sample, also the first after a redesign, is made from the one before."""
+        return self.scheme in ("walk", "overlap")
+
+    @property
+    def independent_strands(self) -> bool:
+        """Whether this draw needs a plan in which each strand moves on its own."""
+        return self.carries_on and self.method == "systematic"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sorted_is_systematic(cls, values: Any) -> Any:
+        is_sorted = isinstance(values, dict) and values.get("sort_by")
+        return {"method": "systematic"} | values if is_sorted else values
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.method == "systematic" and self.scheme in ("walk", "overlap"):
-            raise ValueError(
-                f'scheme "{self.scheme}" cannot keep the probabilities of a systematic draw: '
-                'use scheme "fixed" or "fresh", or method "conditional_poisson"'
-            )
+        if self.sort_by and self.method != "systematic":
+            raise ValueError(f'sort_by needs method "systematic": the order plays no part in "{self.method}"')
         return self

@@ -3,6 +3,7 @@
 Each sampled PSU has a field team. In the first year all PSUs and teams are new. In each later year, a
 domain's teams share out its PSUs so that as many teams as possible are kept, none moving beyond its reach,
 and among such ways so that they move least. A PSU that is left over gets a new team, which travels nothing.
+A PSU with two hits has two workloads and two teams, but is opened once.
 """
 
 from collections.abc import Mapping
@@ -89,6 +90,7 @@ def _changes(before: Rows, after: Rows, position: tuple[Floats, Floats], reach_k
         ends = np.array([linear_sum_assignment(case)[1] for case in effort])
         moved = np.take_along_axis(km, ends[:, :, None], axis=2)[:, :, 0]
         kept = moved <= reach_km
-        new_psus = strands - (origin == end).any(axis=1).sum(axis=1)
+        second_hit = np.triu(after[cases, :, None] == end, 1).any(axis=1)
+        new_psus = strands - ((origin == end).any(axis=1) | second_hit).sum(axis=1)
         found[:, cases] = new_psus, strands - kept.sum(axis=1), (moved * kept).sum(axis=1)
     return found

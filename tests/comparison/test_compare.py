@@ -94,9 +94,9 @@ def test_results_depend_on_neither_row_order_nor_threads_nor_a_solved_plan(monke
     assert row_of(plain.precision, "fixed")["bias_error"] > 0
 
 
-def test_a_systematic_design_is_compared_with_walks_that_are_drawn_otherwise():
+def test_a_systematic_design_is_compared_with_a_walk_of_independent_strands():
     result = compare(grid_design(LAYOUT), draw={"scheme": "fixed", "method": "systematic"}, solve=False)
-    assert "overlap, walk use conditional Poisson" in said(result)
+    assert "Under walk each strand moves on its own" in said(result)
     assert row_of(result.fieldwork, "walk")["moved_km"] > 0
 
 

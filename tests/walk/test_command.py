@@ -95,6 +95,16 @@ def test_a_simple_random_draw_ignores_size(command, tmp_path):
     np.testing.assert_allclose(sample["probability"], 10 / 77)
 
 
+def test_a_walk_sets_out_from_a_systematic_draw_along_the_sort(command, tmp_path):
+    units = table(tmp_path, [1] * 6, ward=[10, 2, 1, 10, 1, 2], longitude=range(6), latitude=0)
+    options = "--n", 3, "--sort-by", "ward", "--replicates", 300, "--years", 3
+    sample = printed(command("walk", units, *TABLE, *options))
+    first = sample[sample["year"] == 1].sort_values("unit_id").groupby("replicate")["unit_id"].sum()
+    assert set(first) == {"u0u1u2", "u3u4u5"}
+    assert sample.duplicated(["replicate", "year", "unit_id"]).any()
+    assert_frequencies(sample["unit_id"][sample["year"] == 3].value_counts().sort_index(), [1 / 6] * 6, 900)
+
+
 def test_each_stratum_can_have_its_own_n(command, tmp_path):
     units = table(tmp_path, [1] * 6, part=[*"aaabbb"], take=[1, 1, 1, 2, 2, 2])
     options = "--stratum", "part", "--stratum-n", "take", "--scheme", "fixed", "--years", 1
@@ -127,7 +137,7 @@ def test_coordinates_alone_link_the_nearest(command, tmp_path, kind):
         ([1, 2, 3], {"take": [1, 2, 2]}, ("--stratum-n", "take"), "same throughout"),
         ([1, 2, 3], {"longitude": 5e5, "latitude": 4e6}, ("--n", 1), "must be in degrees"),
         ([1, 2, 3], {}, ("--n", 1, "--variables", "sise"), 'Did you mean "size"'),
-        ([1, 2, 3], {}, ("--n", 1, "--method", "systematic"), 'scheme "fixed" or "fresh"'),
+        ([1, 2, 3], {}, ("--n", 1, "--method", "exponential", "--sort-by", "size"), "sort_by needs method"),
         ([1, 2, 3], {}, ("--n", 1, "--scheme", "fixed", "--replicates", 10**9), "Lower --replicates"),
         ([9, 2, 3], {"longitude": [1, 2, 3], "latitude": 0}, ("--n", 1, "--never-stay"), "because of u0"),
     ],

@@ -87,8 +87,10 @@ def test_methods_that_would_misstate_the_probabilities_are_refused(plan):
         draw_sample(plan, DrawSettings(method="exponential"), seed=1)
     with pytest.raises(InputError, match="equal probabilities"):
         simulate(plan, DrawSettings(method="simple_random"), seed=1, replicates=1)
-    with pytest.raises(ValidationError, match="systematic"):
-        DrawSettings(method="systematic")
+    with pytest.raises(ValidationError, match="sort_by needs method"):
+        DrawSettings(method="conditional_poisson", sort_by="province")
+    with pytest.raises(InputError, match="independent_strands=True"):
+        draw_sample(plan, DrawSettings(method="systematic"), seed=1)
     systematic = draw_sample(plan, DrawSettings(scheme="fixed", method="systematic", years=1), seed=1)
     with pytest.raises(InputError, match="systematic sample cannot walk"):
         step_sample(plan, systematic, DrawSettings(), seed=1, wave=1)

@@ -36,3 +36,33 @@ def test_a_plan_stored_without_its_order_steps_along_the_text():
     second = p.step_sample(stored, first, DRAW, seed=1, wave=1)
     assert steps(second, sorted(ids)) == {20}
     assert second["unit_id"].tolist() == ["70", "34", "16", "106", "52", "89"]  # As version 0.1.0 steps.
+
+
+def order_by(sort_by, **columns):
+    count = len(next(iter(columns.values())))
+    psus = pd.DataFrame({"unit_id": [f"u{n}" for n in range(count)], "stratum": "A", **columns})
+    psus["probability"] = 1 / psus.groupby("stratum")["stratum"].transform("size")
+    graph = p.Graph.from_positions(psus["unit_id"], [], [])
+    plan = p.plan_walk(psus[::-1], graph, p.WalkSettings(), solve=False, sort_by=sort_by)
+    return plan.weights.sort_values("sort_order")["unit_id"].str[1:].astype(int).tolist()
+
+
+def test_the_sort_is_serpentine_at_every_level_and_starts_anew_in_each_stratum():
+    grid = pd.MultiIndex.from_product([["A", "B"], range(3), range(2), range(2)], names=["stratum", *"xyz"])
+    snake = [0, 1, 3, 2, 6, 7, 5, 4, 8, 9, 11, 10]
+    assert order_by([*"xyz"], **grid.to_frame(index=False)) == [*snake, *(12 + row for row in snake)]
+
+
+@pytest.mark.parametrize(
+    "ascending",
+    [
+        [-2.5, 0.25, 3, 10],
+        ["-2.5", "0.25", "3", "10"],
+        ["-2,5", "0,25", "0,3", "10"],
+        ["Ward 1", "ward 2", "Ward 10", "Zone"],
+        ["1.1", "1.2", "1.10", "2.1"],
+        ["Dori", "Est", "Étang", "Fada"],
+    ],
+)
+def test_numbers_sort_as_numbers_however_they_are_stored(ascending):
+    assert order_by(["x"], x=[ascending[row] for row in (2, 0, 3, 1, 0)]) == [1, 4, 3, 0, 2]

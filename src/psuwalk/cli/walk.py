@@ -79,7 +79,8 @@ def walk(
     replicates: Count = 1,
     seed: int = 0,
     scheme: Scheme = "walk",
-    method: Method = "conditional_poisson",
+    method: Method | None = None,
+    sort_by: str | None = None,
     first_year: int = 1,
     links: Path | None = None,
     longitude: str | None = None,
@@ -120,7 +121,10 @@ def walk(
     scheme
         Move to neighbours each year (walk), keep the units (fixed, overlap) or draw anew (fresh).
     method
-        How to draw. All but simple_random are proportional to size; systematic cannot walk.
+        How to draw: by default conditional_poisson, or with --sort-by systematic. All but simple_random are
+        proportional to size. After a systematic draw strands walk on their own, and two may meet.
+    sort_by
+        Columns along which a systematic draw runs, in serpentine order, separated by commas.
     first_year
         The number that the first year goes by.
     links
@@ -139,19 +143,22 @@ def walk(
         Write each stratum's checks and share of stays here.
     """
     from psuwalk.adjacency import Graph
+    from psuwalk.parallel import in_turn
     from psuwalk.schemas.settings.adjacency import AdjacencySettings
-    from psuwalk.walk import draw_sample, plan_walk, sample_notes
+    from psuwalk.walk import draw_sample, sample_notes
+    from psuwalk.walk.planning import plan_for
     from psuwalk.walk.sizes import with_probabilities
     from psuwalk.walk.units_file import Columns, read_units
 
     if (n is None) == (stratum_n is None):
         raise InputError("Give either --n, or --stratum-n for a column with each stratum's own.")
-    draw = DrawSettings(scheme=scheme, method=method, years=years, first_year=first_year)
+    drawing = {"scheme": scheme, "years": years, "first_year": first_year, "sort_by": split_names(sort_by)}
+    draw = DrawSettings.model_validate(drawing | ({"method": method} if method else {}))
     settings = WalkSettings.model_validate({key: v for key, v in asdict(shaping).items() if v is not None})
     check_files([units, links], [out, transitions, diagnostics])
 
     walks = scheme == "walk"
-    columns = Columns(id, size, stratum, stratum_n, longitude, latitude, split_names(variables))
+    columns = Columns(id, size, stratum, stratum_n, longitude, latitude, split_names(variables), draw.sort_by)
     adjacency = AdjacencySettings.model_validate({"contiguity": contiguity, "file": links})
     found = read_units(reading.source(units), columns, adjacency if walks else None)
     show_notes(found.notes)
@@ -170,7 +177,8 @@ def walk(
         changes["min_links"] = nearest = shaping.min_links or LINKS_WITHOUT_BORDERS
         show_notes([Note("note", f"With no borders known, each unit is linked to its {nearest} nearest.")])
     graph = found.graph or Graph.from_positions(psus["unit_id"], [], [])
-    plan = plan_walk(psus, graph, settings.model_copy(update=changes), solve=walks)
+    draw = draw.model_copy(update={"sort_by": found.sort_by})
+    plan = plan_for(psus, graph, settings.model_copy(update=changes), draw, in_turn)
     show_notes(plan.notes)
     if walks and replicates == 1:
         show_notes(sample_notes(draw_sample(plan, draw, seed=seed)))

@@ -84,19 +84,16 @@ def compare_schemes(
         figures.to_table(summary, {}, {"df": all_df[:, -1] / sampled.sum(axis=1)}),
         precision_table,
         fieldwork_table,
-        _scheme_notes(variants, draw) + _notes(outcomes, psus, precision["fixed"]),
+        _scheme_notes(variants) + _notes(outcomes, psus, precision["fixed"]),
     )
 
 
-def _scheme_notes(variants: list[Variant], draw: DrawSettings) -> list[Note]:
+def _scheme_notes(variants: list[Variant]) -> list[Note]:
     notes = []
     if any(variant.name == "overlap" for variant in variants):
         notes.append(Note("note", "Maximum overlap keeps every PSU until a redesign, as fixed PSUs do."))
-    others = [variant.name for variant in variants if variant.draw.method != draw.method]
-    if others and draw.method == "systematic":
-        message = (
-            f"A systematic sample cannot be carried on, so {', '.join(others)} use conditional Poisson draws."
-        )
+    if others := [variant.name for variant in variants if variant.independent_strands]:
+        message = f"Under {', '.join(others)} each strand moves on its own, so a PSU may have two hits."
         notes.append(Note("note", message))
     return notes
 

@@ -20,7 +20,7 @@ Floats = NDArray[np.float64]
 
 def staggered(design: Design, years: int) -> Variant:
     """Each strand is drawn again every so many years, the strands taking turns."""
-    draw = design.draw_under("overlap")  # It keeps year one's sample, by a method that can be carried on.
+    draw = design.draw_under("overlap")  # It keeps year one's sample.
     return Staggered(f"staggered_{years}", design.strata, design.plan, draw, years)
 
 
@@ -29,14 +29,21 @@ class Staggered(Variant):
     """A strand whose turn it is draws from the PSUs that no other holds, in proportion to their weights.
 
     That is its conditional law given the others under conditional Poisson sampling (a Gibbs step), so the
-    sample has the same law in every year.
+    sample has the same law in every year. After a systematic draw the strands are independent instead: each
+    draws from all the PSUs, in proportion to their probabilities.
     """
 
     every: int
 
+    @property
+    def independent_strands(self) -> bool:
+        return self.draw.independent_strands
+
     def simulate(self, seed: int, replicates: int) -> Rows:
         rows, weights = super().simulate(seed, replicates), self.plan.weights
         weight, strata = weights["poisson_weight"].to_numpy(), weights.groupby("stratum").indices
+        if self.independent_strands:
+            weight = weights["probability"].to_numpy() * (weight > 0)
         strands = weights.iloc[rows[0, 0]].reset_index(drop=True).query("probability < 1")
         domain = strands["stratum"].map(self.strata.set_index("stratum")["domain"])
         phase = pd.Series(np.arange(len(strands)) % self.every, domain.sort_values(kind="stable").index)
@@ -46,7 +53,7 @@ class Staggered(Variant):
             for year in range(1, self.draw.years):
                 generator = stream(seed, "staggered", str(name), year)
                 for strand in np.flatnonzero(phase[own] == year % self.every):
-                    others = np.delete(held, strand, axis=1)
+                    others = held[:, :0] if self.independent_strands else np.delete(held, strand, axis=1)
                     held[:, strand] = _draw_free(weight[units], others, generator.random(replicates))
                 rows[:, year, own] = units[held]
         return rows
@@ -68,7 +75,10 @@ def nested(design: Design, members: int) -> Variant:
     large = small.groupby(group).agg(
         unit_id=("unit_id", "min"), stratum=("stratum", "first"), probability=("probability", "sum")
     )
-    plan = plan_walk(large, design.graph, design.walk, solve=False, mapper=design.mapper)
+    sort_by = ["place"] if design.draw.sort_by else []
+    if sort_by:
+        large["place"] = small.groupby(group)["sort_order"].min()
+    plan = plan_walk(large, design.graph, design.walk, solve=False, sort_by=sort_by, mapper=design.mapper)
     row_of_large = pd.Index(plan.weights["unit_id"]).get_indexer(large["unit_id"])[group]
     draw = design.draw_under("fixed")
     if draw.method == "simple_random":  # Large PSUs of more members have higher probabilities.

@@ -116,7 +116,7 @@ class Field:
         strand_domain = domains.get_indexer(strands["domain"])
         self._stratum_strands = list(strands.groupby("stratum").indices.values())
         self._variance_stratum = strands.groupby(["domain", "variance_stratum"]).ngroup().to_numpy()
-        self._alone = (strands["stratum_n"] == 1).to_numpy()
+        self._alone = (strands["stratum_n"] == 1).to_numpy() | variant.independent_strands
         self._sizes = (strands["size"] / strands["stratum_n"]).to_numpy() if "size" in strands else None
         first_strands = np.unique(self._variance_stratum, return_index=True)[1]
 
@@ -163,7 +163,10 @@ class Field:
         for own in self._stratum_strands:
             origins, ends = (side[:, :, own].reshape(-1, len(own)) for side in (before, after))
             matched[:, :, own[0]] = matched_km(origins, ends, longitude, latitude).reshape(replicates, -1)
-        opened = sum(self._distinct(rows[:, year : year + 2]) - self.strands for year in range(years - 1))
+        opened = sum(
+            self._distinct(rows[:, year : year + 2]) - self._distinct(rows[:, year])
+            for year in range(years - 1)
+        )
         return {
             "distinct_psus": self._certain_psus + self._distinct(rows),
             "new_psus": self._certain_psus + self.strands + opened,

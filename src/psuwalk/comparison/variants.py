@@ -14,11 +14,13 @@ from psuwalk.parallel import Mapper
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.schemas.settings.walk import DrawSettings, Scheme, WalkSettings
 from psuwalk.stratification import design_strata
-from psuwalk.walk import Plan, plan_walk, simulate
+from psuwalk.walk import Plan, simulate
+from psuwalk.walk.plan import has_independent_strands
+from psuwalk.walk.planning import plan_for
 
 # The settings that fix the sample size or the number and extent of strata, which a variant replaces.
 SHAPING = (
-    *("n", "budget", "cv", "penalty", "strata", "start"),
+    *("n", "n_per_stratum", "probability", "budget", "cv", "penalty", "strata", "start"),
     *("min_units", "max_units", "min_size", "max_size", "size_per_strand"),
 )
 
@@ -36,6 +38,11 @@ class Variant:
     strata: pd.DataFrame
     plan: Plan
     draw: DrawSettings
+
+    @property
+    def independent_strands(self) -> bool:
+        """Whether strands change PSU each on its own, so that their variance takes no correction."""
+        return self.draw.scheme == "walk" and has_independent_strands(self.plan.weights)
 
     def simulate(self, seed: int, replicates: int) -> Rows:
         """Row positions in `plan.weights` at [replicate, year, strand], the strands in order of stratum."""
@@ -71,7 +78,7 @@ class Design:
     def outcomes(self, patterns: dict[str, str]) -> Outcomes:
         """These counts of the PSUs in each year of the draw."""
         years = range(self.draw.first_year, self.draw.first_year + self.draw.years)
-        used = ["size", *self.stratification.variables, *self.walk.variables]
+        used = ["size", *self.stratification.variables, *self.walk.variables, *self.draw.sort_by]
         return read_outcomes(self.psus, patterns, years, used)
 
     @property
@@ -86,21 +93,25 @@ class Design:
 
     def under(self, scheme: Scheme) -> Variant:
         """The same strata under a scheme."""
-        unsolved = scheme == "walk" and self.plan.transitions.empty
-        plan = plan_walk(self.psus, self.graph, self.walk, mapper=self.mapper) if unsolved else self.plan
-        return Variant(scheme, self.strata, plan, self.draw_under(scheme))
+        draw, unsolved = self.draw_under(scheme), scheme == "walk" and self.plan.transitions.empty
+        plan = plan_for(self.psus, self.graph, self.walk, draw, self.mapper) if unsolved else self.plan
+        return Variant(scheme, self.strata, plan, draw)
 
     def with_links(self, links: int) -> Variant:
         """The walk with at least so many links from each PSU."""
-        plan = plan_walk(
-            self.psus, self.graph, self.walk.model_copy(update={"min_links": links}), mapper=self.mapper
-        )
-        return Variant(f"walk_{links}_links", self.strata, plan, self.draw_under("walk"))
+        walk, draw = self.walk.model_copy(update={"min_links": links}), self.draw_under("walk")
+        plan = plan_for(self.psus, self.graph, walk, draw, self.mapper)
+        return Variant(f"walk_{links}_links", self.strata, plan, draw)
 
     def deepened(self, strands: int) -> Variant:
-        """Fixed PSUs, as many in each domain, in strata of so many strands that need not be contiguous."""
+        """Fixed PSUs, as many in each domain, in strata of so many strands that need not be contiguous.
+
+        They lie within any given strata.
+        """
+        within = [*self.stratification.given, *self.stratification.separate_by]
+        changes = {"strands_per_stratum": strands, "contiguous": None, "given": [], "separate_by": within}
         try:
-            deep = self._stratified(self.n, {"strands_per_stratum": strands, "contiguous": None}, None)
+            deep = self._stratified(self.n, changes, None)
         except InputError as error:
             raise InputError(
                 f"The deeper design of compare.deep_strands = {strands} cannot be made. Change that "
@@ -117,15 +128,17 @@ class Design:
         return self if n.equals(self.n) else self._stratified(n, {}, previous)
 
     def draw_under(self, scheme: Scheme) -> DrawSettings:
-        """The design's draw, by a method that the scheme can carry on from."""
-        cannot_follow = self.draw.method == "systematic" and scheme in ("walk", "overlap")
-        method = "conditional_poisson" if cannot_follow else self.draw.method
-        return self.draw.model_copy(update={"scheme": scheme, "method": method})
+        """The design's draw under a scheme."""
+        return self.draw.model_copy(update={"scheme": scheme})
 
     def _stratified(self, n: pd.Series, changes: dict[str, Any], previous: pd.DataFrame | None) -> "Design":
         changes = changes | {"n": int(n.sum()), "n_per_domain": n[n > 0].to_dict(), "keep_strata": False}
+        units = self.psus
+        if self.stratification.probability:  # The variant's are in proportion to the office's own.
+            units = units.assign(size=units["probability"])
+            changes["take_all"] = units["unit_id"][units["probability"] == 1].tolist()
         made = design_strata(
-            self.psus,
+            units,
             self.graph,
             self.stratification.model_copy(update=dict.fromkeys(SHAPING) | changes),
             seed=self.seed,
@@ -136,8 +149,9 @@ class Design:
         )
         own = ["stratum", "probability", "certainty"]
         psus = self.psus.drop(columns=own, errors="ignore").merge(made.psus[["unit_id", *own]], on="unit_id")
-        plan = plan_walk(psus, self.graph, self.walk, solve=False, mapper=self.mapper)
+        strata = made.strata.assign(size=made.strata["stratum"].map(psus.groupby("stratum")["size"].sum()))
+        plan = plan_for(psus, self.graph, self.walk, self.draw_under("fixed"), self.mapper)
         # With one strand in a stratum the two methods are the same design. With more, only the second is one.
         method = "conditional_poisson" if self.draw.method == "exponential" else self.draw.method
         draw = self.draw.model_copy(update={"method": method})
-        return replace(self, psus=psus, strata=made.strata, plan=plan, draw=draw)
+        return replace(self, psus=psus, strata=strata, plan=plan, draw=draw)

@@ -13,6 +13,7 @@ from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.domains import by_domain
 from psuwalk.schemas.settings.sizing import Bounds, span_of
 from psuwalk.stratification.certainty import take_certainty
+from psuwalk.stratification.given import naming_columns
 from psuwalk.stratification.population import Population
 from psuwalk.stratification.sharing import needed_sample
 
@@ -24,6 +25,9 @@ TAKE_STEP, PSU_STEP = 1.005, 1.01
 def make_menus(units: pd.DataFrame, graph: Graph, design: Design, ground: pd.DataFrame | None) -> list[Menu]:
     """A menu for each domain that has any size. `units` are sorted by id."""
     settings = with_sample(design.stratification, {})
+    if settings.given:  # A trial sees some domains only, and must name their strata as a run does.
+        settings = settings.model_copy(update={"given": naming_columns(units, settings.given, "domain")})
+        design = design.model_copy(update={"stratification": settings})
     equal = design.draw.method == "simple_random"
     population = Population(
         units, settings, id="unit_id", size="size", domain="domain", graph=None, equal_probability=equal

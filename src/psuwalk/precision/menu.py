@@ -195,9 +195,8 @@ class Menu:
         """Where every PSU is certain, only a trial can tell; until then they count as enough."""
         settings, strands = self.design.stratification, self.outline.strands
         average = max(settings.strands_per_stratum or DEFAULT_STRANDS_PER_STRATUM, 2)
-        strata = (
-            0 if settings.strata or settings.start else np.clip(np.rint(strands / average), 1, strands // 2)
-        )
+        as_many = settings.strata or settings.start or settings.given
+        strata = 0 if as_many else np.clip(np.rint(strands / average), 1, strands // 2)
         df = strands - strata
         if trial.first.df:
             df = (df + trial.first.df - df[own]) * trial.first.draws

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from psuwalk.precision.indicators import Floats, Indicator
@@ -21,6 +22,7 @@ SEED = 0
 STRANDS_SIMULATED = 24_000
 """In each domain. Errors average out over strata, so a domain with many strands needs fewer replicates."""
 REPLICATES = (400, 8_000)
+MOST_YEARS = 10
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class FirstStage:
     @property
     def draws(self) -> int:
         """The independent draws that a window pools."""
-        return len(self.revisits.shares) if self.independent else 1
+        return self.revisits.window if self.independent else 1
 
     def variances(self, indicators: Sequence[Indicator], stages: LastStages) -> Floats:
         """Each stage's part of the variance of the total, at [centre, indicator, stage, span, ...].
@@ -82,7 +84,10 @@ def simulate_first_stage(domain: Domain) -> FirstStage:
     probability = domain.plan.weights["probability"].to_numpy()
     strands = round(probability[probability < 1].sum())
     replicates = int(np.clip(STRANDS_SIMULATED // strands, *REPLICATES)) if strands else 1
-    draw = domain.draw.model_copy(update={"years": max(domain.window, 2)})
+    # A walk loses the even spread of a systematic draw little by little, so all its years are averaged.
+    fades = domain.draw.independent_strands
+    years = max(domain.window, 2, min(domain.draw.years, MOST_YEARS) * fades)
+    draw = domain.draw.model_copy(update={"years": years})
     rows = simulate(domain.plan, draw, seed=SEED, replicates=replicates)
     stratum = pd.factorize(domain.plan.weights["stratum"])[0]
     between = [
@@ -92,7 +97,7 @@ def simulate_first_stage(domain: Domain) -> FirstStage:
         ]
         for one, whole in zip(domain.indicators, domain.whole_levels, strict=True)
     ]
-    revisits = Revisits.count(rows, len(probability), domain.window)
+    revisits = Revisits.count(rows, len(probability), domain.window, every_window=fades)
     independent = draw.scheme == "fresh" or not strands
     return FirstStage(
         probability, np.reshape(between, (-1, 2, 3)).swapaxes(0, 1), revisits, domain.df, independent
@@ -131,6 +136,6 @@ def _between(
     starts = np.flatnonzero(np.diff(of_strand, prepend=-1))
     truth = np.bincount(stratum, totals * drawn)[of_strand[starts]]
     errors = np.add.reduceat(weighted[moving], starts, axis=2) - truth
-    pooled = errors.mean(axis=1, keepdims=True) if window > 1 else errors
+    pooled = sliding_window_view(errors, window, axis=1).mean(axis=-1)
     spans = errors, pooled, np.diff(errors, axis=1)
     return np.array([(span**2).mean(axis=(0, 1)).sum() for span in spans])

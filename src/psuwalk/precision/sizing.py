@@ -128,7 +128,7 @@ def size_sample(
     tradeoff = pd.DataFrame(_trade_off(menus, aims, replace(best, scale=scale), schemes, mapper))
     notes = [*assumption_notes(settings, segmented=bool(design.segments)), *_notes(design, menus, best)]
     notes += target_notes(precision, "Without costs.budget, `size` finds what they would cost.")
-    changes = _changes(domains, names)
+    changes = _changes(design, domains, names)
     return Sized(changed(design, changes), changes, domains, precision, tradeoff, notes)
 
 
@@ -144,12 +144,14 @@ def changed(design: Design, changes: Changes) -> Design:
     return Design.model_validate(content)
 
 
-def _changes(domains: pd.DataFrame, names: Sequence[str]) -> Changes:
+def _changes(design: Design, domains: pd.DataFrame, names: Sequence[str]) -> Changes:
     """A domain that has no size at all is given 1, since the settings must name every domain."""
     chosen = domains.set_index("domain")
     psus, takes = (dict.fromkeys(names, 1) | chosen[key].to_dict() for key in ("psus", "take"))
     changes: dict[tuple[str, ...], Any] = {("stratification", key): None for key in SIZE_SETTINGS}
     changes["stratification", "n_per_domain"] = psus
+    if design.stratification.allocation == "bethel":  # It needs stratification.cv.
+        changes["stratification", "allocation"] = "optimal" if design.stratification.cost else "neyman"
     changes["households", "take"] = takes if chosen["take"].nunique() > 1 else int(chosen["take"].iloc[0])
     if segments := int(chosen["segments_per_psu"].iloc[0]):
         changes["segments", "segments_per_psu"] = segments
@@ -208,8 +210,6 @@ def _trade_off(
         yield row(design.draw.scheme, scale, found)
     # Until a redesign, `overlap` keeps the same PSUs as `fixed` does.
     for scheme in [one for one in schemes if one != design.draw.scheme.replace("overlap", "fixed")]:
-        if scheme == "walk" and design.draw.method == "systematic":
-            continue
         changes = {
             "draw": design.draw.model_copy(update={"scheme": scheme}),
             "stratification": design.stratification.model_copy(
@@ -231,6 +231,10 @@ def _notes(design: Design, menus: Sequence[Menu], best: Solution) -> Iterator[No
         yield Note("warning", caveat)
     if design.stratification.cv is not None:
         yield Note("note", "The sized design leaves out stratification.cv: [precision] has its targets.")
+    if design.stratification.probability:
+        yield Note(
+            "note", "The sized design draws in proportion to size, in place of your own probabilities."
+        )
     if design.segments and not (design.households and design.households.take):
         yield Note(
             "note", "The sized design has a take in each segment, in place of one rate for each domain."

@@ -23,7 +23,8 @@ from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.selection.rates import workloads
 from psuwalk.stratification import design_strata
-from psuwalk.walk import plan_walk, simulate
+from psuwalk.walk import simulate
+from psuwalk.walk.planning import plan_for
 
 REPLICATES_FOR_COST = 100
 
@@ -55,7 +56,7 @@ def with_sample(settings: StratificationSettings, psus: dict[str, int]) -> Strat
     return settings.model_copy(update={**dict.fromkeys(SIZE_SETTINGS), "n_per_domain": psus})
 
 
-SIZE_SETTINGS = ("n", "budget", "cv", "penalty")
+SIZE_SETTINGS = ("n", "n_per_stratum", "probability", "budget", "cv", "penalty")
 """The keys of [stratification] that a sized design gives up."""
 
 
@@ -91,7 +92,7 @@ def _run_together(wanted: Sequence[tuple[Site, int]], design: Design, mapper: Ma
         mapper=mapper,
     )
     psus = units.merge(strata.psus[["unit_id", "stratum", "probability"]], on="unit_id")
-    plan = plan_walk(psus, graph, design.walk, solve=walks, mapper=mapper)
+    plan = plan_for(psus, graph, design.walk, draw, mapper)
     parts, df, workload = (
         split_plan(plan, psus),
         first_stage_freedom(strata.strata),

@@ -21,29 +21,38 @@ STAGES = ("psu", "segment", "household")
 class Revisits:
     """How a scheme comes back to its PSUs, which is all that the later stages need to know of it."""
 
-    shares: Floats
+    window: int
+    pooled: Floats
     """At [v - 1, PSU], the share of the PSU's visits that fall in a window in which it has v of them."""
-    repeat: Floats
-    """The chance that a PSU in the sample is in the next year's too."""
+    yearly: Floats
+    """The same for one year. A PSU has more than one visit in it where independent strands meet."""
+    paired: Floats
+    """The same for two years in a row."""
 
     @classmethod
-    def count(cls, rows: NDArray[np.integer], n_psus: int, window: int) -> "Revisits":
+    def count(
+        cls, rows: NDArray[np.integer], n_psus: int, window: int, *, every_window: bool = False
+    ) -> "Revisits":
         """From simulated samples of at least two years, as positions at [replicate, year, strand].
 
-        A PSU that none of them has is taken to be like the average of the rest.
+        A PSU that none of them has is taken to be like the average of the rest. Where the years are not all
+        alike, ask for `every_window` in place of the first.
         """
 
-        def tally(years: NDArray[np.integer]) -> Floats:
+        def tally(length: int, starts: int) -> Floats:
+            years = np.concatenate([rows[:, start : start + length] for start in range(starts)])
             keys = years.reshape(len(years), -1) + n_psus * np.arange(len(years))[:, None]
             found, times = np.unique(keys, return_counts=True)
-            length = years.shape[1]
-            cells = (np.minimum(times, length) - 1) * n_psus + found % n_psus
-            visits = np.bincount(cells, times, length * n_psus).reshape(length, n_psus)
+            most = times.max(initial=1)
+            visits = np.bincount((times - 1) * n_psus + found % n_psus, times, most * n_psus).reshape(
+                most, -1
+            )
             visits = np.where(visits.any(axis=0), visits, visits.sum(axis=1, keepdims=True))
             return visits / visits.sum(axis=0)
 
-        pairs = np.concatenate([rows[:, year : year + 2] for year in range(rows.shape[1] - 1)])
-        return cls(tally(rows[:, :window]), tally(pairs)[1])
+        years = rows.shape[1]
+        pooled = tally(window, years - window + 1 if every_window else 1)
+        return cls(window, pooled, tally(1, years), tally(2, years - 1))
 
 
 def added_variances(
@@ -54,19 +63,17 @@ def added_variances(
     The first stage holds only the PSU's unknown effect: the rest of it comes from the levels themselves.
     Summed over a domain and divided by the square of its base, this is the variance of the estimated level.
     """
-    window = len(revisits.shares)
-    counts = np.arange(1, window + 1)
-    once, twice = (segment_variance(indicator, stages, visits) for visits in (1, 2))
-    pooled = sum(
-        share * segment_variance(indicator, stages, visits) / visits
-        for visits, share in enumerate(revisits.shares, 1)
-    )
+    window, spans = revisits.window, (revisits.yearly, revisits.pooled, revisits.paired)
+    # For each span, a PSU's mean squared number of visits, and the variance from its segments, for a visit.
+    in_year, in_window, in_pair = (np.arange(1, len(shares) + 1) @ shares for shares in spans)
+    by_visits = [segment_variance(indicator, stages, v) / v for v in range(1, max(map(len, spans)) + 1)]
+    yearly, pooled, paired = (sum(map(np.multiply, shares, by_visits)) for shares in spans)
     fresh, effect = household_variance(indicator, stages, centre), _psu_variance(indicator, stages)
     parts = np.broadcast_arrays(
-        effect * (1 - probability),
-        effect * np.maximum(counts @ revisits.shares / window - probability, 0),
-        effect * 2 * (1 - revisits.repeat),
-        *(once, pooled / window, 2 * once + revisits.repeat * (2 * once - twice)),
+        effect * (in_year - probability),
+        effect * np.maximum(in_window / window - probability, 0),
+        effect * np.maximum(4 * in_year - 2 * in_pair, 0),
+        *(yearly, pooled / window, np.maximum(4 * yearly - 2 * paired, 0)),
         *(fresh, fresh / window, 2 * fresh),
     )
     weight = np.divide(indicator.base**2, probability, out=np.zeros(len(probability)), where=probability > 0)

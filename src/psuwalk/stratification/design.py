@@ -11,7 +11,10 @@ from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.stratification.chain import default_chains
+from psuwalk.stratification.domain import Design
 from psuwalk.stratification.findings import design_notes, held_out_notes, refuse_infeasible
+from psuwalk.stratification.given import given_notes, mixing_notes, partition_given
+from psuwalk.stratification.given_samples import given_samples
 from psuwalk.stratification.population import Population
 from psuwalk.stratification.search import Outcome, Search, judge, run_search
 from psuwalk.stratification.sharing import share_budget, share_sample
@@ -51,6 +54,9 @@ def design_strata(
 
     With `previous`, the `psus` table of an earlier design, its strata are kept with their names and, as far
     as the new sizes allow, their samples. Targets and bounds that they no longer meet are then warnings.
+
+    With `settings.given` there is no search: the strata are the combinations of those columns, under their
+    own names, and only the sample is shared out.
     """
     population = Population(
         units,
@@ -61,7 +67,9 @@ def design_strata(
         graph=graph if _contiguous(settings, walkable) else None,
         equal_probability=equal_probability,
     )
-    return _solve(population, seed, mapper, lone_certainty=True, previous=previous)
+    mixing = list(mixing_notes(units, settings))
+    strata = _solve(population, seed, mapper, lone_certainty=True, previous=previous)
+    return replace(strata, notes=[*mixing, *strata.notes])
 
 
 @any_index
@@ -97,6 +105,8 @@ def stratify(
 
 
 def _contiguous(settings: StratificationSettings, default: bool) -> bool:
+    if settings.given:
+        return False
     if settings.contiguous is None:
         return default and settings.method == "anneal"
     return settings.contiguous
@@ -110,6 +120,36 @@ def _solve(
     lone_certainty: bool,
     previous: pd.DataFrame | None = None,
 ) -> Strata:
+    if population.settings.given:
+        searches, outcomes, notes = _allocate_given(population, previous)
+    else:
+        (searches, outcomes), notes = _search(population, seed, mapper, previous), []
+    psus, strata = unit_and_stratum_tables(population, outcomes, lone_certainty=lone_certainty)
+    precision, updating = precision_table(population, outcomes), previous is not None
+    if population.settings.given:
+        notes, updating = [*notes, *given_notes(psus, strata)], False
+    notes += design_notes(population, searches, outcomes, updating=updating) + held_out_notes(precision)
+    return Strata(psus, strata, precision, trace_table(population.domains, outcomes), notes)
+
+
+def _allocate_given(
+    population: Population, previous: pd.DataFrame | None
+) -> tuple[list[Search], list[Outcome], list[Note]]:
+    settings = population.settings
+    samples, notes = given_samples(population, previous)
+    searches, outcomes = [Search(domain, settings, None, None, 0) for domain in population.domains], []
+    for search, strands in zip(searches, samples, strict=True):
+        as_stated = settings.probability or search.domain.equal_probability
+        partition = partition_given(search.domain, strands, 1 if as_stated else settings.certainty_threshold)
+        outcomes.append(judge(search, Design(partition, partition), None, None))
+    if previous is None:
+        refuse_infeasible(searches, outcomes)
+    return searches, outcomes, notes
+
+
+def _search(
+    population: Population, seed: int, mapper: Mapper, previous: pd.DataFrame | None
+) -> tuple[list[Search], list[Outcome]]:
     domains, settings = population.domains, population.settings
     before = {} if previous is None else previous_samples(previous)
     samples = share_sample(domains, settings, before)
@@ -134,13 +174,4 @@ def _solve(
     for search, outcome in sorted(results, key=lambda result: result[1].rank):
         found.setdefault(search.domain.name, outcome)
     refuse_infeasible(fresh, [found[search.domain.name] for search in fresh])
-
-    outcomes = [found[domain.name] for domain in domains]
-    precision = precision_table(population, outcomes)
-    return Strata(
-        *unit_and_stratum_tables(population, outcomes, lone_certainty=lone_certainty),
-        precision,
-        trace_table(domains, outcomes),
-        design_notes(population, searches, outcomes, updating=previous is not None)
-        + held_out_notes(precision),
-    )
+    return searches, [found[domain.name] for domain in domains]

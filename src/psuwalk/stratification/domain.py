@@ -29,10 +29,13 @@ class Domain:
     start: Integers | None
     positions: Floats | None  # on the unit sphere
     neighbours: sparse.csr_array | None  # given only for contiguous strata
+    probability: Floats | None = None  # the office's own
 
     @property
     def measure(self) -> Floats:
         """What the probabilities are proportional to within a stratum."""
+        if self.probability is not None:
+            return self.probability
         return np.ones(len(self.size)) if self.equal_probability else self.size
 
     @property
@@ -62,6 +65,7 @@ class Domain:
             start=None if self.start is None else self.start[kept],
             positions=None if self.positions is None else self.positions[kept],
             neighbours=None if self.neighbours is None else self.neighbours[kept][:, kept],
+            probability=None if self.probability is None else self.probability[kept],
         )
 
 

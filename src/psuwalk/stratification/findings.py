@@ -70,14 +70,17 @@ def _breach(search: Search, outcome: Outcome) -> str:
 def _miss(search: Search, outcome: Outcome) -> str:
     domain = search.domain
     worst = int(np.abs(outcome.cvs / domain.targets - outcome.shortfall).argmin())
+    miss = (
+        f'{domain.name}: "{domain.variables[worst]}" reaches {outcome.cvs[worst]:.4g} against '
+        f"{domain.targets[worst]:.4g} with n = {outcome.design.partition.n:,}"
+    )
+    if search.settings.given:
+        return miss
     enough = run_search(replace(search, n=None, budget=None))
     remedy = f"n = {enough.design.partition.n:,}"
     if search.settings.cost:
         remedy += f" at a cost of {enough.cost:,.6g}"
-    return (
-        f'{domain.name}: "{domain.variables[worst]}" reaches {outcome.cvs[worst]:.4g} against '
-        f"{domain.targets[worst]:.4g} with n = {outcome.design.partition.n:,}; {remedy} meets the targets"
-    )
+    return f"{miss}; {remedy} meets the targets"
 
 
 def design_notes(
@@ -112,12 +115,12 @@ def _cases(
         message = "Certainty units, ties, the map or the limits leave room for fewer strata than asked in"
         level = Note("warning" if settings.strata else "note", message)
         yield level, f"{name} ({len(partition.strands)})"
-    if not domain.equal_probability:
+    if not (domain.equal_probability or settings.probability):
         probabilities = partition.probabilities(domain.measure)
         for unit in np.flatnonzero((partition.labels >= 0) & (probabilities >= settings.certainty_threshold)):
             message = "Left above the certainty threshold, to keep two strands for estimating the variance"
             yield Note("note", message), f"{population.ids[rows[unit]]} in {name} ({probabilities[unit]:.3f})"
-    for unit in np.flatnonzero(partition.labels == UNREACHABLE):
+    for unit in np.flatnonzero((partition.labels == UNREACHABLE) & (domain.size == 0)):
         if domain.values[unit].any():
             kind = Note("warning", "Units of size zero are never sampled, so estimates miss their values")
         else:

@@ -11,8 +11,10 @@ from psuwalk.adjacency.graph import Graph
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.stratification.arrays import Flags, Floats, Integers, per_variable
+from psuwalk.stratification.certainty import MARGIN
 from psuwalk.stratification.columns import check_columns
 from psuwalk.stratification.domain import Domain, renumber
+from psuwalk.stratification.given import naming_columns, stratum_names
 
 COORDINATES = ["longitude", "latitude"]
 
@@ -34,7 +36,7 @@ class Population:
         texts = [name for name in (id, domain, *settings.category_columns) if name is not None]
         numbers = [name for name in (size, *settings.number_columns) if name is not None]
         self._located = set(COORDINATES) <= set(table.columns)
-        if graph is not None or not settings.variables:
+        if graph is not None or not (settings.variables or settings.given):
             if not self._located:
                 raise InputError(
                     "Strata that are contiguous or have no variables need the columns longitude and latitude."
@@ -56,6 +58,7 @@ class Population:
         whole = self._whole(graph, equal_probability)
         self.domains = [_narrow(whole, name, rows) for name, rows in zip(names, self.rows, strict=True)]
         raise_faults(list(self._domain_faults()))
+        self.cell_names = self._name_cells(domain) if settings.given else []
 
     def texts(self, column: str) -> pd.Series:
         """A column as text, in the order of the ids."""
@@ -64,6 +67,22 @@ class Population:
     def held_out(self) -> dict[str, Floats]:
         """For each variable that has one, its held-out column in the order of the ids."""
         return {name: self._numbers(column) for name, column in self.settings.held_out.items()}
+
+    def _name_cells(self, domain: str | None) -> list[list[str]]:
+        """For each domain, the names of its given strata."""
+        columns = naming_columns(self.table, self.settings.given, domain)
+        names = stratum_names(self.table, columns).to_numpy()[self._order]
+        return [
+            names[rows[np.unique(own.cells, return_index=True)[1]]].tolist()
+            for own, rows in zip(self.domains, self.rows, strict=True)
+        ]
+
+    def _own_probabilities(self) -> Floats | None:
+        """Each area of a unit has the unit's probability, and the units have the sums over their areas."""
+        if self.settings.probability is None:
+            return None
+        areas = self._numbers("n_areas") if "n_areas" in self.table else 1
+        return self._numbers(self.settings.probability) / areas
 
     def _numbers(self, column: str) -> Floats:
         return self.table[column].to_numpy(dtype=np.float64, na_value=np.nan)[self._order]
@@ -91,6 +110,12 @@ class Population:
         ]
         for column in filter(None, dict.fromkeys([size, *modelled])):
             yield from fault(column, "not be negative", self._numbers(column) < 0)
+        if settings.probability and (chances := self._own_probabilities()) is not None:
+            for found in fault(settings.probability, "lie from 0 to 1", np.abs(chances - 0.5) > 0.5 + MARGIN):
+                yield (
+                    f"{found}\nIt takes probabilities, not weights or percentages. If a PSU could be hit "
+                    "twice because it is so large, divide it into parts that share its expected hits."
+                )
         if settings.cost:
             yield from fault(settings.cost, "be above zero", self._numbers(settings.cost) <= 0)
         if unknown := [name for name in settings.take_all if name not in self.ids]:
@@ -121,21 +146,23 @@ class Population:
 
     def _whole(self, graph: Graph | None, equal_probability: bool) -> Domain:
         settings, (values, models), (cells, start) = self.settings, self._variables(), self._groups()
+        own = self._own_probabilities()
         return Domain(
             name="",
             variables=settings.variables,
             totals=values.sum(axis=0),
             targets=per_variable(settings.cv, settings.variables, np.inf),
-            equal_probability=equal_probability,
+            equal_probability=equal_probability and own is None,
             values=values,
             model_variances=models,
             size=self.size,
             cost=self._numbers(settings.cost) if settings.cost else np.ones(len(self.ids)),
-            take_all=self._take_all(),
+            take_all=self._take_all() if own is None else own >= 1 - MARGIN,
             cells=cells,
             start=start,
             positions=self._positions(),
             neighbours=None if graph is None else graph.subgraph(self.ids).matrix,
+            probability=own,
         )
 
     def _variables(self) -> tuple[Floats, Floats]:
@@ -166,7 +193,7 @@ class Population:
             return np.unique(groups * len(names) + codes, return_inverse=True)[1]
 
         cells = np.zeros(len(self.ids), dtype=np.int64)
-        for column in self.settings.separate_by:
+        for column in (*self.settings.given, *self.settings.separate_by):
             cells = crossed(cells, column)
         if self.settings.start is None:
             return cells, None

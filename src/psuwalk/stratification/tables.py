@@ -26,21 +26,25 @@ def unit_and_stratum_tables(
     given = population.texts(settings.start).to_numpy() if settings.start and settings.keep_strata else None
     codes, probabilities = np.zeros(len(population.ids), dtype=np.int64), np.zeros(len(population.ids))
     records: list[tuple[str, str, int, str]] = []
-    for domain, rows, outcome in zip(population.domains, population.rows, outcomes, strict=True):
+    for place, (domain, rows, outcome) in enumerate(
+        zip(population.domains, population.rows, outcomes, strict=True)
+    ):
         partition, names = outcome.design.partition, outcome.design.names
         probabilities[rows] = partition.probabilities(domain.measure)
         if names is None and given is not None:
             names = given[rows[_first_units(partition)]].tolist()
-        labels, own = _named_strata(domain, partition, names, lone_certainty)
+        if settings.given:
+            labels, own = _given_strata(domain, partition, population.cell_names[place], lone_certainty)
+        else:
+            labels, own = _named_strata(domain, partition, names, lone_certainty)
+            own = [(f"{domain.name}-{name}", n, f"{domain.name}-{group}") for name, n, group in own]
         codes[rows] = len(records) + labels
-        records += [
-            (f"{domain.name}-{name}", domain.name, n, f"{domain.name}-{group}") for name, n, group in own
-        ]
+        records += [(name, domain.name, n, group) for name, n, group in own]
     strata = pd.DataFrame(records, columns=["stratum", "domain", "stratum_n", "variance_stratum"])
     if (repeated := strata["stratum"][strata["stratum"].duplicated()]).size:
         raise InputError(
             f"Different strata would have the same name:\n{list_offenders(repeated.unique().tolist())}\n"
-            "Rename them in start, and see that none crosses a category of separate_by."
+            "Rename them in start or given, and see that none crosses a category of separate_by."
         )
     strata.insert(3, "n_units", np.bincount(codes))
     strata.insert(4, "size", np.bincount(codes, population.size))
@@ -140,6 +144,32 @@ def _named_strata(
     if (labels == UNREACHABLE).any():
         labels[labels == UNREACHABLE] = len(strata)
         strata.append(("Z", 0, "Z"))
+    return labels, strata
+
+
+def _given_strata(
+    domain: Domain, partition: Partition, names: list[str], lone_certainty: bool
+) -> tuple[Integers, list[tuple[str, int, str]]]:
+    """As `_named_strata`, for cells with these names. Certainty units are named after their cell."""
+    drawn, groups = domain.cells[_first_units(partition)].tolist(), collapse(domain, partition)
+    strata = [
+        (names[cell], int(n), names[drawn[np.argmax(groups == group)]])
+        for cell, n, group in zip(drawn, partition.strands, groups, strict=True)
+    ]
+    labels = partition.labels.copy()
+    for cell, name in enumerate(names):
+        certain, idle = (
+            np.flatnonzero((domain.cells == cell) & (labels == label)) for label in (CERTAIN, UNREACHABLE)
+        )
+        labels[idle] = drawn.index(cell) if cell in drawn else len(strata)
+        if len(idle) and cell not in drawn:
+            strata.append((name, 0, name))
+        wholes = list(certain[:, None]) if lone_certainty or not len(certain) else [certain]
+        is_whole_cell = len(wholes) == 1 and not len(idle) and cell not in drawn
+        parts = [name] if is_whole_cell else _numbered(f"{name}-C", len(wholes))
+        for part, units in zip(parts, wholes, strict=True):
+            labels[units] = len(strata)
+            strata.append((part, len(units), part))
     return labels, strata
 
 

@@ -40,7 +40,7 @@ class Strands:
 def draw_sample(plan: Plan, settings: DrawSettings, *, seed: int) -> pd.DataFrame:
     """The sample of every year, one row per year and strand."""
     layout = Layout(plan)
-    check_method(layout.drawn_strata, settings.method)
+    check_draw(layout, settings)
     sample = Strands.standing(np.tile(layout.certain_strands(), (settings.years, 1)))
     for stratum in layout.drawn_strata:
         for wave, strands in enumerate(_waves(layout, stratum, settings, seed, replicates=1)):
@@ -59,7 +59,7 @@ def step_sample(
     if wave < 1:
         raise InputError(f"A step leads to wave 1 or later, not {wave}: wave 0 is drawn.")
     layout = Layout(plan)
-    check_method(layout.drawn_strata, settings.method)
+    check_draw(layout, settings)
     rows, units = layout.read_year(current)
     states = _read_states(layout, rows, units) if settings.scheme == "walk" and layout.drawn_strata else None
     before = Strands.standing(units[None], None if states is None else states[None])
@@ -80,13 +80,28 @@ def simulate(plan: Plan, settings: DrawSettings, *, seed: int, replicates: int) 
     if replicates < 1:
         raise InputError(f"The number of replicates must be at least 1, not {replicates}.")
     layout = Layout(plan)
-    check_method(layout.drawn_strata, settings.method)
+    check_draw(layout, settings)
     rows = np.empty((replicates, settings.years, len(layout.strand_number)), dtype=np.int32)
     rows[:] = layout.rows[layout.certain_strands()]
     for stratum in layout.drawn_strata:
         for wave, strands in enumerate(_waves(layout, stratum, settings, seed, replicates)):
             rows[:, wave, stratum.strands] = layout.rows[strands.units]
     return rows
+
+
+def check_draw(layout: Layout, settings: DrawSettings) -> None:
+    """Refuse settings under which this plan would not keep its probabilities."""
+    check_method(layout.drawn_strata, settings.method)
+    if settings.scheme == "walk":
+        _check_can_walk(layout, {settings.method})
+
+
+def _check_can_walk(layout: Layout, methods: set[str]) -> None:
+    if not layout.independent and (methods := methods.intersection(ANY_JOINT_LAW)):
+        raise InputError(
+            f"The {min(methods)} sample cannot walk under this plan: its probabilities would not be kept. "
+            "Make the plan with independent_strands=True."
+        )
 
 
 def advance(
@@ -114,7 +129,7 @@ def to_table(
 ) -> pd.DataFrame:
     """The rows of strands [year, strand]. `before` holds their units in the year before the first."""
     years, n_strands = sample.units.shape
-    carried = settings.scheme in ("walk", "overlap")
+    carried = settings.scheme != "fresh"
     units, states = sample.units.ravel(), sample.states.ravel()
     previous = np.full(len(units), -1)
     if (states >= 0).any():
@@ -157,11 +172,7 @@ def _waves(
 
 
 def _read_states(layout: Layout, rows: pd.DataFrame, units: Integers) -> Integers:
-    if not layout.independent and (methods := set(rows["method"]).intersection(ANY_JOINT_LAW)):
-        raise InputError(
-            f"The {min(methods)} sample cannot walk under this plan: its probabilities would not be kept. "
-            "Make the plan with independent_strands=True."
-        )
+    _check_can_walk(layout, set(rows["method"]))
     if "previous_id" not in rows:
         raise InputError(f"The current sample lacks the column previous_id. {FROM_ELSEWHERE}")
     states = layout.chain.find(units, layout.ids.get_indexer(rows["previous_id"]))

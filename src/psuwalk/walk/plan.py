@@ -50,6 +50,11 @@ class Plan:
                 object.__setattr__(self, name, plain_index(table))
 
 
+def has_independent_strands(weights: pd.DataFrame) -> bool:
+    """Whether each strand of the plan with this table moves on its own."""
+    return "independent_strands" in weights and bool(weights["independent_strands"].all())
+
+
 class Layout:
     """A plan's units, strata and strands in their canonical order, whatever the order of its rows."""
 
@@ -61,9 +66,7 @@ class Layout:
         self.probability: Floats = self.units["probability"].to_numpy()
         self._weight: Floats = self.units["poisson_weight"].to_numpy()
         self._transitions = plan.transitions
-        self.independent = "independent_strands" in self.units and bool(
-            self.units["independent_strands"].all()
-        )
+        self.independent = has_independent_strands(plan.weights)
         # A plan stored without this column draws in the text order of its ids, as it always has.
         sort_order = np.asarray(self.units.get("sort_order", self.units.index))
         self.strata: list[Stratum] = []

@@ -1,5 +1,6 @@
 """Plan the walk of every stratum, and gather the results in tables."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,9 @@ from psuwalk.adjacency.graph import Graph
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
 from psuwalk.indexes import any_index
 from psuwalk.parallel import Mapper, in_turn
-from psuwalk.schemas.settings.walk import WalkSettings
+from psuwalk.schemas.settings.walk import DrawSettings, WalkSettings
 from psuwalk.walk.arrays import Integers
+from psuwalk.walk.order import sort_order
 from psuwalk.walk.plan import Plan
 from psuwalk.walk.remarks import plan_notes
 from psuwalk.walk.stratum import Job, Outcome, plan_stratum
@@ -42,6 +44,7 @@ def plan_walk(
     *,
     solve: bool = True,
     independent_strands: bool = False,
+    sort_by: Sequence[str] = (),
     mapper: Mapper = in_turn,
 ) -> Plan:
     """Calibrate each stratum's weights and solve for its transitions.
@@ -52,9 +55,10 @@ def plan_walk(
     With `solve=False`, for the schemes that do not walk, there are no transitions.
 
     With `independent_strands`, each strand moves on its own, and two may meet in one PSU. Such a plan can
-    walk on from any first sample: see `adopt_sample`.
+    walk on from any first sample: a systematic one, or one from `adopt_sample`. A systematic draw runs
+    along the columns `sort_by` of `psus`, in serpentine order within each stratum, and then along the ids.
     """
-    _check(psus, settings if solve else WalkSettings())
+    _check(psus, settings if solve else WalkSettings(), sort_by)
     units = pd.DataFrame(psus).astype({"stratum": "str", "unit_id": "str", "probability": "float64"})
     units = units.sort_values(["stratum", "unit_id"], ignore_index=True)
     probability = units["probability"].to_numpy()
@@ -72,7 +76,7 @@ def plan_walk(
     weights = units[["stratum", "unit_id", "probability"]].assign(poisson_weight=weight)
     weights[POSITION] = units.reindex(columns=POSITION).astype("float64")
     weights["forces_stays"] = forces_stays
-    weights["sort_order"] = _sort_order(units["unit_id"])
+    weights["sort_order"] = sort_order(units, sort_by)
     if independent_strands:
         weights["independent_strands"] = True
     diagnostics = _diagnostics(units, outcomes)
@@ -80,12 +84,19 @@ def plan_walk(
     return Plan(weights, _transitions(units, members, outcomes, settings.steps), diagnostics, notes)
 
 
-def _sort_order(ids: pd.Series) -> Integers:
-    """Each id's rank from 1, with the numbers in it in numeric order. Codes of one width rank as text."""
-    if ids.str.len().nunique() > 1:
-        width = int(ids.str.len().max())
-        ids = ids.str.replace("[0-9]+", lambda number: number[0].zfill(width), regex=True)
-    return np.argsort(ids.argsort(kind="stable").to_numpy()) + 1
+def plan_for(
+    psus: pd.DataFrame, graph: Graph, walk: WalkSettings, draw: DrawSettings, mapper: Mapper
+) -> Plan:
+    """The plan that this draw needs."""
+    return plan_walk(
+        psus,
+        graph,
+        walk,
+        solve=draw.scheme == "walk",
+        independent_strands=draw.independent_strands,
+        sort_by=draw.sort_by,
+        mapper=mapper,
+    )
 
 
 def _jobs(
@@ -150,13 +161,14 @@ def _refuse_stays(outcomes: dict[str, Outcome]) -> None:
         )
 
 
-def _check(psus: pd.DataFrame, settings: WalkSettings) -> None:
-    needed = ["unit_id", "stratum", "probability", *settings.variables]
+def _check(psus: pd.DataFrame, settings: WalkSettings, sort_by: Sequence[str]) -> None:
+    needed = dict.fromkeys(["unit_id", "stratum", "probability"], "")
+    needed |= dict.fromkeys(settings.variables, ", named in walk.variables")
+    needed |= dict.fromkeys(sort_by, ", named in draw.sort_by")
     raise_faults(
         [
-            f'The PSUs have no column "{name}"{", named in walk.variables" * (name in settings.variables)}.'
-            + suggest(name, psus.columns)
-            for name in needed
+            f'The PSUs have no column "{name}"{where}.{suggest(name, psus.columns)}'
+            for name, where in needed.items()
             if name not in psus
         ]
     )
@@ -174,6 +186,8 @@ def _check(psus: pd.DataFrame, settings: WalkSettings) -> None:
             f"{name}: {total!r}" for name, total in sums["sum"][uneven].items()
         ],
     }
+    for name in sort_by:
+        offenders[f'To sort by "{name}", every PSU needs a value'] = ids[psus[name].isna()]
     for name in settings.variables:
         numbers = pd.to_numeric(psus[name], errors="coerce").astype("float64")
         offenders[f'Variable "{name}" must be a number in every PSU'] = ids[drawn & ~np.isfinite(numbers)]

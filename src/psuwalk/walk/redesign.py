@@ -11,10 +11,10 @@ from psuwalk.randomness import stream
 from psuwalk.schemas.settings.walk import DrawSettings, Method
 from psuwalk.walk import poisson
 from psuwalk.walk.arrays import Flags, Floats, Integers
-from psuwalk.walk.draw import Strands, advance, to_table
+from psuwalk.walk.draw import Strands, advance, check_draw, to_table
 from psuwalk.walk.keyfitz import Handover, hand_over, plan_handovers
-from psuwalk.walk.placing import check_method, choose, deal
-from psuwalk.walk.plan import ANY_JOINT_LAW, Layout, Plan, Stratum
+from psuwalk.walk.placing import choose, deal
+from psuwalk.walk.plan import ANY_JOINT_LAW, Layout, Plan, Stratum, has_independent_strands
 
 BELOW_ONE = np.nextafter(1.0, 0.0)
 
@@ -24,7 +24,7 @@ class Overlap:
     """How much of a sample a redesign kept, in PSUs. A PSU lives on in the new one matched with it."""
 
     sampled: int
-    """PSUs in the new sample."""
+    """PSUs in the new sample. One with two hits counts twice."""
     kept: int
     """Those that carry on a PSU of the old sample."""
     bound: float
@@ -54,12 +54,12 @@ def carry_over(
     Independent strands are carried over one by one, into a plan that has independent strands too.
     """
     old, new = Layout(old_plan), Layout(new_plan)
-    check_method(new.drawn_strata, settings.method)
+    check_draw(new, settings)
     rows, units = old.read_year(current)
     source, inherited, handovers = np.full(len(new.ids), -1), np.empty(0), None
-    if settings.scheme in ("walk", "overlap"):
+    if settings.carries_on:
         source = _match(old, new, shared)
-        if old.independent or rows["method"].isin(ANY_JOINT_LAW).any():
+        if settings.independent_strands or needs_independent_strands(old_plan.weights, rows):
             handovers, units = _by_strand(old, new, source, units, seed)
         else:
             inherited = _replay(old, units, settings.method, seed)
@@ -86,6 +86,11 @@ def carry_over(
     return table.assign(predecessor_id=old.ids.array.take(source[drawn], allow_fill=True))
 
 
+def needs_independent_strands(weights: pd.DataFrame, current: pd.DataFrame) -> bool:
+    """Whether this sample can be carried over only strand by strand, as it is not conditional Poisson."""
+    return has_independent_strands(weights) or bool(current["method"].isin(ANY_JOINT_LAW).any())
+
+
 def measure_overlap(
     old_plan: Plan, current: pd.DataFrame, new_plan: Plan, shared: pd.DataFrame, carried: pd.DataFrame
 ) -> Overlap:
@@ -93,9 +98,13 @@ def measure_overlap(
     old, new = Layout(old_plan), Layout(new_plan)
     source = _match(old, new, shared)
     before, after = old.probability[source[source >= 0]], new.probability[source >= 0]
+    hits, sources = (
+        np.bincount(old.read_year(current)[1], minlength=len(old.ids)),
+        source[new.read_year(carried)[1]],
+    )
     return Overlap(
         sampled=len(carried),
-        kept=int(np.isin(source[new.read_year(carried)[1]], old.read_year(current)[1]).sum()),
+        kept=int(np.minimum(hits, np.bincount(sources[sources >= 0], minlength=len(hits))).sum()),
         bound=float(np.minimum(before, after).sum()),
         independent=float((before * after).sum()),
     )

@@ -61,14 +61,18 @@ def plan_notes(
 
 
 def sample_notes(sample: pd.DataFrame) -> list[Note]:
-    """How often the strands of one design period's years stayed or hopped, and why. Certainty PSUs aside."""
+    """How often the strands of one design period's years met, stayed or hopped. Certainty PSUs aside."""
     rows = sample[sample["probability"] < 1].sort_values(["stratum", "strand", "year"], ignore_index=True)
     before = rows.groupby(["stratum", "strand"])["unit_id"].shift()
     moves = rows[before.notna()]
-    if moves.empty:
-        return []
-    stayed, hopped = (rows["unit_id"] == before)[moves.index], moves["hops"] > 0
     notes = []
+    if (again := rows.duplicated(["year", "unit_id"])).any():
+        message = (
+            f"In {again.sum():,} of {plural(len(rows), 'visit')} a strand is on the PSU of another. "
+            "Each hit has its own households and the PSU's usual weight"
+        )
+        notes.append(Note("note", f"{message}. Most often: {_commonest(rows['unit_id'][again])}."))
+    stayed, hopped = (rows["unit_id"] == before)[moves.index], moves["hops"] > 0
     if stayed.any():
         message = f"Strands kept their PSU in {stayed.sum():,} of {plural(len(moves), 'yearly step')}"
         if (returned := (stayed & hopped).sum()) > 0:

@@ -31,6 +31,7 @@ class Columns:
     longitude: str | None = None
     latitude: str | None = None
     variables: Sequence[str] = ()
+    sort_by: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class UnitsFile:
     """None if neither polygons nor a file of links say which units are neighbours."""
     notes: list[Note]
     header: Sequence[str] = ()
+    sort_by: Sequence[str] = ()
+    """The names that the columns to sort by have in `units`."""
 
 
 def read_units(source: FileSource, columns: Columns, adjacency: AdjacencySettings | None) -> UnitsFile:
@@ -58,7 +61,7 @@ def read_units(source: FileSource, columns: Columns, adjacency: AdjacencySetting
         for axis, given in ("longitude", columns.longitude), ("latitude", columns.latitude):
             numbers[axis] = given or (axis if shapes is None and cells.find(axis) else None)
     named = {role: column for role, column in numbers.items() if column}
-    text = [columns.stratum] if columns.stratum else []
+    text = list(dict.fromkeys(filter(None, [columns.stratum, *columns.sort_by])))
     loaded = read_table(source, key=columns.id, text=text, numbers=[*named.values(), *columns.variables])
     data, notes = loaded.data, list(loaded.notes)
     if source.unite_rows == "sum" and (fixed := [column for role, column in named.items() if role != "size"]):
@@ -71,6 +74,8 @@ def read_units(source: FileSource, columns: Columns, adjacency: AdjacencySetting
     variables = [name for name in data if any(find_columns(wanted, [name]) for wanted in columns.variables)]
     named |= {f"variable_{number}": name for number, name in enumerate(variables)}
     units = units.assign(**{role: data[column] for role, column in named.items()})
+    sorts = {f"sort_{number}": data[name] for number, name in enumerate(columns.sort_by)}
+    units = units.assign(**sorts)
     _check(loaded, units, named)
 
     graph = None
@@ -89,7 +94,7 @@ def read_units(source: FileSource, columns: Columns, adjacency: AdjacencySetting
             found = build_graph(areas, adjacency)
             graph, notes = Graph.from_edges(units["unit_id"], found.graph.to_edges()), notes + found.notes
     renamed = [role for role in named if role.startswith("variable_")]
-    return UnitsFile(units, renamed, graph, list(dict.fromkeys(notes)), loaded.header)
+    return UnitsFile(units, renamed, graph, list(dict.fromkeys(notes)), loaded.header, list(sorts))
 
 
 def _read_points(source: FileSource, columns: Columns) -> gpd.GeoDataFrame:

@@ -20,9 +20,9 @@ PSUS_DRAWN_FROM = ("seed", "frame", *FROZEN, "operations.redesign_keeps")
 READ_EACH_YEAR = ("segments", "households")
 DRAWN_FROM = (*PSUS_DRAWN_FROM, *READ_EACH_YEAR)
 STRATA_MADE_FROM = ("adjacency", "formation", "stratification", "draw.scheme", "draw.method")
-# Only a new search is sure to meet these.
+# Only strata that are made anew are sure to meet these.
 STRATA_LIMITS = (
-    *("cv", "budget", "separate_by", "start"),
+    *("cv", "budget", "separate_by", "start", "given"),
     *("min_units", "max_units", "min_size", "max_size", "size_per_strand"),
 )
 MOST_DRIFT_FOR_OLD_STRATA = 0.2

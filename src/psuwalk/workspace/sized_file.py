@@ -9,6 +9,7 @@ import tomlkit
 
 from psuwalk.errors import InputError
 from psuwalk.schemas.settings.design import Design
+from psuwalk.schemas.settings.stratification import SAMPLE_SETTINGS
 from psuwalk.workspace.atomic import write_atomically
 from psuwalk.workspace.design_file import EXAMPLE, apply_override, locate, path_from, read_content
 from psuwalk.workspace.inputs import map_paths
@@ -22,7 +23,7 @@ def with_placeholders(path: Path | None, overrides: Sequence[str]) -> list[str]:
         return not isinstance(given := content.get(section, {}), dict) or bool(given.keys() & keys)
 
     lacking = {
-        "stratification.n=2": not has("stratification", "n", "n_per_domain", "budget", "cv"),
+        "stratification.n=2": not has("stratification", *SAMPLE_SETTINGS, "cv"),
         "households.take=2": not (
             has("households", "take") or has("segments", "households", "sampling_rate")
         ),

@@ -1,0 +1,34 @@
+"""The categories of a unit: those that it may not cross, and those that it does."""
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.errors import raise_faults, suggest
+from psuwalk.formation.arrays import Integers
+from psuwalk.schemas.settings.formation import MIXED_CATEGORIES
+
+
+def divide_boundaries(areas: pd.DataFrame, within: list[str]) -> pd.DataFrame:
+    """The areas with each boundary divided by these categories, under names such as "North / Urban"."""
+    categories = areas.select_dtypes(exclude="number").columns.drop("geometry", errors="ignore")
+    raise_faults(
+        [
+            f'"{name}" is to keep units apart, but is no category of the frame.{suggest(name, categories)}'
+            for name in within
+            if name not in categories
+        ]
+    )
+    for name in within:
+        if (areas.groupby("boundary")[name].nunique() > 1).any():
+            parts = areas["boundary"] + " / " + areas[name].astype("str")
+            areas = areas.assign(boundary=parts.str.removeprefix("all / "))
+    return areas
+
+
+def mixed_categories(categories: pd.DataFrame, label: Integers, largest: pd.DataFrame) -> pd.DataFrame:
+    """For each unit, the categories in which an area differs from the `largest`. No column if none does."""
+    mixed = pd.Series("", largest.index, dtype="str")
+    for name in categories:
+        differs = categories[name].to_numpy() != largest[name].to_numpy()[label]
+        mixed = mixed.mask(np.bincount(label, differs) > 0, mixed + f"{name}\n")
+    return mixed.str.rstrip("\n").to_frame(MIXED_CATEGORIES).iloc[:, : int((mixed != "").any())]
