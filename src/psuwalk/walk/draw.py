@@ -173,6 +173,8 @@ def _waves(
 
 def _read_states(layout: Layout, rows: pd.DataFrame, units: Integers) -> Integers:
     _check_can_walk(layout, set(rows["method"]))
+    if "walk_state_id" in rows:  # In an exported field file, previous_id is last year's PSU.
+        rows = rows.assign(previous_id=rows["walk_state_id"])
     if "previous_id" not in rows:
         raise InputError(f"The current sample lacks the column previous_id. {FROM_ELSEWHERE}")
     states = layout.chain.find(units, layout.ids.get_indexer(rows["previous_id"]))
