@@ -1,12 +1,16 @@
 """How the answers are coded, in [estimation]. All of it is data: no text of the user's is run as code."""
 
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from psuwalk.schemas.settings.files import Code, Codes
 from psuwalk.schemas.settings.section import Section
+
+SUBPOPULATION = "in_subpopulation"
+"""The column that marks the subpopulation in the analysis table."""
 
 
 class Condition(Section):
@@ -33,7 +37,9 @@ class Condition(Section):
     @model_validator(mode="before")
     @classmethod
     def _accept_bare_values(cls, value: Any) -> Any:
-        return value if isinstance(value, dict | Condition) else {"one_of": value}
+        if isinstance(value, dict | Condition):
+            return value
+        return {"one_of": value if isinstance(value, list | tuple) else [value]}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -44,6 +50,18 @@ class Condition(Section):
     @property
     def has_limits(self) -> bool:
         return any(limit is not None for limit in (self.at_least, self.above, self.at_most, self.below))
+
+
+def describe_conditions(where: Mapping[str, Condition]) -> str:
+    """Such as "age is at least 18 and region is 1 or 2"."""
+    parts = []
+    for name, condition in where.items():
+        for key, value in condition:
+            if isinstance(value, float):
+                parts.append(f"{name} is {key.replace('_', ' ')} {value:.15g}")
+            elif value:
+                parts.append(f"{name} is {'not ' * (key == 'none_of')}{' or '.join(value)}")
+    return " and ".join(parts)
 
 
 class Recode(Section):
@@ -76,6 +94,8 @@ class Recode(Section):
         rules = {
             "give column, where, or both": self.column is None and not self.where,
             "bands and values need column": self.column is None and (self.bands or self.values),
+            "without column, if_missing is 0 or 1": self.column is None
+            and self.if_missing not in (None, "0", "1"),
             "give bands or values, not both": self.bands and self.values,
             "bands and values cannot be empty": self.bands in ([], {}) or self.values == {},
             "the bands' lowest values must rise": any(low >= high for low, high in pairwise(edges)),
@@ -86,6 +106,11 @@ class Recode(Section):
         if broken := [message for message, is_broken in rules.items() if is_broken]:
             raise ValueError(broken[0])
         return self
+
+    @property
+    def sources(self) -> list[str]:
+        """The columns that it is made from."""
+        return [*filter(None, [self.column]), *self.where]
 
 
 class Labels(Section):
@@ -106,9 +131,7 @@ class Labels(Section):
 class AnswerSettings(Section):
     """The keys of [estimation] that say how to read the answers, and which of them go to analysts."""
 
-    respondent: Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = Field(
-        default_factory=list
-    )
+    respondent: Codes = Field(default_factory=list)
     """The column of the respondent's id, or several that make it up. An id may occur only once in a year."""
 
     missing_values: dict[str, Codes] = Field(default_factory=dict)
@@ -125,6 +148,6 @@ class AnswerSettings(Section):
     labels: dict[str, Labels] = Field(default_factory=dict)
     """Labels by column. They add to those of a Stata, SPSS or SAS file, and win where both have one."""
 
-    analyst_columns: list[str] | None = None
+    analyst_columns: Codes | None = None
     """The answers that `export` puts in the analysis file, by name or by a pattern such as "q*". By default,
     all but those that look like a way to identify or reach a respondent."""

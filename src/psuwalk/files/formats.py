@@ -26,6 +26,7 @@ class Format:
     has_shapes: bool = True
 
 
+TYPED_BY_PACKAGE = "typed.read_statistical"
 # The first that fits is taken. GDAL goes by content, and knows formats that refer to other files and hosts,
 # so it gets no file that is not what its name says.
 FORMATS = (
@@ -33,7 +34,7 @@ FORMATS = (
     Format((), rb"PAR1\x15", "typed.read_parquet"),
     Format((), rb"(?i)\s*!table", "spatial.read_mapinfo"),
     Format((".parquet", ".geoparquet"), b"", "typed.read_parquet"),
-    Format(tuple(STATISTICAL_READERS), b"", "typed.read_statistical", has_shapes=False),
+    Format(tuple(STATISTICAL_READERS), b"", TYPED_BY_PACKAGE, has_shapes=False),
     Format((".shp",), rb"\x00\x00\x27\x0a", "spatial.read_shapefile"),
     Format((".dbf",), rb"(?s).{0,31}\x00", "spatial.read_shapefile", has_shapes=False),
     Format((".gpkg", ".sqlite"), rb"SQLite format 3", "spatial.read_database"),
@@ -51,12 +52,13 @@ MAP_SUFFIXES = (*(suffix for form in FORMATS if form.has_shapes for suffix in fo
 def read_stored(source: FileSource, request: Request) -> Cells:
     """Read the columns asked for from a file of any format, as it stores them."""
     with unpacked(source, MAP_SUFFIXES, request.shapes) as (path, inner):
-        module, _, function = _find_reader(path, source.path.name).partition(".")
+        module, _, function = find_reader(path, source.path.name).partition(".")
         read = getattr(import_module(f"psuwalk.files.{module}"), function)
         return read(path, source.path.name, inner, request)
 
 
-def _find_reader(path: Path, file: str) -> str:
+def find_reader(path: Path, file: str) -> str:
+    """The module and function that read this file."""
     start, suffix = b"folder" if path.is_dir() else first_bytes(path, 4000), path.suffix.lower()
     if not start:
         raise InputError(f"{file}: is empty.")

@@ -1,7 +1,7 @@
 """The one way in for every table and boundary file."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from psuwalk.errors import InputError, name_some, raise_faults
 from psuwalk.files import limits
 from psuwalk.files.archives import unpacked
 from psuwalk.files.cells import Cells, Loaded, Request, setting
+from psuwalk.files.codes import without_codes
 from psuwalk.files.decoding import to_utf8
 from psuwalk.files.formats import read_stored
 from psuwalk.files.ids import id_faults
@@ -37,6 +38,7 @@ def read_table(
     optional_numbers: Sequence[str] = (),
     codes: Sequence[str] = (),
     keep_others: bool = False,
+    missing: Mapping[str, Sequence[str]] | None = None,
 ) -> Loaded:
     """Read columns from a file of any format, or raise an `InputError` that lists every fault.
 
@@ -50,7 +52,7 @@ def read_table(
     key
         A text column that names each row once. With it, rows that total other rows are left out.
     text, numbers
-        Columns of `str` and of float64 that have a value in every row.
+        Columns of `str` and of float64 that have a value in every row. TRUE and yes are 1, FALSE and no 0.
     optional_text, optional_numbers
         The same, but missing where the cell is empty or holds one of the source's `missing_values`.
     codes
@@ -58,10 +60,15 @@ def read_table(
         Among numbers, NA is missing. A column that is also asked for in another way is read in that way.
     keep_others
         Keep the other columns too: as numbers where that loses nothing, and otherwise as text.
+    missing
+        Codes for a missing value that hold for one column only, by its name or a pattern.
     """
     source = FileSource.model_validate(source)
     kinds = _Kinds(key, text, optional_text, numbers, optional_numbers, codes)
-    return _convert(read_cells(source, Request(kinds.names, keep_others)), source, kinds, keep_others)
+    cells = read_cells(source, Request(kinds.names, keep_others))
+    if missing:
+        cells = replace(cells, data=without_codes(cells.data, missing))
+    return _convert(cells, source, kinds, keep_others)
 
 
 def read_shapes(

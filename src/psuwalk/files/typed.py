@@ -1,8 +1,11 @@
 """Formats whose columns have names and types: Parquet, Stata, SPSS and SAS, and tables in memory."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -112,22 +115,28 @@ def _to_pandas(table: pa.Table) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table)), copy=False)
 
 
-def read_statistical(path: Path, file: str, source: FileSource, request: Request) -> Cells:
-    """Read a file of Stata, SPSS or SAS. Codes stay codes: value labels are not applied."""
+@contextmanager
+def statistical_reader(path: Path, file: str, source: FileSource) -> Iterator[Callable[..., Any]]:
+    """The function of pyreadstat that reads this file, with its failures worded for the user."""
     import pyreadstat
 
     read = getattr(pyreadstat, STATISTICAL_READERS[path.suffix.lower()])
     options = {"encoding": source.encoding} if source.encoding and path.suffix.lower() != ".por" else {}
     try:
-        _, metadata = read(path, metadataonly=True, **options)
-        limits.ROWS.check(file, metadata.number_rows or 0)
-        columns = request.pick(metadata.column_names) or metadata.column_names[:1]
-        data, _ = read(path, usecols=columns, **options)
+        yield partial(read, path, **options)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeDecodeError) as error:
         raise InputError(
             f"{file}: cannot be read ({error}). If the file is whole, set {setting('encoding')}, "
             'for example to "windows-1252".'
         ) from None
+
+
+def read_statistical(path: Path, file: str, source: FileSource, request: Request) -> Cells:
+    """Read a file of Stata, SPSS or SAS. Codes stay codes: value labels are not applied."""
+    with statistical_reader(path, file, source) as read:
+        _, metadata = read(metadataonly=True)
+        limits.ROWS.check(file, metadata.number_rows or 0)
+        data, _ = read(usecols=request.pick(metadata.column_names) or metadata.column_names[:1])
     limits.ROWS.check(file, len(data))
     for name in data.select_dtypes("float64"):  # Stata's float has seven digits, too few for many ids.
         if metadata.readstat_variable_types.get(name) == "float":

@@ -1,19 +1,26 @@
 """Reading the respondent files and the control totals that the settings name."""
 
-from collections.abc import Sequence
+import tomllib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from pydantic import ValidationError
 
 from psuwalk.errors import InputError, raise_faults
 from psuwalk.estimation.coding import spell_all
-from psuwalk.estimation.statistics import class_columns, numeric_columns
+from psuwalk.estimation.step1_answers.labels import join_file_labels, merge_labels
+from psuwalk.estimation.step1_answers.recodes import given_columns
 from psuwalk.estimation.step1_answers.responses import DESIGN_COLUMNS
-from psuwalk.files import Loaded, read_header, read_table
+from psuwalk.files import Loaded, read_header, read_labels, read_table, read_text
 from psuwalk.files.cells import fold
 from psuwalk.files.reader import collecting
 from psuwalk.notes import Note
+from psuwalk.schemas.settings.answers import AnswerSettings, Labels
 from psuwalk.schemas.settings.estimation import EstimationSettings, ResponseSettings
+from psuwalk.schemas.settings.faults import describe_faults
 from psuwalk.schemas.settings.files import FileSource
 from psuwalk.schemas.settings.weighting import AMOUNTS
 
@@ -26,6 +33,8 @@ class Inputs:
     controls: dict[str, pd.DataFrame]
     notes: list[Note]
     household_controls: dict[str, pd.DataFrame]
+    settings: EstimationSettings
+    """The settings that were given, with the files' labels added."""
 
 
 def read_inputs(settings: EstimationSettings, *, segmented: bool = False) -> Inputs:
@@ -39,17 +48,37 @@ def read_inputs(settings: EstimationSettings, *, segmented: bool = False) -> Inp
     if not sources:
         raise InputError("estimation.responses needs path (one file for all years) or years (one for each).")
     faults: list[str] = []
-    files = []
+    files, labels = [], []
     for year, source in sources:
         with collecting(faults):
             files.append(_read_responses(source, year, columns, settings, segmented))
+            labels.append(read_labels(source, catalogue=columns.catalogue))
     with collecting(faults):
         controls, notes = read_controls(settings.controls)
     with collecting(faults):
         households, further = read_controls(settings.person.household_controls if settings.person else [])
     raise_faults(faults)
-    notes = [*(note for file in files for note in file.notes), *notes, *further]
-    return Inputs(_stack(files), controls, notes, households)
+    in_order = sorted(zip(columns.years or [0], _distinct_names(files), labels, strict=True))
+    joined, changes = join_file_labels({name: own for _, name, own in in_order})
+    notes = [*(note for file in files for note in file.notes), *changes, *notes, *further]
+    return Inputs(_stack(files), controls, notes, households, with_labels(settings, joined))
+
+
+def with_labels(settings: EstimationSettings, labels: Mapping[str, Labels]) -> EstimationSettings:
+    """The settings with a file's labels under their own."""
+    return settings.model_copy(update={"labels": merge_labels(labels, settings.labels)})
+
+
+def read_coding(path: Path) -> dict[str, Any]:
+    """The keys of [estimation] that describe the answers, from a TOML file that has only those."""
+    try:
+        values = tomllib.loads(read_text(path)[0])
+        values = values["estimation"] if values.keys() == {"estimation"} else values
+        return AnswerSettings.model_validate(values).model_dump(exclude_defaults=True)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path.name}: is not valid TOML: {error}.") from None
+    except ValidationError as error:
+        raise InputError(describe_faults(error, AnswerSettings, path.name)) from None
 
 
 def read_controls(sources: Sequence[FileSource]) -> tuple[dict[str, pd.DataFrame], list[Note]]:
@@ -81,7 +110,8 @@ def _read_responses(
 ) -> Loaded:
     segment = columns.segment or ("segment_id" if segmented else None)
     ids = list(filter(None, [columns.psu, segment]))
-    header = set(map(fold, read_header(source, expected=[*ids, columns.year, *numeric_columns(settings)])))
+    amounts, codes = given_columns(settings)
+    header = set(map(fold, read_header(source, expected=[*ids, columns.year, *amounts])))
     optional = {*DESIGN_COLUMNS, columns.year, columns.psu}
     needed = {columns.year if year is None else None, None if segmented else columns.psu}
 
@@ -92,9 +122,10 @@ def _read_responses(
         source,
         text=to_read(ids),
         numbers=to_read([columns.year, columns.weight]),
-        codes=to_read(class_columns(settings)),
-        optional_numbers=to_read(numeric_columns(settings)),
+        codes=to_read(codes),
+        optional_numbers=to_read(amounts),
         keep_others=True,
+        missing=settings.missing_values,
     )
     if year is not None:
         if columns.year in file.data and (wrong := file.data[columns.year] != year).any():

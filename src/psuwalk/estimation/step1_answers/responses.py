@@ -15,10 +15,13 @@ from psuwalk.estimation.faults import (
     weight_faults,
     year_faults,
 )
-from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
+from psuwalk.estimation.statistics import numeric_columns
+from psuwalk.estimation.step1_answers.checks import check_answers
 from psuwalk.estimation.step1_answers.doubts import doubt_nonrespondents, weightless_notes
 from psuwalk.estimation.step1_answers.hits import find_hits, first_hits
-from psuwalk.estimation.step1_answers.survey import Answers, Survey, mark_weightless, split_lone_clusters
+from psuwalk.estimation.step1_answers.recodes import add_recodes, clean_answers, given_columns
+from psuwalk.estimation.step1_answers.repeats import doubt_takes, refuse_repeated_ids
+from psuwalk.estimation.step1_answers.survey import Answers, Survey, mark_weightless
 from psuwalk.estimation.step1_answers.visits import list_visits, redesign_notes
 from psuwalk.estimation.windows import choose_windows, name_years, year_group_notes
 from psuwalk.files import match_ids
@@ -49,8 +52,17 @@ def answers_from_responses(
     pieces = visits if segments is None else _list_segments(visits, segments)
     if "segment_id" in pieces and columns.segment is None:
         columns = columns.model_copy(update={"segment": "segment_id"})
+    responses = clean_answers(responses, settings)
     _check_responses(responses, columns, settings, pieces)
     piece, notes = find_hits(responses, pieces, _find_pieces(responses, pieces, columns))
+    design = pd.DataFrame(
+        {name: pieces[source].array.take(piece) for name, source in DESIGN_COLUMNS.items()}, responses.index
+    )
+    responses, about_recodes = add_recodes(responses, settings, design)
+    if settings.respondent:
+        ids = pd.DataFrame({name: responses.get(name, design.get(name)) for name in settings.respondent})
+        refuse_repeated_ids(ids, design["year"].to_numpy())
+    notes += [*about_recodes, *doubt_takes(pieces, np.bincount(piece, minlength=len(pieces)))]
 
     order = np.lexsort((pd.util.hash_pandas_object(responses, index=False), piece))
     survey = _build_survey(responses.iloc[order], pieces, piece[order], columns, settings)
@@ -73,7 +85,7 @@ def answers_from_responses(
     windows, window_notes = choose_windows(covered, settings, "the responses")
     notes += [*window_notes, *redesign_notes(visits, windows), *_silent_psus(survey, covered, settings)]
     notes += year_group_notes(settings, windows, "year", columns.year)
-    return Answers(split_lone_clusters(survey), list_statistics(survey.columns, settings), windows, notes)
+    return check_answers(survey, settings, windows, notes, by_psu=True)
 
 
 def has_segments(field: pd.DataFrame | None) -> bool:
@@ -91,9 +103,7 @@ def _check_responses(
         )
     needs_psu = "segment_id" not in pieces or columns.psu in responses
     ids = list(filter(None, [columns.segment, columns.psu if needs_psu else None]))
-    asked = [
-        name for name in numeric_columns(settings) + class_columns(settings) if name not in DESIGN_COLUMNS
-    ]
+    asked = [name for names in given_columns(settings) for name in names if name not in DESIGN_COLUMNS]
     require_columns(responses, [columns.year, *ids, *filter(None, [columns.weight]), *asked], "the responses")
     faults = year_faults(responses[columns.year])
     for name in ids:
@@ -110,6 +120,7 @@ def _list_segments(visits: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame
     if visits.duplicated(["year", "psu"]).any():
         require_columns(segments, ["strand"], "the sample of segments of a PSU with two hits")
         needed.append("strand")
+    needed += ["expected_households"] * ("expected_households" in segments)
     field = (
         segments[needed].rename(columns={"unit_id": "psu"}).assign(households=segments.get("size", np.nan))
     )

@@ -1,7 +1,7 @@
 """What every source of data is turned into before anything is estimated."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from psuwalk.estimation.statistics import Statistic
 from psuwalk.estimation.windows import Window
 from psuwalk.notes import Note
 from psuwalk.sampling import CERTAIN
+from psuwalk.schemas.settings.answers import Labels
 
 UNKNOWN, LINKED, FRESH, INDEPENDENT = range(4)
 """The schemes: not recorded; years that follow from one another; each year a draw of its own; or strands that
@@ -129,6 +130,8 @@ class Answers:
     statistics: list[Statistic]
     windows: list[Window]
     notes: list[Note]
+    labels: Mapping[str, Labels] = field(default_factory=dict)
+    """By column, for those that have any."""
 
 
 def complete_cells(cells: pd.DataFrame) -> pd.DataFrame:

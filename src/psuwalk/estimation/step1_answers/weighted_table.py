@@ -10,20 +10,21 @@ from scipy.sparse.csgraph import connected_components
 from psuwalk.errors import InputError, raise_faults
 from psuwalk.estimation.coding import Classes, count_codes, count_within, number, one_of_each, spell_all
 from psuwalk.estimation.faults import as_numbers, require_columns, row_faults, weight_faults, year_faults
-from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
+from psuwalk.estimation.step1_answers.checks import check_answers
 from psuwalk.estimation.step1_answers.doubts import (
     doubt_design,
     doubt_nonrespondents,
     is_scaled,
     weightless_notes,
 )
+from psuwalk.estimation.step1_answers.recodes import add_recodes, clean_answers, given_columns
+from psuwalk.estimation.step1_answers.repeats import refuse_repeated_ids
 from psuwalk.estimation.step1_answers.supplied import Supplied, read_replicates
 from psuwalk.estimation.step1_answers.survey import (
     Answers,
     Survey,
     complete_cells,
     mark_weightless,
-    split_lone_clusters,
 )
 from psuwalk.estimation.windows import UNDATED, Cycles, choose_windows, year_group_notes
 from psuwalk.schemas.settings.estimation import EstimationSettings
@@ -39,10 +40,11 @@ def answers_from_table(
 ) -> Answers:
     """`names` has the column for each other role that is given, as `estimate_table` calls them."""
     _check_request(names, settings, supplied)
-    asked = numeric_columns(settings) + class_columns(settings)
+    asked = [name for columns in given_columns(settings) for name in columns]
     require_columns(data, [weight, *strata, *names.values(), *supplied, *asked], "the data")
     if data.empty:
         raise InputError("The data have no rows.")
+    data, notes = add_recodes(clean_answers(data, settings), settings)
     if ("psu" not in names or "segment" in names) and settings.replicates is not None and not supplied:
         data = data.iloc[np.argsort(pd.util.hash_pandas_object(data, index=False).to_numpy(), kind="stable")]
     design = pd.DataFrame({role: data[name].array for role, name in names.items()}, data.index, copy=False)
@@ -50,13 +52,18 @@ def answers_from_table(
     if "year" in design:
         design["year"], cycles = _read_cycles(design["year"])
     raise_faults(weight_faults(data[weight]) + _design_faults(data, design, strata, names))
+    if settings.respondent:
+        refuse_repeated_ids(
+            data[settings.respondent], as_numbers(design["year"]) if "year" in design else None
+        )
     cells, cell = _list_cells(design, Classes.of(data[list(strata)]))
     raise_faults(_population_faults(data, names, cells, cell))
     cells = _separate_years(cells)
 
     weights = as_numbers(data[weight])
     kept = slice(None) if (weights > 0).all() else weights > 0
-    rows, notes = data.iloc[kept], weightless_notes(data, weight, asked)
+    rows = data.iloc[kept]
+    notes += weightless_notes(data, weight, [name for name in asked if name not in settings.respondent])
     notes += doubt_nonrespondents(data, weight, settings)
     replicates = None
     if supplied:
@@ -81,7 +88,7 @@ def answers_from_table(
         notes += about_windows + year_group_notes(settings, windows, names["year"])
     if "psu" in names:
         notes += doubt_design(survey, windows, names)
-    return Answers(split_lone_clusters(survey), list_statistics(survey.columns, settings), windows, notes)
+    return check_answers(survey, settings, windows, notes, by_psu="psu" in names)
 
 
 def _check_request(names: Mapping[str, str], settings: EstimationSettings, supplied: Supplied) -> None:
