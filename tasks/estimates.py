@@ -9,7 +9,7 @@ from psuwalk.tasks.job import Job
 from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
-WRITES = {"estimates": Use.REPORT, "analysis": Use.FOLDER, "replication": Use.FOLDER}
+WRITES = {"estimates": Use.REPORT, "analysis": Use.FOLDER, "replication": Use.FOLDER, "labels": Use.FOLDER}
 
 
 @stage(
@@ -48,7 +48,7 @@ def _estimate(job: Job, prefix: str, covered_only: bool) -> Artifact:
             inputs.responses,
             sample,
             strata,
-            settings,
+            inputs.settings,
             seed=seed,
             segments=field,
             controls=inputs.controls,
@@ -60,6 +60,7 @@ def _estimate(job: Job, prefix: str, covered_only: bool) -> Artifact:
         estimates=result.estimates,
         analysis=result.analysis,
         replication=result.replication,
+        **({"labels": result.labels} if len(result.labels) else {}),
     )
 
 

@@ -85,6 +85,7 @@ TABLES: dict[str, type[Table]] = {
     "associations": estimation.AssociationsTable,
     "analysis": estimation.AnalysisTable,
     "replication": estimation.ReplicationTable,
+    "labels": estimation.LabelsTable,
     "comparison": comparison.SummaryTable,
     "comparison_precision": comparison.PrecisionTable,
     "comparison_fieldwork": comparison.FieldworkTable,

@@ -55,6 +55,9 @@ class EstimatesTable(Table):
     remark: str = pa.Field(
         description="Why there is no interval, which way the standard error errs, or how the years differ."
     )
+    variable_label: str | None = pa.Field(description="The variable's label. Only where there are labels.")
+    level_label: str | None = pa.Field(description="The label of `level`. Only where there are labels.")
+    group_label: str | None = pa.Field(description="`group` in labels. Only where there are labels.")
     se_direct: float | None = pa.Field(
         ge=0, nullable=True, description="Only with the moderated variance: the standard error without it."
     )
@@ -137,3 +140,11 @@ class ReplicationTable(Table):
         isin=["estimate", "mean"], description="The full-sample estimate, or the mean of the replicates."
     )
     df: int = pa.Field(ge=0, description="The degrees of freedom for all domains together.")
+
+
+class LabelsTable(Table):
+    """One row for each label of a column of the responses, or of one of its values."""
+
+    column: str = pa.Field(description="The answer or recode.")
+    value: str = pa.Field(description="The code that is labelled; empty for the label of the column itself.")
+    label: str = pa.Field(description="The label.")

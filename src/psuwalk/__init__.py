@@ -10,7 +10,7 @@ from typing import Any
 _PUBLIC = {
     "flows": ("run_design", "size_design", "compare_design", "advance_year", "redesign_year"),
     "workspace.design_file": ("load_design",),
-    "files": ("read_table",),
+    "files": ("read_table", "read_labels"),
     "export": ("write_table",),
     "frame": ("load_frame", "frame_from"),
     "adjacency": ("build_graph", "Graph"),

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from cyclopts import Parameter
 
+from psuwalk.cli.coding import AS_GIVEN, Coding, Repeated
 from psuwalk.cli.reading import AS_FOUND, Reading, show_unused
 from psuwalk.cli.terminal import show_notes, show_table, split_names
 from psuwalk.cli.writing import check_files
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from psuwalk.schemas.settings.estimation import EstimationSettings
-
-Repeated = Annotated[tuple[str, ...], Parameter(negative=(), show_default=False)]
 
 
 @Parameter(name="*", group="The design")
@@ -222,6 +221,7 @@ def estimate(
     weight: str,
     columns: Columns = NO_COLUMNS,
     wanted: Wanted = NOTHING,
+    coding: Coding = AS_GIVEN,
     method: Method = LINEARISED,
     seed: int = 0,
     out: Path | None = None,
@@ -245,14 +245,16 @@ def estimate(
         coefficients beside it, in a file whose name ends in _replication.
     """
     from psuwalk.estimation import estimate_table
-    from psuwalk.estimation.statistics import class_columns, numeric_columns
-    from psuwalk.estimation.step1_answers.files import read_controls, with_places
+    from psuwalk.estimation.step1_answers.files import read_answers, read_controls, with_places
+    from psuwalk.estimation.step1_answers.recodes import given_columns
+    from psuwalk.estimation.step5_tables.labels import labels_from_table
     from psuwalk.estimation.step5_tables.tabulation import RENAMED
     from psuwalk.export import write_table
-    from psuwalk.files import read_header, read_table
+    from psuwalk.export.analysis import write_analysis
+    from psuwalk.files import read_header
     from psuwalk.files.cells import find_columns
 
-    settings = _validate(wanted.settings() | method.settings())
+    settings = _validate(wanted.settings() | coding.settings() | method.settings())
     check_files([data, *map(Path, method.controls)], [out, weights_out])
     patterns = split_names(method.replicate_weights)
     strata = split_names(columns.stratum)
@@ -260,20 +262,20 @@ def estimate(
         strata = [str(columns.stratum)]
     ids = [name for name in [*strata, columns.psu, columns.segment] if name and name != columns.year]
     numbers = list(filter(None, [columns.population, columns.probability, columns.segment_population]))
-    optional = list(filter(None, [weight, method.responded, *patterns, *numeric_columns(settings)]))
-    codes = [*filter(None, [columns.year]), *class_columns(settings)]
-    file = read_table(
+    file, settings = read_answers(
         reading.source(data),
+        settings,
         text=ids,
         numbers=numbers,
-        optional_numbers=optional,
-        codes=codes,
+        optional_numbers=[weight, *patterns],
+        codes=list(filter(None, [columns.year])),
         keep_others=bool(settings.controls or weights_out),
+        catalogue=coding.catalogue,
     )
     controls, notes = read_controls(settings.controls)
     show_notes(file.notes + notes)
     show_unused(file.name, file.header, stratum=columns.stratum, psu=columns.psu, year=columns.year)
-    named = {weight, *ids, *numbers, *codes, *numeric_columns(settings), method.responded}
+    named = {weight, *ids, *numbers, columns.year}.union(*given_columns(settings))
     replicates = [
         name for each in patterns for name in find_columns(each, list(file.data)) if name not in named
     ]
@@ -290,7 +292,7 @@ def estimate(
     show_notes([note for note in result.notes if weights_out or not note.message.startswith(RENAMED)])
     table = _by_domain(result.estimates, settings)
     if weights_out is not None:
-        show_notes(write_table(result.analysis, weights_out))
+        show_notes(write_analysis(result.analysis, weights_out, labels_from_table(result.labels)))
         if len(result.replication):
             show_notes(
                 write_table(result.replication, weights_out.with_stem(f"{weights_out.stem}_replication"))
@@ -306,7 +308,12 @@ def _validate(values: dict[str, Any]) -> "EstimationSettings":
 
     from psuwalk.schemas.settings.estimation import EstimationSettings
 
-    options = {"quantiles": "at", "differences": "difference", "year_shares": "year-shares"}
+    options = {
+        "quantiles": "at",
+        "differences": "difference",
+        "year_shares": "year-shares",
+        "recodes": "bands",
+    }
     try:
         return EstimationSettings.model_validate(values)
     except ValidationError as error:
@@ -330,6 +337,10 @@ def _by_domain(estimates: "pd.DataFrame", settings: "EstimationSettings") -> "pd
 
 
 def _show(table: "pd.DataFrame") -> None:
+    labelled = [name for name in ("variable", "level") if f"{name}_label" in table]
+    table = table.assign(**{name: table[f"{name}_label"] for name in labelled})
+    if "group_label" in table:
+        table["domain"] = table["group_label"]
     flags = table[["suppress", "review", "unreliable_complement"]]
     remarks = [
         "; ".join(filter(None, [*flags.columns[row], remark]))

@@ -11,6 +11,7 @@ from psuwalk.estimation.step2_weights import plan_adjustments, weigh
 from psuwalk.estimation.step3_units import arrange_units
 from psuwalk.estimation.step4_estimates import estimate_breakdowns
 from psuwalk.estimation.step5_tables import Estimates, join_windows, no_estimates, tabulate
+from psuwalk.estimation.step5_tables.labels import add_labels
 from psuwalk.indexes import any_index
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
@@ -29,7 +30,8 @@ def estimate_answers(
         units = arrange_units(weighted, settings, seed)
         breakdowns = estimate_breakdowns(weighted, units, answers.statistics, settings)
         tables.append(tabulate(weighted, units, breakdowns, settings))
-    return join_windows(replace(answers, survey=survey), adjustments.responded, tables, settings)
+    result = join_windows(replace(answers, survey=survey), adjustments.responded, tables, settings)
+    return add_labels(result, answers.labels, settings)
 
 
 @any_index

@@ -1,17 +1,22 @@
 """The analysis file of one window, with its codebook."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import pandas as pd
 from pandas.api import types
 
 from psuwalk.estimation.step5_tables.analysis import free_names
+from psuwalk.estimation.step5_tables.labels import analysis_labels
 from psuwalk.export.cells import plain_columns
 from psuwalk.export.formats import FORMATS, SPSS_RESERVED, STATA_RESERVED
 from psuwalk.export.masking import MASKED_COLUMNS, UNMASKED_COLUMNS
 from psuwalk.export.names import fit_names
+from psuwalk.export.tables import write_table
+from psuwalk.notes import Note
+from psuwalk.schemas.settings.answers import Labels
 
 # The first 40 bytes of a description must make sense alone: a SAS transport file keeps no more.
 DESIGN_COLUMNS = {
@@ -57,6 +62,17 @@ class AnalysisFile:
         broken = [name for name in texts if texts[name].str.contains("[\r\n]").any()]
         mended = {name: texts[name].str.replace("[\r\n]+", " ", regex=True) for name in broken}
         return self.data.assign(**mended) if broken else None
+
+
+def write_analysis(analysis: pd.DataFrame, path: Path, labels: Mapping[str, Labels]) -> list[Note]:
+    """Write an analysis table as it is, unmasked, with the labels of its answers."""
+    own = analysis_labels(labels, analysis)
+    return write_table(
+        analysis,
+        path,
+        labels={name: each.label for name, each in own.items() if each.label},
+        value_labels={name: each.values for name, each in own.items()},
+    )
 
 
 def answer_columns(analysis: pd.DataFrame) -> list[str]:

@@ -1,11 +1,15 @@
 """Values made fit for a format. Whatever changes on the way is reported, and nothing is cut short."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
 from psuwalk.errors import list_offenders, plural, raise_faults
 from psuwalk.export.formats import Format
+from psuwalk.files.codes import find_codes
 from psuwalk.notes import Note
 
 LARGEST_EXACT_INTEGER = 2**53
@@ -75,6 +79,38 @@ def fit_numbers(table: pd.DataFrame, form: Format, file_name: str) -> tuple[pd.D
         message = f"{file_name}: integers that {form.title} would round are written as text:"
         notes.append(Note("note", f"{message}\n{list_offenders(spelt_out)}"))
     return table, notes
+
+
+def fit_value_labels(
+    table: pd.DataFrame, labels: Mapping[str, Mapping[str, str]], form: Format, file_name: str
+) -> tuple[dict[str, dict[Any, str]], list[Note]]:
+    """Each column's labels by its values as they are stored. Stata labels only whole numbers."""
+    fitted: dict[str, dict[Any, str]] = {}
+    lost = []
+    for name in table.columns.intersection(list(labels)) if form.value_label_bytes else ():
+        codes, texts = list(map(str, labels[name])), list(labels[name].values())
+        if table[name].dtype == "str":
+            values = table[name].dropna().drop_duplicates()
+            pairs = zip(values, find_codes(values, [[code] for code in codes]), strict=True)
+            own: dict[Any, str] = {value: texts[place] for value, place in pairs if place >= 0}
+        else:
+            numbers = pd.to_numeric(pd.Series(codes, dtype="str"), errors="coerce").astype(float)
+            own = {number: text for number, text in zip(numbers, texts, strict=True) if np.isfinite(number)}
+        if form.title == "Stata":
+            whole = [
+                code for code in own if isinstance(code, float) and code.is_integer() and abs(code) < 2e9
+            ]
+            lost += [name] * (len(whole) < len(own))
+            own = {int(code): own[code] for code in whole}
+        if own:
+            fitted[name] = {code: cut_text(text, form.value_label_bytes) for code, text in own.items()}
+    message = f"{file_name}: Stata labels only whole numbers, so some value labels of these are left out:"
+    return fitted, [Note("note", f"{message}\n{list_offenders(lost)}")] if lost else []
+
+
+def cut_text(text: str, length: int | None) -> str:
+    """As much of a label as fits in so many bytes."""
+    return text.encode()[:length].decode(errors="ignore")
 
 
 def for_readstat(table: pd.DataFrame) -> pd.DataFrame:

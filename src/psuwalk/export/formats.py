@@ -20,6 +20,7 @@ class Format:
     name_length: int | None = None
     reserved: frozenset[str] = frozenset()
     label_bytes: int | None = None
+    value_label_bytes: int | None = None
     text_length: int | None = None
     rows: int | None = None
     columns: int | None = None
@@ -32,8 +33,24 @@ FORMATS = {
     "tsv": Format("tab-separated text"),
     "xlsx": Format("Excel", text_length=32_767, rows=1_048_575, columns=16_384, largest_number=9.9e307),
     "parquet": Format("Parquet"),
-    "dta": Format("Stata", 32, STATA_RESERVED, label_bytes=80, columns=32_767, largest_number=8.9e307),
-    "sav": Format("SPSS", 64, SPSS_RESERVED, label_bytes=255, text_length=32_767, largest_number=1.7e308),
+    "dta": Format(
+        "Stata",
+        32,
+        STATA_RESERVED,
+        label_bytes=80,
+        value_label_bytes=32_000,
+        columns=32_767,
+        largest_number=8.9e307,
+    ),
+    "sav": Format(
+        "SPSS",
+        64,
+        SPSS_RESERVED,
+        label_bytes=255,
+        value_label_bytes=120,
+        text_length=32_767,
+        largest_number=1.7e308,
+    ),
     "xpt": Format("SAS XPT", 8, label_bytes=40, text_length=200, columns=9_999, largest_number=9e74),
     "gpkg": Format("GeoPackage", columns=1_998, has_geometry=True),
     "geojson": Format("GeoJSON", has_geometry=True),

@@ -14,8 +14,10 @@ import pandas as pd
 from psuwalk.errors import InputError, list_offenders, suggest
 from psuwalk.export.cells import (
     check_limits,
+    cut_text,
     disarm_formulas,
     fit_numbers,
+    fit_value_labels,
     for_readstat,
     plain_columns,
     spss_formats,
@@ -47,13 +49,18 @@ def check_destination(path: Path | str) -> None:
 
 @any_index
 def write_table(
-    table: pd.DataFrame, path: Path | str, *, labels: Mapping[str, str] | None = None
+    table: pd.DataFrame,
+    path: Path | str,
+    *,
+    labels: Mapping[str, str] | None = None,
+    value_labels: Mapping[str, Mapping[str, str]] | None = None,
 ) -> list[Note]:
     """Write the columns of a table, whole or not at all, and say what had to change to fit the format.
 
     The extension is csv, tsv, xlsx, parquet, dta (Stata), sav (SPSS) or xpt (SAS transport, version 5); or
     gpkg or geojson for a table with geometry. Parquet keeps geometry too, and the others leave it out.
     A named index counts as a column. `labels` describes columns, for the formats that store descriptions.
+    `value_labels` has each column's labels by code, for SPSS and, where the codes are whole numbers, Stata.
     """
     path = Path(path)
     check_destination(path)
@@ -83,7 +90,7 @@ def write_table(
         elif form.has_geometry:
             notes = write_layer(table, draft, layer=path.stem)
         else:
-            notes += _write_for_package(table, draft, form, labels or {})
+            notes += _write_for_package(table, draft, form, labels or {}, value_labels or {})
     return notes
 
 
@@ -142,25 +149,37 @@ def _write_with_gdal(shapes: gpd.GeoDataFrame, path: Path, driver: str, layer: s
 
 
 def _write_for_package(
-    table: pd.DataFrame, path: Path, form: Format, labels: Mapping[str, str]
+    table: pd.DataFrame,
+    path: Path,
+    form: Format,
+    labels: Mapping[str, str],
+    value_labels: Mapping[str, Mapping[str, str]],
 ) -> list[Note]:
     """Write for Stata, SPSS or SAS. A renamed column with no label is labelled with its full name."""
     import pyreadstat
 
     names = fit_names(list(table), form)
     full_labels = [labels.get(name, name if names[name] != name else "") for name in table]
-    short_labels = [label.encode()[: form.label_bytes].decode(errors="ignore") for label in full_labels]
+    short_labels = [cut_text(label, form.label_bytes) for label in full_labels]
+    coded, notes = fit_value_labels(table, value_labels, form, path.name)
+    coded = {names[name]: own for name, own in coded.items()}
     table = for_readstat(table.rename(columns=names))
     if _extension(path) == "dta":
-        pyreadstat.write_dta(table, path, column_labels=short_labels, version=14)
+        pyreadstat.write_dta(table, path, column_labels=short_labels, variable_value_labels=coded, version=14)
     elif _extension(path) == "sav":
-        pyreadstat.write_sav(table, path, column_labels=short_labels, variable_format=spss_formats(table))
+        pyreadstat.write_sav(
+            table,
+            path,
+            column_labels=short_labels,
+            variable_value_labels=coded,
+            variable_format=spss_formats(table),
+        )
     else:
         member = fit_names([path.stem], form)[path.stem].upper()
         pyreadstat.write_xport(
             table, path, column_labels=short_labels, table_name=member, file_format_version=5
         )
-    return _renaming_notes(names, form, path)
+    return _renaming_notes(names, form, path) + notes
 
 
 def _renaming_notes(names: Mapping[str, str], form: Format, path: Path) -> list[Note]:

@@ -53,13 +53,7 @@ def without_codes(table: pd.DataFrame, missing: Mapping[str, Sequence[str]]) -> 
     return table
 
 
-def flags_as_digits(text: pd.Series) -> pd.Series | None:
-    """Text with 1 for TRUE or yes and 0 for FALSE or no; or None, if it has none of them or other numbers."""
-    distinct = text.dropna().unique()
-    if len(distinct) > MOST_SPELLINGS:
-        return None
-    keys = {value: code_key(value) for value in distinct}
-    numbers = {key for key in keys.values() if re.match(r"[-+.]?[0-9]", key)}
-    if not FLAGS.keys() & set(keys.values()) or numbers - {"0", "1"}:
-        return None
-    return text.map({value: FLAGS.get(key, str(value)) for value, key in keys.items()}).astype("str")
+def read_flags(values: pd.Series) -> NDArray[np.float64]:
+    """1 for TRUE or yes, 0 for FALSE or no, and NaN for anything else."""
+    row, distinct = pd.factorize(values)
+    return np.array([*(FLAGS.get(fold(str(value)), np.nan) for value in distinct), np.nan], dtype=float)[row]

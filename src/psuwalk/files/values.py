@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from psuwalk.errors import InputError, name_some
 from psuwalk.files.cells import CODE_NAME, Cells, fold, setting, show
-from psuwalk.files.codes import flags_as_digits
+from psuwalk.files.codes import read_flags
 from psuwalk.files.ids import loose_keys
 from psuwalk.files.numerals import (
     ANY_NUMBER,
@@ -70,12 +70,9 @@ class Columns:
         A cell that is no number is a fault. It reads as 0, so that the other cells can still be checked.
         """
         values, wrong = self.parse(column, flags=True)
-        if (
-            wrong.any()
-            and (digits := flags_as_digits(self._without_codes(as_text(self.cells, column)))) is not None
-        ):
-            flagged = digits.isin(["0", "1"]).to_numpy() & wrong
-            values, wrong = np.where(flagged, digits == "1", values), wrong & ~flagged
+        if wrong.any() and np.isin(values[~wrong & ~np.isnan(values)], [0, 1]).all():
+            flags = read_flags(self.cells.data[column].where(wrong))
+            values, wrong = np.where(wrong, flags, values), wrong & np.isnan(flags)
         if wrong.any():
             example = show(self.cells.data[column].iloc[wrong.argmax()])
             remedy = f'If "{example}" means missing, list it under {setting("missing_values")}.'

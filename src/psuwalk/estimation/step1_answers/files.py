@@ -61,24 +61,49 @@ def read_inputs(settings: EstimationSettings, *, segmented: bool = False) -> Inp
     in_order = sorted(zip(columns.years or [0], _distinct_names(files), labels, strict=True))
     joined, changes = join_file_labels({name: own for _, name, own in in_order})
     notes = [*(note for file in files for note in file.notes), *changes, *notes, *further]
-    return Inputs(_stack(files), controls, notes, households, with_labels(settings, joined))
+    return Inputs(_stack(files), controls, notes, households, _with_labels(settings, joined))
 
 
-def with_labels(settings: EstimationSettings, labels: Mapping[str, Labels]) -> EstimationSettings:
-    """The settings with a file's labels under their own."""
+def read_answers(
+    source: FileSource,
+    settings: EstimationSettings,
+    *,
+    text: Sequence[str],
+    numbers: Sequence[str],
+    optional_numbers: Sequence[str],
+    codes: Sequence[str],
+    keep_others: bool,
+    catalogue: Path | None,
+) -> tuple[Loaded, EstimationSettings]:
+    """A weighted file's answers beside the columns named here, and the settings with the file's labels."""
+    amounts, classes = given_columns(settings)
+    named = set(map(fold, [*text, *numbers, *optional_numbers, *codes, *amounts, *classes]))
+    file = read_table(
+        source,
+        text=text,
+        numbers=numbers,
+        optional_numbers=[*optional_numbers, *amounts],
+        codes=[*codes, *classes, *(name for name in settings.missing_values if fold(name) not in named)],
+        keep_others=keep_others,
+        missing=settings.missing_values,
+    )
+    return file, _with_labels(settings, read_labels(source, catalogue=catalogue))
+
+
+def _with_labels(settings: EstimationSettings, labels: Mapping[str, Labels]) -> EstimationSettings:
     return settings.model_copy(update={"labels": merge_labels(labels, settings.labels)})
 
 
 def read_coding(path: Path) -> dict[str, Any]:
     """The keys of [estimation] that describe the answers, from a TOML file that has only those."""
     try:
-        values = tomllib.loads(read_text(path)[0])
+        values = tomllib.loads(text := read_text(path)[0])
         values = values["estimation"] if values.keys() == {"estimation"} else values
         return AnswerSettings.model_validate(values).model_dump(exclude_defaults=True)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path.name}: is not valid TOML: {error}.") from None
     except ValidationError as error:
-        raise InputError(describe_faults(error, AnswerSettings, path.name)) from None
+        raise InputError(f"{path.name}:\n{describe_faults(error, AnswerSettings, text=text)}") from None
 
 
 def read_controls(sources: Sequence[FileSource]) -> tuple[dict[str, pd.DataFrame], list[Note]]:

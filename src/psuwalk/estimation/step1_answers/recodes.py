@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, name_some, raise_faults, suggest
-from psuwalk.estimation.coding import Classes, spell, spell_all
+from psuwalk.estimation.coding import Classes, spell
 from psuwalk.estimation.faults import as_numbers, refuse, row_faults
 from psuwalk.estimation.statistics import class_columns, numeric_columns
 from psuwalk.files.cells import find_columns
-from psuwalk.files.codes import code_key, find_codes, flags_as_digits, without_codes
+from psuwalk.files.codes import code_key, find_codes, read_flags, without_codes
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.answers import SUBPOPULATION, Condition, Recode
 from psuwalk.schemas.settings.estimation import EstimationSettings
@@ -64,8 +64,11 @@ def clean_answers(data: pd.DataFrame, settings: EstimationSettings) -> pd.DataFr
     flags += [person.responded] if person and person.responded else []
     for name in data.columns.intersection([*amounts(settings), *flags]):
         if not pd.api.types.is_numeric_dtype(data[name]):
-            digits = flags_as_digits(spell_all(data[name]))
-            data[name] = data[name] if digits is None else _as_numbers_if_all(digits)
+            numbers, words = as_numbers(data[name]), read_flags(data[name])
+            if np.isin(numbers[~np.isnan(numbers)], [0, 1]).all():  # Beside others, yes may be any code.
+                numbers = np.where(np.isnan(words), numbers, words)
+                unread = data[name].notna() & np.isnan(numbers)
+                data[name] = data[name].astype(object).where(unread, numbers) if unread.any() else numbers
     return data
 
 

@@ -46,34 +46,38 @@ def doubt_repeats(survey: Survey, used: Sequence[str], responded: np.ndarray, *,
     """Without an id, two rows may be alike by chance. Warn where chance cannot explain it.
 
     `used` are the answers that the settings name: a second copy may differ in others, such as a row number.
-    Rows are compared within their PSU and year or, if each row is a unit, within their stratum and year.
+    Few distinct rows must agree in all columns. Rows are compared within their PSU and year or, if each row
+    is a unit, within their stratum and year.
     """
     place = number(survey.cells["year"], survey.cells["psu" if by_psu else "stratum"])[survey.cell]
     columns = (survey.columns[name] for name in dict.fromkeys(used))
     alike = _find_alike(place, [pd.Series(survey.weight), *columns])
     if count_codes(alike) == len(alike):
         return []
-    notes, doubled = [], np.zeros(len(alike), dtype=bool)
-    first, copies = one_of_each(alike), np.bincount(alike)
-    telling = (copies <= MOST_COPIES) | (np.bincount(place[first])[place[first]] > 1)
-    years = np.unique(survey.year)
-    for year in years:
-        own = copies[(survey.year[first] == year) & telling]
-        shares = {times: np.mean(own % times == 0) for times in (2, 3, 5)} if len(own) > 1 else {}
-        if times := next((times for times, share in shares.items() if share >= NEARLY_ALL), None):
-            doubled |= survey.year == year
-            example = np.flatnonzero((survey.year == year) & (copies[alike] > 1))
-            notes.append(
-                Note(
-                    "warning",
-                    f"The rows{f' of {year}' * (year != UNDATED.years[0])} seem to be in the data "
-                    f"{'twice' if times == 2 else f'{times} times'}: {'nearly ' * (shares[times] < 1)}every "
-                    f"one has a copy, as {_name_copies(survey, alike, example)[0]} do. That multiplies "
-                    f"totals and sample sizes. Remove the copies. {NAME_THE_ID}",
-                )
-            )
     identical = _find_alike(alike, [survey.answers[name] for name in survey.answers if name not in used])
-    return notes + _doubt_single_repeats(survey, place, identical, responded & ~doubled)
+    notes, examined = [], responded.copy()
+    for year in np.unique(survey.year):
+        rows = np.flatnonzero(survey.year == year)
+        sets = alike if len(pd.unique(alike[rows])) >= FEWEST_DISTINCT else identical
+        if times := _count_appended(number(sets[rows]), place[rows]):
+            examined[rows] = False
+            example = _name_copies(survey, sets, rows[np.bincount(sets)[sets[rows]] > 1])[0]
+            message = (
+                f"The rows{'' if year in UNDATED.years else f' of {year}'} seem to be in the data "
+                f"{'twice' if times == 2 else f'{times} times'}, which multiplies totals and sample sizes. "
+                f"All or nearly all have a copy in the columns read, such as {example}. Remove the copies. "
+                + NAME_THE_ID
+            )
+            notes.append(Note("warning", message))
+    return notes + _doubt_single_repeats(survey, place, identical, examined)
+
+
+def _count_appended(sets: np.ndarray, place: np.ndarray) -> int | None:
+    """The number of which nearly all counts of like rows are multiples. By chance, at most half are even."""
+    copies, place = np.bincount(sets), place[one_of_each(sets)]
+    copies = copies[(copies <= MOST_COPIES) | (np.bincount(place)[place] > 1)]
+    multiples = (times for times in (2, 3, 5) if np.mean(copies % times == 0) >= NEARLY_ALL)
+    return next(multiples, None) if len(copies) > 1 else None
 
 
 def _find_alike(groups: np.ndarray, columns: Sequence[pd.Series]) -> np.ndarray:
@@ -137,31 +141,32 @@ def doubt_years(survey: Survey, windows: Sequence[Window]) -> Iterator[Note]:
             )
 
 
-def doubt_takes(pieces: pd.DataFrame, counts: np.ndarray) -> Iterator[Note]:
+def doubt_takes(pieces: pd.DataFrame, counts: np.ndarray, *, distinct: bool) -> Iterator[Note]:
     """Compare the rows of each sampled PSU or segment with its `expected_households`.
 
     The responses may list only those who took part. So each piece is judged by what is usual in its year.
+    Rows that are known to be `distinct` respondents may well outnumber the households.
     """
     if "expected_households" not in pieces:
         return
     pieces = pieces.assign(count=counts).dropna(subset="expected_households")
-    far_years, far_pieces = [], []
+    far_years, far_pieces, alarming = [], [], not distinct
     for year, own in pieces.groupby("year"):
         count, issued = own["count"].to_numpy(), own["expected_households"].to_numpy()
         if not count.any() or not issued.any():
             continue
         if _is_far(count.sum(), issued.sum()):
+            alarming |= count.sum() < issued.sum()
             far_years.append(f"{year}: {count.sum():,} for a take of {issued.sum():,.0f}")
         usual = np.nanmedian(divide(count, issued)[count > 0])
         silent = own.groupby("psu")["count"].transform("sum") == 0  # These have a warning of their own.
         for row in own[_is_far(count, usual * issued) & ~silent].to_dict("records"):
             name = f"segment {row['segment_id']}" if "segment_id" in row else f"PSU {row['psu']}"
-            far_pieces.append(
-                f"{name} in {year}: {row['count']:,} for a take of {row['expected_households']:,.0f}"
-            )
+            take = row["expected_households"]
+            far_pieces.append(f"{name} in {year}: {row['count']:,} for a take of {take:,.0f}")
     if far_years:
         yield Note(
-            "warning",
+            "warning" if alarming else "note",
             f"The responses have far more or fewer rows than the take that was issued:\n"
             f"{list_offenders(far_years)}\nLook for rows that were appended twice or never arrived. If "
             "nonrespondents are left out, totals fall short unless control totals make up for them. More "

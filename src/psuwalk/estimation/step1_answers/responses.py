@@ -62,7 +62,8 @@ def answers_from_responses(
     if settings.respondent:
         ids = pd.DataFrame({name: responses.get(name, design.get(name)) for name in settings.respondent})
         refuse_repeated_ids(ids, design["year"].to_numpy())
-    notes += [*about_recodes, *doubt_takes(pieces, np.bincount(piece, minlength=len(pieces)))]
+    counts = np.bincount(piece, minlength=len(pieces))
+    notes += [*about_recodes, *doubt_takes(pieces, counts, distinct=bool(settings.respondent))]
 
     order = np.lexsort((pd.util.hash_pandas_object(responses, index=False), piece))
     survey = _build_survey(responses.iloc[order], pieces, piece[order], columns, settings)

@@ -1,13 +1,30 @@
 """Variable and value labels, as a table of their own and beside the estimates."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
+from psuwalk.estimation.step5_tables.analysis import answer_names
+from psuwalk.estimation.step5_tables.tabulation import Estimates, group_names
 from psuwalk.files.codes import find_codes
 from psuwalk.schemas.settings.answers import Labels
+from psuwalk.schemas.settings.estimation import EstimationSettings
 
 LABEL_COLUMNS = ["column", "value", "label"]
+
+
+def add_labels(result: Estimates, labels: Mapping[str, Labels], settings: EstimationSettings) -> Estimates:
+    """The result with its table of labels, and with labels beside its estimates."""
+    estimates = label_estimates(result.estimates, labels, group_names(settings))
+    return replace(result, estimates=estimates, labels=tabulate_labels(labels))
+
+
+def analysis_labels(labels: Mapping[str, Labels], analysis: pd.DataFrame) -> dict[str, Labels]:
+    """The labels of the analysis table's answers, some of which it holds under another name."""
+    renamed = answer_names(pd.DataFrame(columns=list(labels)))
+    named = {renamed.get(name, name): own for name, own in labels.items()}
+    return {name: own for name, own in named.items() if name in analysis}
 
 
 def tabulate_labels(labels: Mapping[str, Labels]) -> pd.DataFrame:
