@@ -14,6 +14,7 @@ from psuwalk.estimation.faults import as_numbers, row_faults
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
 MOST_LEVELS = 500
+STANDARDISED = "standardised_"
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Statistic:
     denominator: str | None = None
     per: float = 1.0
     level: str = ""
+    counted: bool = False
+    """Whether it is a count or a rate: a total or a ratio of whole numbers, none of them negative."""
+    standardised_by: str | None = None
+    """The column that holds the classes of the standard population."""
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
@@ -34,13 +39,21 @@ class Statistic:
     @property
     def columns(self) -> list[str]:
         """The answers that it needs."""
-        return [self.column] if self.denominator is None else [self.column, self.denominator]
+        return [name for name in (self.column, self.denominator, self.standardised_by) if name is not None]
+
+    @property
+    def is_proportion(self) -> bool:
+        """Whether it lies between 0 and 1, and so has the interval and the flags of a proportion."""
+        return KINDS[self.kind].of_categories and KINDS[self.kind].form == "ratio"
 
     def values(self, answers: pd.DataFrame) -> tuple[np.ndarray, np.ndarray | None]:
         """Each row's numerator, NaN if an answer is missing, and its denominator if it has its own."""
         if KINDS[self.kind].of_categories:
             classes = Classes.of(answers[[self.column]])
-            return np.append(classes.labels[self.column] == self.level, np.nan)[classes.codes], None
+            anyone = self.kind == "count" and not self.level
+            return np.append((classes.labels[self.column] == self.level) | anyone, np.nan)[
+                classes.codes
+            ], None
         numerator = as_numbers(answers[self.column])
         if self.denominator is None:
             return numerator, None
@@ -54,10 +67,10 @@ class Kind:
 
     form: Literal["total", "ratio", "quantile"]
     """How it is estimated. A ratio without a denominator of its own is over the sum of the weights."""
-    asked: Callable[[EstimationSettings], list[Statistic]]
-    """Those of this kind that the settings ask for."""
+    asked: Callable[[EstimationSettings], list[Statistic]] = lambda _: []
+    """Those of this kind that the settings ask for by name."""
     of_categories: bool = False
-    """Whether it is the share of each value of its column, with an interval and flags for proportions."""
+    """Whether it is estimated for each value of its column."""
 
 
 KINDS: dict[str, Kind] = {
@@ -68,6 +81,11 @@ KINDS: dict[str, Kind] = {
         lambda settings: [Statistic(name, "proportion", name) for name in settings.proportions],
         of_categories=True,
     ),
+    "count": Kind(
+        "total",
+        lambda settings: [Statistic(name, "count", name, counted=True) for name in settings.counts],
+        of_categories=True,
+    ),
     "ratio": Kind(
         "ratio",
         lambda settings: [
@@ -75,7 +93,7 @@ KINDS: dict[str, Kind] = {
             for name, ratio in settings.ratios.items()
         ],
     ),
-    "rate": Kind("ratio", lambda _: []),  # Only a rehearsal asks for rates.
+    "rate": Kind("ratio"),  # Only a rehearsal asks for rates.
     "quantile": Kind(
         "quantile",
         lambda settings: [
@@ -84,6 +102,9 @@ KINDS: dict[str, Kind] = {
             for share in shares
         ],
     ),
+    f"{STANDARDISED}mean": Kind("ratio"),
+    f"{STANDARDISED}proportion": Kind("ratio", of_categories=True),
+    f"{STANDARDISED}ratio": Kind("ratio"),
 }
 
 
@@ -111,9 +132,30 @@ def list_statistics(answers: pd.DataFrame, settings: EstimationSettings) -> list
         for name in _columns(settings, of_categories=True)
         if answers[name].nunique() > MOST_LEVELS
     ]
+    for name in settings.counts:
+        faults += row_faults(answers[name], answers[name].isin([""]), "must hold a value, or be missing")
+    if settings.standard and not (settings.means or settings.proportions or settings.ratios):
+        faults.append("A standard population is given, but no mean, proportion or ratio to standardise.")
     raise_faults(faults)
-    asked = (statistic for kind in KINDS.values() for statistic in kind.asked(settings))
-    return list(dict.fromkeys(each for statistic in asked for each in _for_each_level(statistic, answers)))
+    asked = (_mark_count(statistic, answers) for kind in KINDS.values() for statistic in kind.asked(settings))
+    crude = list(dict.fromkeys(each for statistic in asked for each in _for_each_level(statistic, answers)))
+    return crude + [
+        replace(each, kind=STANDARDISED + each.kind, standardised_by=settings.standard.column)
+        for each in crude
+        if settings.standard and STANDARDISED + each.kind in KINDS and each.column != settings.standard.column
+    ]
+
+
+def all_whole(values: np.ndarray) -> bool:
+    """Whether those that are not missing are whole numbers, none of them negative."""
+    return not ((values < 0) | (values > np.floor(values))).any()
+
+
+def _mark_count(statistic: Statistic, answers: pd.DataFrame) -> Statistic:
+    if statistic.kind not in ("total", "ratio"):
+        return statistic
+    above, *below = (as_numbers(answers[name]) for name in statistic.columns)
+    return replace(statistic, counted=all_whole(above) and not any((each < 0).any() for each in below))
 
 
 def _columns(settings: EstimationSettings, *, of_categories: bool) -> list[str]:
@@ -124,9 +166,13 @@ def _columns(settings: EstimationSettings, *, of_categories: bool) -> list[str]:
 
 
 def _for_each_level(statistic: Statistic, answers: pd.DataFrame) -> Iterator[Statistic]:
-    """A column of zeros and ones has only the share of its ones."""
+    """A column of zeros and ones has only the share of its ones. Counts end with that of all values."""
     if not KINDS[statistic.kind].of_categories:
         yield statistic
         return
     levels = list(Classes.of(answers[[statistic.column]]).labels[statistic.column])
-    yield from (replace(statistic, level=level) for level in (["1"] if set(levels) <= {"0", "1"} else levels))
+    if statistic.kind == "count":
+        levels.append("")
+    elif set(levels) <= {"0", "1"}:
+        levels = ["1"]
+    yield from (replace(statistic, level=level) for level in levels)

@@ -105,7 +105,8 @@ def choose_windows(
 def year_group_notes(settings: EstimationSettings, windows: list[Window], *year_columns: str) -> list[Note]:
     """Warn of totals by year within a window, which are not the years' totals."""
     by_year = any(name in year_columns for group in settings.by for name in group)
-    if not (by_year and settings.totals and any(len(window.years) > 1 for window in windows)):
+    pooled = any(len(window.years) > 1 for window in windows)
+    if not (by_year and pooled and (settings.totals or settings.counts)):
         return []
     message = (
         "A total by year within a window is that year's part of the average, as weights are divided by the "

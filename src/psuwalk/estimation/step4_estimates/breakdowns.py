@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from psuwalk.errors import InputError
 from psuwalk.estimation.coding import Classes
 from psuwalk.estimation.statistics import Statistic
 from psuwalk.estimation.step2_weights import Weighted
 from psuwalk.estimation.step3_units import Units
+from psuwalk.estimation.step4_estimates.contrasts import Contrast, Contraster
 from psuwalk.estimation.step4_estimates.estimate import Estimate, Estimator
-from psuwalk.estimation.step4_estimates.groups import Groups
+from psuwalk.estimation.step4_estimates.groups import Grouping, Groups
+from psuwalk.estimation.step4_estimates.moderation import Moderator
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
 CELL_TOTALS_AT_ONCE = 10_000_000
@@ -19,41 +22,49 @@ CELL_TOTALS_AT_ONCE = 10_000_000
 
 @dataclass(frozen=True)
 class Breakdown:
-    """Some groups of one grouping, and each statistic in them."""
+    """The groups of one grouping, and each statistic in them."""
 
     domains: np.ndarray
     """Each group's domain, or "all"."""
     values: pd.DataFrame
     """Each group's values of the grouping variables, as text. The undivided groups have no columns."""
     estimates: dict[Statistic, Estimate]
+    contrasts: list[Contrast]
 
 
 def estimate_breakdowns(
     weighted: Weighted, units: Units, statistics: Sequence[Statistic], settings: EstimationSettings
 ) -> list[Breakdown]:
-    """Groups are taken a batch at a time, so that memory stays bounded."""
-    estimator, breakdowns = Estimator(weighted, units, settings), []
-    lone = int(units.layout.corrected[0].lone.sum() + units.layout.plain.lone.sum())
-    for groups, domains, values in _groupings(weighted, settings) if statistics else ():
-        # The design's domains share no cell, so their totals stay sparse unless adjustments link them.
-        apart = groups.of_cells is not None and not weighted.adjustments
-        size = max(1, CELL_TOTALS_AT_ONCE // (lone + groups.count if apart else len(weighted.survey.cells)))
-        for start in range(0, groups.count, size):
-            own = slice(start, min(start + size, groups.count))
-            estimates = estimator.estimate_all(statistics, groups.batch(own.start, own.stop))
-            breakdowns.append(Breakdown(domains[own], values.iloc[own], estimates))
+    """A breakdown by the classes of the standard population has nothing to standardise."""
+    estimator, moderator, breakdowns = Estimator(weighted, units, settings), Moderator(weighted), []
+    contraster = Contraster(weighted, units, estimator.measurer)
+    for grouping in _groupings(weighted, units, settings) if statistics else ():
+        asked = [each for each in statistics if each.standardised_by not in grouping.values]
+        if not (grouping.groups.count and asked):
+            continue
+        estimates = estimator.estimate_all(asked, grouping)
+        if settings.variance == "moderated":
+            estimates = moderator.moderate(grouping, estimates)
+        divided = grouping.domains[0] != "all"
+        contrasts = [
+            contraster.compare(grouping, by, estimates)
+            for by in dict.fromkeys(settings.contrasts)
+            if by in grouping.values or (by == "domain" and divided)
+        ]
+        breakdowns.append(Breakdown(grouping.domains, grouping.values, estimates, contrasts))
     return breakdowns
 
 
-def _groupings(
-    weighted: Weighted, settings: EstimationSettings
-) -> Iterator[tuple[Groups, np.ndarray, pd.DataFrame]]:
+def _groupings(weighted: Weighted, units: Units, settings: EstimationSettings) -> Iterator[Grouping]:
     """The whole and then each domain, first undivided and then by each grouping."""
     survey = weighted.survey
+    lone = int(units.layout.corrected[0].lone.sum() + units.layout.plain.lone.sum())
     scopes = [Classes.of(survey.cells[[]])]
     # The years before a redesign brought domains in lie in the whole, and in none of them.
     if (divided := survey.cells["domain"] != "all").any():
         scopes.append(Classes.of(survey.cells["domain"].where(divided).to_frame()))
+    elif "domain" in settings.contrasts and not any("domain" in group for group in settings.by):
+        raise InputError('Contrasts by "domain" are asked for, but the sample has no domains to compare.')
     for by in dict.fromkeys([(), *(tuple(dict.fromkeys(group)) for group in settings.by)]):
         for scope in scopes:
             domains = scope.labels.get("domain", pd.Series(["all"])).to_numpy()
@@ -66,4 +77,7 @@ def _groupings(
                 codes, values = classes.codes, classes.labels[list(by)]
                 domains = domains[classes.labels[-1].astype(int)]
             of_cells = None if by or survey.subpopulation else scope.codes
-            yield Groups(codes, len(values), of_cells), domains, values
+            # The design's domains share no cell, so their totals stay sparse unless adjustments link them.
+            apart = of_cells is not None and not weighted.adjustments
+            at_once = CELL_TOTALS_AT_ONCE // max(lone + len(values) if apart else len(survey.cells), 1)
+            yield Grouping(Groups(codes, len(values), of_cells), domains, values, at_once)

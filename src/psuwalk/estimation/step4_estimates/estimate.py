@@ -1,18 +1,23 @@
 """What a window asks for: one side's measure, or one side's less the other's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any
 
 import numpy as np
 
 from psuwalk.estimation.statistics import Statistic
 from psuwalk.estimation.step2_weights import Weighted
 from psuwalk.estimation.step3_units import Units, cautions
-from psuwalk.estimation.step4_estimates.groups import Groups
+from psuwalk.estimation.step4_estimates.groups import Grouping, batches
 from psuwalk.estimation.step4_estimates.measure import Measure, Measurer
+from psuwalk.estimation.step4_estimates.parts import Split
 from psuwalk.sampling import satterthwaite_df
 from psuwalk.sampling.sums import divide
 from psuwalk.schemas.settings.estimation import EstimationSettings
+
+ROUNDING = 1e-10
+"""A standard error under this share of the estimate is only rounding."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,8 @@ class Estimate:
     value: np.ndarray
     level: np.ndarray
     """The size of the first side, beside which a variance may be mere rounding."""
+    middle: np.ndarray
+    """The mean of the sides."""
     variance: np.ndarray
     plain_variance: np.ndarray
     """With replacement, and with the weights taken as fixed."""
@@ -41,6 +48,13 @@ class Estimate:
     """For each remark on the way in which a variance errs, the groups that it holds for."""
     limits: tuple[np.ndarray, np.ndarray] | None
     """A quantile's interval."""
+    cases: np.ndarray | None
+    """The effective sample size of a count or a rate."""
+    split: Split | None
+    """What the variance is made of, if it is to be moderated."""
+    direct_variance: np.ndarray | None = None
+    """Once it is, the variance as it was."""
+    direct_df: np.ndarray | None = None
 
 
 class Estimator:
@@ -48,16 +62,20 @@ class Estimator:
 
     def __init__(self, weighted: Weighted, units: Units, settings: EstimationSettings) -> None:
         self._weighted, self._units = weighted, units
-        self._measurer = Measurer(weighted, units, settings)
+        self.measurer = Measurer(weighted, units, settings)
 
-    def estimate_all(self, statistics: Sequence[Statistic], groups: Groups) -> dict[Statistic, Estimate]:
-        """Each statistic in these groups."""
-        measurer, sides = self._measurer, self._weighted.window.sides
-        most_df = measurer.counter.most_df(groups)
-        return {
-            statistic: self._combine([measurer.measure(statistic, groups, most_df, side) for side in sides])
-            for statistic in statistics
-        }
+    def estimate_all(self, statistics: Sequence[Statistic], grouping: Grouping) -> dict[Statistic, Estimate]:
+        """Each statistic in these groups, which are taken a batch at a time."""
+        measurer, sides = self.measurer, self._weighted.window.sides
+        found: dict[Statistic, list[Estimate]] = {statistic: [] for statistic in statistics}
+        for batch in batches(grouping.groups.count, grouping.at_once):
+            groups = grouping.groups.only(batch)
+            most_df = measurer.counter.most_df(groups)
+            for statistic, own in found.items():
+                own.append(
+                    self._combine([measurer.measure(statistic, groups, most_df, side) for side in sides])
+                )
+        return {statistic: _end_to_end(own) for statistic, own in found.items()}
 
     def _combine(self, sides: list[Measure]) -> Estimate:
         first, unknown = sides[0], np.full(len(sides[0].value), np.nan)
@@ -68,19 +86,23 @@ class Estimator:
             first.plain_errors.variance,
             unknown,
         )
+        apart = np.zeros(len(value), dtype=bool)
         if len(sides) == 2:
             less = sides[1]
+            apart = self.measurer.counter.independent(first.entered, less.entered)
             value, variance = value - less.value, first.change_errors.variance_less(less.change_errors)
             plain = first.plain_errors.variance_less(less.plain_errors)
             covariance = (first.errors.variance + less.errors.variance - variance) / 2
+        parts = [side.parts for side in sides if side.parts is not None]
         return Estimate(
             value=value,
             level=np.abs(first.value),
+            middle=np.mean([side.value for side in sides], axis=0),
             variance=variance,
             plain_variance=plain,
             simple_variance=first.simple_variance if len(sides) == 1 else unknown,
             covariance=covariance,
-            df=self._df(sides),
+            df=self._df(sides, apart),
             n=np.sum(counts, axis=0),
             n_missing=np.asarray(sum(side.n_missing for side in sides)),
             unanswered=np.min(counts, axis=0) == 0,
@@ -89,24 +111,21 @@ class Estimator:
             lost_replicates=np.any([side.lost_replicates for side in sides], axis=0),
             cautions=self._cautions(sides),
             limits=first.limits if len(sides) == 1 else None,
+            cases=first.cases if len(sides) == 1 else None,
+            split=self.measurer.splitter.join(parts, apart) if parts else None,
         )
 
-    def _df(self, sides: list[Measure]) -> np.ndarray:
-        """A difference has the fewer degrees of freedom of its sides, unless they are independent.
-
-        Then Satterthwaite's rule joins them, for variances in inverse proportion to them: equal counts add
-        up, and of very unequal ones little more than the fewer remains.
-        """
+    def _df(self, sides: list[Measure], apart: np.ndarray) -> np.ndarray:
+        """A difference has the fewer degrees of freedom of its sides, unless they share no stratum."""
         sampled = np.array([side.support.sampled for side in sides])
         dfs = np.array([side.df for side in sides])
         if not sampled.all():
             dfs = np.where(
-                sampled, dfs, np.where(sampled.any(axis=0), dfs.max(axis=0), self._measurer.design_df)
+                sampled, dfs, np.where(sampled.any(axis=0), dfs.max(axis=0), self.measurer.design_df)
             )
         if len(sides) == 1:
             return dfs[0]
-        apart = self._measurer.counter.independent(sides[0].entered, sides[1].entered)
-        joined = np.minimum(satterthwaite_df(divide(1.0, dfs), dfs) + 1e-6, sides[0].support.most_df)
+        joined = independent_df(dfs, sides[0].support.most_df)
         return np.where(apart & sampled.all(axis=0) & dfs.all(axis=0), joined, dfs.min(axis=0)).astype(
             np.int64
         )
@@ -128,3 +147,26 @@ class Estimator:
             remark: held_in(cells) > cautions.TELLING * whole
             for remark, cells in self._units.cautions.items()
         }
+
+
+def independent_df(dfs: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """Of the difference of independent estimates, from theirs at [side, group].
+
+    It is Satterthwaite's rule, for variances in inverse proportion to the counts: equal counts add up, and of
+    very unequal ones little more than the fewer remains.
+    """
+    return np.minimum(satterthwaite_df(divide(1.0, dfs), dfs) + 1e-6, most)
+
+
+def _end_to_end(parts: list[Any]) -> Any:
+    """Join the results of batches of groups, array by array."""
+    first = parts[0]
+    if len(parts) == 1 or first is None:
+        return first
+    if is_dataclass(first):
+        names = [each.name for each in fields(first)]
+        return type(first)(*(_end_to_end([getattr(part, name) for part in parts]) for name in names))
+    if isinstance(first, dict):
+        return {key: _end_to_end([part[key] for part in parts]) for key in first}
+    joined = np.concatenate(parts, axis=-1)
+    return tuple(joined) if isinstance(first, tuple) else joined

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from psuwalk.sampling.sums import Matrix
 
@@ -17,15 +18,33 @@ class Groups:
     of_cells: np.ndarray | None = None
     """Each cell's group, if the design alone settles it."""
 
-    def batch(self, start: int, stop: int) -> "Groups":
-        """Only the groups in this range."""
-        if stop - start == self.count:
+    def only(self, chosen: np.ndarray) -> "Groups":
+        """Only these groups, which are listed in rising order."""
+        if len(chosen) == self.count:
             return self
+        places = np.full(self.count + 1, -1)
+        places[chosen] = np.arange(len(chosen))
+        return Groups(
+            places[self.codes], len(chosen), None if self.of_cells is None else places[self.of_cells]
+        )
 
-        def cut(codes: np.ndarray) -> np.ndarray:
-            return np.where((codes >= start) & (codes < stop), codes - start, -1)
 
-        return Groups(cut(self.codes), stop - start, None if self.of_cells is None else cut(self.of_cells))
+@dataclass(frozen=True)
+class Grouping:
+    """The groups of the whole, or of every domain, by some columns."""
+
+    groups: Groups
+    domains: np.ndarray
+    """Each group's domain, or "all"."""
+    values: pd.DataFrame
+    """Each group's values of the columns, as text."""
+    at_once: int
+    """How many groups can be estimated together, so that memory stays bounded."""
+
+
+def batches(count: int, size: int) -> list[np.ndarray]:
+    """The codes below `count`, so many at a time but at least one."""
+    return np.split(np.arange(count), range(max(size, 1), count, max(size, 1)))
 
 
 @dataclass(frozen=True)

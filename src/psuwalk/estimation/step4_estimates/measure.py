@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from psuwalk.estimation.statistics import KINDS, Statistic
+from psuwalk.estimation.statistics import KINDS, Statistic, all_whole
 from psuwalk.estimation.step2_weights import Weighted
 from psuwalk.estimation.step3_units import Units
 from psuwalk.estimation.step4_estimates.errors import Errors, Lineariser, replicate_errors
 from psuwalk.estimation.step4_estimates.groups import Entered, Groups
+from psuwalk.estimation.step4_estimates.parts import Parts, Splitter
 from psuwalk.estimation.step4_estimates.quantiles import Distributions
+from psuwalk.estimation.step4_estimates.standard import Standard
 from psuwalk.estimation.step4_estimates.support import Support, SupportCounter
 from psuwalk.estimation.windows import Years
 from psuwalk.sampling import t_quantile
@@ -37,6 +39,10 @@ class Measure:
     n_missing: np.ndarray | int = 0
     limits: tuple[np.ndarray, np.ndarray] | None = None
     """A quantile's interval."""
+    cases: np.ndarray | None = None
+    """The effective sample size of a count; of a rate, the lesser of its numerator's and denominator's."""
+    parts: Parts | None = None
+    """What a moderated variance needs."""
 
 
 class Measurer:
@@ -46,6 +52,12 @@ class Measurer:
         self._weighted, self._units, self._settings = weighted, units, settings
         self._lineariser = Lineariser(weighted, units.layout, settings.one_psu_strata)
         self.counter = SupportCounter(weighted, units, replicated=settings.variance == "replicates")
+        self.splitter = Splitter(weighted, units.layout, self._lineariser)
+
+    @cached_property
+    def _standard(self) -> Standard:
+        assert self._settings.standard is not None
+        return Standard.of(self._weighted, self._settings.standard)
 
     @cached_property
     def design_df(self) -> int:
@@ -54,38 +66,62 @@ class Measurer:
 
     def measure(self, statistic: Statistic, groups: Groups, most_df: np.ndarray, side: Years) -> Measure:
         """Estimate from the respondents of these years who answered."""
+        numerator, denominator = statistic.values(self._weighted.survey.columns)
+        standard = self._standard if statistic.standardised_by else None
+        missing = np.isnan(numerator) if standard is None else np.isnan(numerator) | (standard.codes < 0)
+        entered, n_missing = self.enter(missing, groups, side)
+        support, values = self.counter.count(entered, groups, most_df), numerator[entered.rows]
+
+        below = None
+        if KINDS[statistic.kind].form == "quantile":
+            measure = self._quantile(entered, support, values, float(statistic.level))
+        else:
+            if KINDS[statistic.kind].form == "ratio":
+                below = np.ones(len(values)) if denominator is None else denominator[entered.rows]
+            split = self._settings.variance == "moderated"
+            measure = self.ratio(entered, support, values, below, standard, split=split)
+        cases = None
+        if statistic.counted:
+            cases = self._effective_cases(entered, np.rint(values / statistic.per))
+            if below is not None:
+                cases = np.minimum(cases, self._effective_cases(entered, below))
+        return replace(measure, n_missing=n_missing, cases=cases)
+
+    def enter(self, missing: np.ndarray, groups: Groups, side: Years) -> tuple[Entered, np.ndarray]:
+        """The respondents of these years whose answer is not missing, and the number of the others."""
         survey, cell_share = self._weighted.survey, self._weighted.shares(side)
-        numerator, denominator = statistic.values(survey.columns)
         asked = (groups.codes >= 0) & self._weighted.adjustments.responded & (cell_share > 0)[survey.cell]
-        missing = np.isnan(numerator)
         rows = np.flatnonzero(asked & ~missing)
-        group, cell, values = groups.codes[rows], survey.cell[rows], numerator[rows]
+        group, cell = groups.codes[rows], survey.cell[rows]
         answered = cross_totals(cell, len(cell_share), group, groups.count, np.ones(len(rows)))
         entered = Entered(rows, group, groups.count, cell_share[cell], cell_share, answered)
-        support = self.counter.count(entered, groups, most_df)
+        return entered, np.bincount(groups.codes[asked & missing], minlength=groups.count)
 
-        match KINDS[statistic.kind].form:
-            case "total":
-                measure = self._ratio(entered, support, values, None)
-            case "ratio":
-                below = np.ones(len(rows)) if denominator is None else denominator[rows]
-                measure = self._ratio(entered, support, values, below)
-            case "quantile":
-                measure = self._quantile(entered, support, values, float(statistic.level))
-        return replace(measure, n_missing=np.bincount(groups.codes[asked & missing], minlength=groups.count))
-
-    def _ratio(
-        self, entered: Entered, support: Support, numerator: np.ndarray, denominator: np.ndarray | None
+    def ratio(
+        self,
+        entered: Entered,
+        support: Support,
+        numerator: np.ndarray,
+        denominator: np.ndarray | None,
+        standard: Standard | None = None,
+        *,
+        split: bool = False,
     ) -> Measure:
-        """A ratio of totals; without a denominator, a total. R = Y / X errs as the total of (y - R x) / X."""
+        """A ratio of totals; without a denominator, a total. R = Y / X errs as the total of (y - R x) / X.
+
+        With a `standard`, it is the mean of the ratios in its classes, weighted by their shares.
+        """
         weighted, layout, settings, group = self._weighted, self._units.layout, self._settings, entered.group
         weights = weighted.final[entered.rows] * entered.share
         n = np.bincount(group, minlength=entered.groups)
-        value, linear = np.where(n > 0, entered.total(weights * numerator), np.nan), numerator
+        pieces = entered if standard is None else standard.divide(entered)
+        of_pieces, linear, scale = pieces.total(weights * numerator), numerator, np.ones(1)
         if denominator is not None:
-            base = entered.total(weights * denominator)
-            value = divide(value, base)
-            linear = (numerator - np.nan_to_num(value)[group] * denominator) * divide(1.0, base, 0.0)[group]
+            base = pieces.total(weights * denominator)
+            shares = 1.0 if standard is None else np.tile(standard.shares, entered.groups)
+            of_pieces, scale = divide(of_pieces, base), divide(shares, base, 0.0)[pieces.group]
+            linear = (numerator - np.nan_to_num(of_pieces)[pieces.group] * denominator) * scale
+        value = np.where(n > 0, of_pieces if standard is None else standard.join(of_pieces), np.nan)
         population = entered.total(weights)
         mean = divide(entered.total(weights * linear), population, 0.0)
         simple = divide(population * entered.total(weights * (linear - mean[group]) ** 2), n - 1)
@@ -107,12 +143,24 @@ class Measurer:
         lost = np.zeros(entered.groups, dtype=bool)
         if settings.variance == "replicates":
             assert settings.replicates is not None and self._units.replicates is not None
-            centre = value if settings.replicates.center == "estimate" else None
-            errors, lost = replicate_errors(self._units.replicates, entered, numerator, denominator, centre)
+            centre = of_pieces if settings.replicates.center == "estimate" else None
+            errors, lost = replicate_errors(self._units.replicates, pieces, numerator, denominator, centre)
+            if standard is not None:
+                errors, lost = Errors([standard.join(each) for each in errors.terms]), standard.join(lost) > 0
             change = errors
         elif stages is layout.corrected and layout.change is not stages:
             change = self._lineariser.errors(layout.change, totals, entered)
-        return Measure(entered, support, value, df, errors, change, plain, simple, lost)
+        parts = None
+        if split:
+            mass = np.abs(numerator if denominator is None else denominator * scale)
+            parts = self.splitter.split(entered, support, totals, change, mass, population)
+        return Measure(entered, support, value, df, errors, change, plain, simple, lost, parts=parts)
+
+    def _effective_cases(self, entered: Entered, values: np.ndarray) -> np.ndarray:
+        """The cases over Kish's effect of their weights. Whole numbers count cases; else each row is one."""
+        weights = self._weighted.final[entered.rows] * entered.share
+        cases = values if all_whole(values) else values > 0
+        return divide(entered.total(weights * cases) ** 2, entered.total(weights**2 * cases), 0.0)
 
     def _quantile(self, entered: Entered, support: Support, values: np.ndarray, share: float) -> Measure:
         """Woodruff's method: the interval of the share up to the quantile, mapped back to the values."""
@@ -120,7 +168,7 @@ class Measurer:
         distributions = Distributions(values, weights, entered.group, entered.groups)
         value = distributions.quantiles(np.full(entered.groups, share))
         under = (values <= value[entered.group]).astype(float)
-        below = self._ratio(entered, support, under, np.ones(len(values)))
+        below = self.ratio(entered, support, under, np.ones(len(values)))
         df = (
             below.df if support.sampled.all() else np.where(support.sampled, below.df, max(self.design_df, 1))
         )

@@ -4,28 +4,34 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from psuwalk.estimation.step4_estimates import Estimate
-from psuwalk.estimation.step5_tables.flags import nchs_flags
+from psuwalk.estimation.statistics import Statistic
+from psuwalk.estimation.step4_estimates.estimate import ROUNDING, Estimate
+from psuwalk.estimation.step5_tables.flags import nchs_flags, suppress_count
 from psuwalk.notes import FEW_DEGREES_OF_FREEDOM
-from psuwalk.sampling.intervals import korn_graubard, proportion_effective_n, t_quantile
+from psuwalk.sampling.intervals import korn_graubard, log_interval, proportion_effective_n, t_quantile
 from psuwalk.sampling.sums import divide
 
 NO_ANSWERS = "no answers"
 NO_DENOMINATOR = "the denominator is zero"
+EMPTY_CLASS = "a class of the standard population has no answers"
 CONFINED = "no interval: inside one sampled PSU or variance unit"
 NO_FREEDOM = "no interval: no degrees of freedom"
 WHOLLY_OBSERVED = "no sampling variance: wholly observed certainty PSUs"
 OPEN_INTERVAL = "the interval runs past the values observed"
 LOST_REPLICATES = "replicates without a denominator add nothing to the variance"
 NO_SPREAD = "an interval of no width: the sampled units show no variance"
-ROUNDING = 1e-10
 
 
 def summarise(
-    estimate: Estimate, confidence: float, gaps: Mapping[str, np.ndarray], *, proportion: bool
+    statistic: Statistic,
+    estimate: Estimate,
+    confidence: float,
+    gaps: Mapping[str, np.ndarray],
+    *,
+    change: bool,
 ) -> dict[str, np.ndarray]:
     """The columns of the estimates table. `gaps` has further remarks, each with the groups it holds for."""
-    value, n = estimate.value, estimate.n
+    value, n, proportion = estimate.value, estimate.n, statistic.is_proportion and not change
     unknown = estimate.confined | np.isnan(value)
     se = np.where(unknown, np.nan, np.sqrt(estimate.variance))
     # What raking fixes has no variance, though rounding leaves a trace.
@@ -60,10 +66,26 @@ def summarise(
         )
     if proportion:
         figures |= _of_proportion(np.clip(value, 0, 1), se**2, n, df * ~estimate.confined, exact, confidence)
+    if estimate.cases is not None:
+        figures["ci_low"] = np.maximum(figures["ci_low"], 0.0)
+        figures["suppress"] = ~exact & suppress_count(value, se, estimate.cases, df)
+        if statistic.kind == "count":
+            low, high = log_interval(value, se, df, confidence)
+            figures |= {"ci_low": np.where(exact, value, low), "ci_high": np.where(exact, value, high)}
+    direct = {}
+    if estimate.direct_variance is not None and estimate.direct_df is not None:
+        kept = estimate.direct_variance == estimate.variance
+        direct_df = np.where(df > 0, estimate.direct_df, 0)
+        direct = {"se_direct": np.where(kept | np.isnan(se), se, np.sqrt(estimate.direct_variance))}
+        direct["df_direct"] = direct_df
+        # The prior's degrees of freedom are borrowed, and spare no estimate its review.
+        figures["review"] |= (
+            ~kept & (direct_df < FEW_DEGREES_OF_FREEDOM) & ~(figures["suppress"] & proportion)
+        )
 
     first = {
         NO_ANSWERS: estimate.unanswered,
-        NO_DENOMINATOR: np.isnan(value),
+        EMPTY_CLASS if statistic.standardised_by else NO_DENOMINATOR: np.isnan(value),
         CONFINED: estimate.confined,
         WHOLLY_OBSERVED: exact,
         NO_FREEDOM: df == 0,
@@ -75,7 +97,7 @@ def summarise(
     further = {remark: groups & (se > 0) & ~flat for remark, groups in estimate.cautions.items()}
     for remark, groups in (further | {name: own & ~np.isnan(value) for name, own in gaps.items()}).items():
         remarks[groups] = [f"{earlier}; {remark}".removeprefix("; ") for earlier in remarks[groups]]
-    return figures | {"remark": remarks}
+    return figures | {"remark": remarks} | direct
 
 
 def _of_proportion(

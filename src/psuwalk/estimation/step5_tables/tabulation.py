@@ -9,12 +9,14 @@ import pandas as pd
 
 from psuwalk.errors import name_some, plural
 from psuwalk.estimation.coding import describe
-from psuwalk.estimation.statistics import KINDS
+from psuwalk.estimation.statistics import Statistic
 from psuwalk.estimation.step1_answers import Answers
 from psuwalk.estimation.step2_weights import Weighted
 from psuwalk.estimation.step3_units import Units
 from psuwalk.estimation.step3_units.units import design_notes
 from psuwalk.estimation.step4_estimates import Breakdown
+from psuwalk.estimation.step4_estimates.heterogeneity import frame_counts
+from psuwalk.estimation.step4_estimates.moderation import DIRECT, FEWEST_DOMAINS, TOO_FEW
 from psuwalk.estimation.step4_estimates.support import SupportCounter
 from psuwalk.estimation.step5_tables import summaries
 from psuwalk.estimation.step5_tables.analysis import (
@@ -25,6 +27,13 @@ from psuwalk.estimation.step5_tables.analysis import (
     build_replication,
     domain_dfs,
     free_names,
+)
+from psuwalk.estimation.step5_tables.contrasts import (
+    ASSOCIATION_COLUMNS,
+    CONTRAST_COLUMNS,
+    Figures,
+    association_rows,
+    contrast_rows,
 )
 from psuwalk.estimation.step5_tables.gaps import Gaps, gap_notes
 from psuwalk.estimation.windows import Window
@@ -39,6 +48,7 @@ ESTIMATE_COLUMNS: dict[str, Any] = (
     | dict.fromkeys(["suppress", "review", "unreliable_complement"], bool)
     | {"remark": str}
 )
+DIRECT_COLUMNS = ["se_direct", "df_direct"]
 RENAMED = "The analysis table has columns of its own by these names, so it holds"
 
 
@@ -67,6 +77,8 @@ class WindowTables:
     """One window's rows, and what the notes will say of it. A difference has only estimates."""
 
     estimates: pd.DataFrame
+    contrasts: pd.DataFrame
+    associations: pd.DataFrame
     analysis: pd.DataFrame | None
     replication: pd.DataFrame | None
     lone: list[str]
@@ -77,23 +89,34 @@ class WindowTables:
 def no_estimates(notes: Sequence[Note] = ()) -> Estimates:
     """Valid tables without rows."""
     return Estimates(
-        _stack([], ESTIMATE_COLUMNS), _stack([], ANALYSIS_COLUMNS), _stack([], REPLICATION_COLUMNS), [*notes]
+        _stack([], ESTIMATE_COLUMNS),
+        _stack([], ANALYSIS_COLUMNS),
+        _stack([], REPLICATION_COLUMNS),
+        [*notes],
+        _stack([], CONTRAST_COLUMNS),
+        _stack([], ASSOCIATION_COLUMNS),
     )
 
 
 def group_names(settings: EstimationSettings) -> dict[str, str]:
     """Each grouping variable's column in the estimates table."""
     names = list(dict.fromkeys(name for group in settings.by for name in group))
-    return {name: name for name in names} | free_names(names, ESTIMATE_COLUMNS, "by_")
+    return {name: name for name in names} | free_names(
+        names, [*ESTIMATE_COLUMNS, *DIRECT_COLUMNS * (settings.variance == "moderated")], "by_"
+    )
 
 
 def tabulate(
     weighted: Weighted, units: Units, breakdowns: list[Breakdown], settings: EstimationSettings
 ) -> WindowTables:
     """Mark one window's estimates, and lay them out beside the rows that other programs repeat them from."""
-    gaps = Gaps(weighted, units)
-    estimates = _stack(
-        [_rows(weighted.window, each, gaps, settings) for each in breakdowns], ESTIMATE_COLUMNS
+    gaps, window = Gaps(weighted, units), weighted.window
+    marked = [(each, _summarise(window, each, gaps, settings)) for each in breakdowns]
+    estimates = _stack([_rows(window, each, figures, settings) for each, figures in marked], ESTIMATE_COLUMNS)
+    compared = [(each, contrast, figures) for each, figures in marked for contrast in each.contrasts]
+    contrasts = _stack([contrast_rows(window, *each, settings) for each in compared], CONTRAST_COLUMNS)
+    associations = _stack(
+        [association_rows(window, *each[:2], settings) for each in compared], ASSOCIATION_COLUMNS
     )
     analysis = replication = None
     if not weighted.window.less:
@@ -101,7 +124,9 @@ def tabulate(
         if units.replicates is not None and settings.replicates is not None:
             df = _replicate_df(weighted, units, estimates, settings)
             replication = build_replication(weighted.window.name, units.replicates, settings.replicates, df)
-    return WindowTables(estimates, analysis, replication, units.lone, units.uncorrected, gaps.cases)
+    return WindowTables(
+        estimates, contrasts, associations, analysis, replication, units.lone, units.uncorrected, gaps.cases
+    )
 
 
 def join_windows(
@@ -115,26 +140,36 @@ def join_windows(
         *design_notes(lone, max(each.uncorrected for each in windows), settings),
         *_answer_notes(answers, responded, settings),
         *_estimate_notes(estimates),
+        *_moderation_notes(answers, estimates, settings),
         *gap_notes([each.gaps for each in windows]),
     ]
     analysis = _stack([each.analysis for each in windows], ANALYSIS_COLUMNS)
     return Estimates(
-        estimates, analysis, _stack([each.replication for each in windows], REPLICATION_COLUMNS), notes
+        estimates,
+        analysis,
+        _stack([each.replication for each in windows], REPLICATION_COLUMNS),
+        notes,
+        _stack([each.contrasts for each in windows], CONTRAST_COLUMNS),
+        _stack([each.associations for each in windows], ASSOCIATION_COLUMNS),
     )
 
 
-def _rows(window: Window, breakdown: Breakdown, gaps: Gaps, settings: EstimationSettings) -> pd.DataFrame:
-    """A row for each group and statistic."""
-    statistics, values = list(breakdown.estimates), breakdown.values
-    parts = [
-        summaries.summarise(
-            estimate,
-            settings.confidence,
-            gaps.remarks(breakdown, statistic),
-            proportion=KINDS[statistic.kind].of_categories and not window.less,
+def _summarise(
+    window: Window, breakdown: Breakdown, gaps: Gaps, settings: EstimationSettings
+) -> dict[Statistic, Figures]:
+    return {
+        each: summaries.summarise(
+            each, estimate, settings.confidence, gaps.remarks(breakdown, each), change=bool(window.less)
         )
-        for statistic, estimate in breakdown.estimates.items()
-    ]
+        for each, estimate in breakdown.estimates.items()
+    }
+
+
+def _rows(
+    window: Window, breakdown: Breakdown, figures: dict[Statistic, Figures], settings: EstimationSettings
+) -> pd.DataFrame:
+    """A row for each group and statistic."""
+    statistics, parts, values = list(figures), list(figures.values()), breakdown.values
     labels = {"domain": breakdown.domains, "group": describe(values)}
     labels |= {
         column: values.get(name, ["all"] * len(values)) for name, column in group_names(settings).items()
@@ -176,6 +211,34 @@ def _answer_notes(answers: Answers, responded: np.ndarray, settings: EstimationS
     if renamed := answer_names(answers.survey.answers):
         pairs = name_some([f'"{old}" as "{new}"' for old, new in renamed.items()])
         yield Note("note", f"{RENAMED} {pairs}.")
+
+
+def _moderation_notes(
+    answers: Answers, estimates: pd.DataFrame, settings: EstimationSettings
+) -> Iterator[Note]:
+    if settings.variance != "moderated":
+        return
+    remarks = estimates.loc[estimates["se"] > 0, "remark"]
+    if remarks.str.contains(DIRECT, regex=False).all():
+        yield Note(
+            "warning",
+            f"No variance is moderated, so all are the corrected ones. Moderation needs {FEWEST_DOMAINS} "
+            "domains with two sampled PSUs each: the design's, or else the groups of a column that divides "
+            "no stratum.",
+        )
+        return
+    if few := int(remarks.str.contains(TOO_FEW, regex=False).sum()):
+        yield Note(
+            "warning",
+            f"{plural(few, 'estimate keeps', 'estimates keep')} the direct variance, since fewer than "
+            f"{FEWEST_DOMAINS} domains have one for the same statistic and group. Their remarks say so.",
+        )
+    if not frame_counts(answers.survey.psus):
+        yield Note(
+            "note",
+            "There are no counts of a frame to show in which domains the PSUs differ most, so the prior of "
+            "the moderated variances rests on the weights and the estimates alone.",
+        )
 
 
 def _estimate_notes(estimates: pd.DataFrame) -> Iterator[Note]:
