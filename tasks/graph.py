@@ -13,5 +13,6 @@ def link_areas(job: Job) -> Artifact:
 
     areas, settings = job.table("areas"), job.settings("adjacency", AdjacencySettings)
     links = read_links(settings.file, areas["area_id"]) if settings.file else None
-    adjacency = build_graph(areas, settings, supplied=links.data if links else None)
+    within = job.record.settings.get("within", ())
+    adjacency = build_graph(areas, settings, supplied=links.data if links else None, within=within)
     return job.keep([*(links.notes if links else []), *adjacency.notes], graph=adjacency.graph.to_edges())

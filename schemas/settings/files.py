@@ -75,8 +75,9 @@ class FileSource(Section):
 
     @field_validator("path")
     @classmethod
-    def _check_path(cls, path: Path) -> Path:
-        if escaped := [character for character in "\b\t\n\f\r\0" if character in str(path)]:
+    def _check_path(cls, path: Path | list[Path]) -> Path | list[Path]:
+        text = "".join(map(str, path)) if isinstance(path, list) else str(path)
+        if escaped := [character for character in "\b\t\n\f\r\0" if character in text]:
             letter = "btnfr0"["\b\t\n\f\r\0".index(escaped[0])]
             raise ValueError(
                 f"a backslash in double quotes is an escape, so \\{letter} became a control character; "

@@ -1,10 +1,11 @@
-"""The [frame] section: the boundary file, the tables joined to it, and what their columns mean."""
+"""The [frame] section: the map or list of areas, the tables joined to it, and what their columns mean."""
 
 # ruff: noqa: RUF012  (pydantic copies mutable defaults)
 
-from typing import Annotated, Self
+from pathlib import Path
+from typing import Annotated, Any, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from psuwalk.schemas.settings.files import Code, Codes, FileSource, PositiveInts
 from psuwalk.schemas.settings.section import Section
@@ -12,6 +13,10 @@ from psuwalk.schemas.settings.section import Section
 
 class AreaSource(FileSource):
     """A file with one row for each area."""
+
+    path: Path | list[Path]  # type: ignore[assignment]
+    """The file, in any format that psuwalk reads, or a list of files that each hold some of the areas, under
+    the same column names."""
 
     id: Annotated[Codes, Field(min_length=1)]
     """The column of area ids, or the columns that make one when put together: ["STATE", "COUNTY"]."""
@@ -34,9 +39,25 @@ class AreaSource(FileSource):
     taken from this file even if another has one of the same name."""
 
     @property
+    def paths(self) -> list[Path]:
+        """The file or files."""
+        return self.path if isinstance(self.path, list) else [self.path]
+
+    @property
     def file_name(self) -> str:
-        """What messages call the file."""
-        return self.path.name
+        """What messages call the file or files."""
+        return " + ".join(path.name for path in self.paths)
+
+    @field_validator("path", mode="before")
+    @classmethod
+    def _check_form_of_path(cls, path: Any) -> Any:
+        """Settle which form is meant, so that a fault is reported once."""
+        paths = list(path) if isinstance(path, list | tuple) else [path]
+        if not paths or not all(isinstance(one, str | Path) for one in paths):
+            raise ValueError('must be the path of a file in quotes, or a list such as ["a.shp", "b.shp"]')
+        if len(set(map(Path, paths))) < len(paths):
+            raise ValueError("lists a file twice")
+        return paths if len(paths) > 1 else paths[0]
 
     @model_validator(mode="after")
     def _check_widths(self) -> Self:
@@ -45,11 +66,40 @@ class AreaSource(FileSource):
         return self
 
 
+class Flag(Section):
+    """A category that says whether a table lists an area."""
+
+    name: str
+    """What the design calls the category."""
+
+    listed: Code = "yes"
+    """Its value for the areas that the table lists."""
+
+    unlisted: Code = "no"
+    """Its value for the other areas."""
+
+
 class JoinedTable(AreaSource):
-    """A table joined to the boundary file by id."""
+    """A table joined to the frame's own file, by id or by other columns."""
+
+    on: Codes = []
+    """The columns of the frame's own file that match this table's `id`, one for one. By default, the areas'
+    ids. Several areas may match one row, unless the table gives a size or a count."""
+
+    flag: Flag | None = None
+    """Take from the table only whether it lists an area, as a category:
+    { name = "residence", listed = "rural", unlisted = "urban" }."""
 
     allow_unmatched: bool = False
     """Go on, with a warning, when this table gives a size to ids that have no shape."""
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if self.on and len(self.on) != len(self.id):
+            raise ValueError("on needs one column of the frame for each column of id")
+        if self.flag and self.columns:
+            raise ValueError("a table with a flag gives no columns; list it a second time to join those")
+        return self
 
 
 class Rate(Section):
@@ -63,13 +113,27 @@ class Rate(Section):
 
 
 class FrameSettings(AreaSource):
-    """The areas to sample from. Any column but the id may come from the boundary file or a joined table."""
+    """The areas to sample from. They are polygons, points, or the rows of a plain list.
+
+    Any column but the id may come from the frame's own file or from a joined table.
+    """
 
     size: str
     """The column with the measure of size, such as population or housing units."""
 
     name: str | None = None
     """The column with each area's name. By default, the id."""
+
+    longitude: str | None = None
+    """The column of longitudes, which with `latitude` makes each area a point. They are degrees, unless `crs`
+    names another system. A table without shapes uses columns of these two names, unless this is ""."""
+
+    latitude: str | None = None
+    """The column of latitudes."""
+
+    order: Codes = []
+    """For a plain list, the columns of its hierarchy, widest first: ["district", "ward"]. The list is sorted
+    by domain, boundary, these and the id, and areas that follow each other are neighbours."""
 
     boundary: str | None = None
     """The column of the boundaries that no unit may cross, such as states. By default, the domains."""
@@ -101,6 +165,8 @@ class FrameSettings(AreaSource):
 
     @model_validator(mode="after")
     def _check_roles(self) -> Self:
+        if bool(self.longitude) != bool(self.latitude):
+            raise ValueError("give both longitude and latitude")
         for role in ("boundary", "domain"):
             if getattr(self, role) and getattr(self, f"{role}_prefix"):
                 raise ValueError(f"give {role} or {role}_prefix, not both")

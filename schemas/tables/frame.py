@@ -6,7 +6,9 @@ from psuwalk.schemas.tables.table import Table
 
 
 class Areas(Table):
-    """One row for each area, sorted by id, with its valid polygon in the coordinate system of its file.
+    """One row for each area, sorted by id, with its valid polygon or its point, as its file places it.
+
+    A plain list has no shapes. It has `list_order`, the rank of each area in the list.
 
     Every further column of numbers is a count that adds up over areas (rates have been multiplied by their
     base), and every further column of text is a category. No value is missing.

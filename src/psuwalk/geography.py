@@ -32,6 +32,12 @@ def mean_position(longitude: ArrayLike, latitude: ArrayLike) -> tuple[float, flo
     )
 
 
+def on_sphere(longitude: ArrayLike, latitude: ArrayLike) -> NDArray[np.float64]:
+    """Points in degrees as rows of x, y and z on the unit sphere."""
+    x, y = np.radians(longitude), np.radians(latitude)
+    return np.c_[np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)]
+
+
 def local_crs(shapes: gpd.GeoSeries) -> CRS:
     """An equal-area projection in metres, centred on these shapes to a hundredth of a degree."""
     points = gpd.GeoSeries(shapely.point_on_surface(shapes.to_numpy()), crs=shapes.crs).to_crs(4326)

@@ -8,8 +8,8 @@ from pydantic import ValidationError
 
 from psuwalk.errors import InputError
 from psuwalk.frame import frame_from, load_frame
-from psuwalk.frame.variables import RESERVED
 from psuwalk.schemas.settings.frame import FrameSettings
+from psuwalk.schemas.settings.names import RESERVED
 from psuwalk.schemas.tables.formation import Units
 from psuwalk.schemas.tables.frame import Areas
 from psuwalk.schemas.tables.stratification import StratifiedPsus

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from psuwalk.adjacency.contiguity import find_contiguity
 from psuwalk.adjacency.graph import Graph
+from psuwalk.adjacency.proximity import link_list, link_points
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults
 from psuwalk.files import match_ids
+from psuwalk.geography import frame_kind
 from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.adjacency import AdjacencySettings
@@ -33,18 +35,24 @@ def build_graph(
     settings: AdjacencySettings = DEFAULT_SETTINGS,
     *,
     supplied: pd.DataFrame | None = None,
+    within: Sequence[str] = (),
 ) -> Adjacency:
     """Find which areas are neighbours, and the length of each shared border in metres.
 
-    `areas` has `area_id`, polygons and a CRS. `supplied` has `from_id` and `to_id`, and takes the place of
-    the map's links; the map still gives the border lengths. An area paired with itself there is listed as
-    an island. `settings.add` and `settings.remove` are applied last.
+    `areas` has `area_id`, and polygons or points with a CRS, or else is a plain list as `load_frame` gives
+    it. Polygons are neighbours if they touch, points if no other lies between them (the Gabriel graph), and
+    the rows of a list if they follow each other. Only polygons have borders. For points and lists, each
+    combination of the categories in `within` is linked by itself, as if the others were not there.
+
+    `supplied` has `from_id` and `to_id`, and takes the place of those links; the map still gives the border
+    lengths. An area paired with itself there is listed as an island. `settings.add` and `settings.remove`
+    are applied last.
     """
     ids = _area_ids(areas)
     if settings.file is not None and supplied is None:
         raise InputError("adjacency.file is set, so pass its links from read_links as `supplied`.")
     added, removed = _corrections(ids, settings)
-    mapped, notes = find_contiguity(ids, areas.geometry, settings.contiguity, settings.tolerance_m)
+    mapped, notes = _own_links(ids, areas, settings, within)
 
     graph = mapped
     if supplied is not None:
@@ -59,12 +67,38 @@ def build_graph(
             f"No neighbour was found for {plural(len(islands), 'area')}. "
             f"A bridge or ferry can be listed under adjacency.add:\n{list_offenders(islands)}"
         )
-        if len(ids) > 2 and len(islands) > len(ids) / 2 and supplied is None:
+        if (
+            len(ids) > 2
+            and len(islands) > len(ids) / 2
+            and supplied is None
+            and frame_kind(areas) == "polygons"
+        ):
             advice = "That is most of the map. If gaps part its outlines, raise adjacency.tolerance_m."
             notes.append(Note("warning", f"{message}\n{advice}"))
         else:
             notes.append(Note("note", message))
     return Adjacency(graph, notes)
+
+
+def _own_links(
+    ids: pd.Index, areas: gpd.GeoDataFrame, settings: AdjacencySettings, within: Sequence[str]
+) -> tuple[Graph, list[Note]]:
+    """The links that the frame itself shows."""
+    kind = frame_kind(areas)
+    if kind == "polygons" or (kind == "list" and "list_order" not in areas):
+        return find_contiguity(ids, areas.geometry, settings.contiguity, settings.tolerance_m)
+    apart = list(dict.fromkeys(["domain", *within] if kind == "list" else within))
+    raise_faults([f'The areas have no column "{name}".' for name in apart if name not in areas])
+    group = areas.groupby(apart).ngroup().to_numpy() if apart else np.zeros(len(ids), np.int64)
+    if kind == "list":
+        graph = link_list(ids, areas["list_order"], group)
+        rule = "they follow each other in the order of boundary, frame.order and id"
+    else:
+        graph = link_points(ids, areas.geometry, group)
+        rule = "no other point lies in the circle that has the line between them as its diameter"
+    among = f" of the same {' and '.join(apart)}" if apart else ""
+    used = settings.file is None or settings.unlisted == "map"
+    return graph, [Note("note", f"With no borders, two areas{among} are neighbours if {rule}.")] * used
 
 
 def _area_ids(areas: gpd.GeoDataFrame) -> pd.Index:

@@ -101,9 +101,9 @@ def form(
     from psuwalk.formation import FormationSettings, form_units
     from psuwalk.formation.assignment_file import read_assignment
     from psuwalk.frame import load_frame
-    from psuwalk.frame.variables import RESERVED
     from psuwalk.schemas.settings.adjacency import AdjacencySettings
     from psuwalk.schemas.settings.frame import FrameSettings
+    from psuwalk.schemas.settings.names import RESERVED
 
     # A variable may be named like a column of the units, and then goes by another name there.
     renamed = {

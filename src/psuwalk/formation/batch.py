@@ -4,16 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
 from psuwalk.formation.arrays import Floats, Groups, Integers, Links, Shapes, first_members, renumber
+from psuwalk.formation.checks import LIST_SORTS
 from psuwalk.formation.faces import dissolve
 from psuwalk.formation.hybrid import mean_ranks
 from psuwalk.formation.metrics import measure_units, summarise
 from psuwalk.formation.repair import repair_units
 from psuwalk.formation.sorts import accumulate, sort_areas
-from psuwalk.formation.terrain import Terrain, survey_terrain
+from psuwalk.formation.terrain import Terrain, survey_list, survey_points, survey_terrain
+from psuwalk.geography import FrameKind
 from psuwalk.schemas.settings.formation import SORTS, FormationSettings
 
 # Sizes that add up to the minimum reach it, even where floating-point addition leaves them a hair short.
@@ -22,10 +25,14 @@ ROUNDING = 1 - 1e-12
 
 @dataclass(frozen=True)
 class Batch:
-    """Areas in the order of boundary and id. `boundary`, `pin` and `given` count from 0 as they appear."""
+    """Areas in the order of boundary and id, or of a plain list.
+
+    `boundary`, `pin` and `given` count from 0 as they appear.
+    """
 
     shapes: Shapes
     crs: CRS
+    kind: FrameKind
     boundary: Integers
     id_digits: Integers
     size: Floats
@@ -59,11 +66,16 @@ def form_batch(batch: Batch) -> FormedBatch:
     """Form the units. Nothing that is computed for a boundary depends on the others in the batch."""
     settings = batch.settings
     min_size = settings.min_size * ROUNDING
-    terrain = survey_terrain(batch.shapes, batch.crs, batch.boundary, batch.links)
+    if batch.kind != "polygons":
+        settings = settings.model_copy(update={"max_area_km2": None, "max_length_km": None})
+    terrain = _survey(batch)
     wanted = settings.sorts if settings.method == "hybrid" else [settings.method]
+    # Of equals the first is chosen, and a list is best cut in its own order.
+    possible = LIST_SORTS if batch.kind == "list" else SORTS
     candidates: dict[str, Candidate] = {}
-    for sort in (sort for sort in SORTS if sort in wanted):
-        order = sort_areas(terrain, sort, batch.id_digits, rotate=settings.rotate)
+    for sort in (sort for sort in possible if sort in wanted):
+        # Without a minimum, every order gives the same units.
+        order = sort_areas(terrain, sort if min_size else "id", batch.id_digits, rotate=settings.rotate)
         label = accumulate(order, batch.size, batch.boundary, batch.pin, min_size)
         candidates[sort] = _score(batch, terrain, label)
 
@@ -79,6 +91,13 @@ def form_batch(batch: Batch) -> FormedBatch:
     piece = batch.links.pieces(batch.boundary)
     on_island = np.bincount(piece, batch.size)[piece] < min_size
     return FormedBatch(candidates, final, _describe(batch, terrain, candidates[final], on_island), on_island)
+
+
+def _survey(batch: Batch) -> Terrain:
+    if batch.kind == "list":
+        return survey_list(batch.boundary, batch.links)
+    survey = survey_points if batch.kind == "points" else survey_terrain
+    return survey(batch.shapes, batch.crs, batch.boundary, batch.links)
 
 
 def _score(batch: Batch, terrain: Terrain, label: Integers) -> Candidate:
@@ -103,7 +122,7 @@ def _choose(candidates: list[Candidate], batch: Batch) -> Integers:
 def _describe(batch: Batch, terrain: Terrain, kept: Candidate, on_island: NDArray[np.bool_]) -> pd.DataFrame:
     label, metrics, settings = kept.label, kept.metrics, batch.settings
     boundary = batch.boundary[first_members(label)]
-    longitude, latitude = terrain.planes.to_degrees(terrain.centroids_of(label), boundary).T
+    longitude, latitude = terrain.degrees_of(label, boundary).T
     pinned = np.bincount(batch.pin)[batch.pin] > 1
     groups = Groups.from_labels(label, len(boundary))
     return pd.DataFrame(
@@ -118,8 +137,16 @@ def _describe(batch: Batch, terrain: Terrain, kept: Candidate, on_island: NDArra
             "below_min_size": metrics["size"] < settings.min_size * ROUNDING,
             "above_max_area": metrics["area_km2"] > (settings.max_area_km2 or np.inf),
             "above_max_length": metrics["length_km"] > (settings.max_length_km or np.inf),
-            "geometry": [
-                dissolve(batch.shapes[areas]) for areas in np.split(groups.members, groups.starts[1:-1])
-            ],
+            "geometry": _unite(batch, groups),
         }
     )
+
+
+def _unite(batch: Batch, groups: Groups) -> Shapes:
+    """Each unit's polygons dissolved, or its points together. A plain list has neither."""
+    shapes = batch.shapes[groups.members[groups.starts[:-1]]]
+    if batch.kind != "list":
+        unite = dissolve if batch.kind == "polygons" else shapely.union_all
+        for unit in np.flatnonzero(np.diff(groups.starts) > 1):
+            shapes[unit] = unite(batch.shapes[groups.members[groups.starts[unit] : groups.starts[unit + 1]]])
+    return shapes

@@ -6,15 +6,19 @@ import pandas as pd
 import shapely
 
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
-from psuwalk.schemas.settings.formation import FormationSettings
+from psuwalk.geography import frame_kind
+from psuwalk.schemas.settings.formation import FormationSettings, Sort
 from psuwalk.schemas.tables.formation import Units
 
 FRAME_COLUMNS = ("area_id", "name", "boundary", "domain", "size")
+# The sorts that need no positions.
+LIST_SORTS: tuple[Sort, ...] = ("id", "tsp")
 
 
 def split_variables(areas: gpd.GeoDataFrame) -> tuple[list[str], list[str]]:
     """The frame's counts, which add up over a unit, and its categories, which do not."""
-    others = [name for name in areas.columns if name not in (*FRAME_COLUMNS, areas.active_geometry_name)]
+    own = (*FRAME_COLUMNS, "list_order", areas.active_geometry_name)
+    others = [name for name in areas.columns if name not in own]
     counts = [name for name in others if areas[name].dtype.kind in "fiu"]
     return counts, [name for name in others if name not in counts]
 
@@ -31,10 +35,16 @@ def check_inputs(areas: gpd.GeoDataFrame, settings: FormationSettings, given: pd
     if absent:
         raise InputError(f"The areas have no column {', '.join(absent)}. Read them with load_frame.")
     if areas.empty or not isinstance(areas, gpd.GeoDataFrame) or areas.active_geometry_name is None:
-        raise InputError("Units are formed from areas with shapes, and the frame has none.")
+        raise InputError("The frame has no areas or no shapes. Read it, even a plain list, with load_frame.")
     raise_faults(_frame_faults(areas))
     boundary = areas.set_index("area_id")["boundary"]
     faults = _variable_faults(areas, settings) + _pin_faults(boundary, settings.pins)
+    wanted = settings.sorts if settings.method == "hybrid" else [settings.method]
+    if frame_kind(areas) == "list" and not set(wanted) & set(LIST_SORTS):
+        faults.append(
+            f'The sort "{wanted[0]}" needs shapes or coordinates, and the frame is a plain list. '
+            'Set the method to "id", which follows the order of the list, or leave it out.'
+        )
     if given is not None:
         source = settings.assignment.path.name if settings.assignment else "The assignment"
         faults += [f"{source}: {fault}" for fault in _assignment_faults(boundary, given, settings.pins)]
@@ -61,9 +71,13 @@ def _frame_faults(areas: gpd.GeoDataFrame) -> list[str]:
         "Area ids are repeated ({})": ids.duplicated(),
         "Areas have no boundary ({})": areas["boundary"].isna(),
         "Sizes are missing or negative ({})": ~(np.isfinite(size) & (size >= 0)),
-        "Areas have no polygon ({})": ~(polygonal & (shapely.area(shapes) > 0)),
     }
-    faults = [] if areas.crs else ["The shapes have no coordinate system. Name it under frame.crs."]
+    listed = frame_kind(areas) == "list" and "list_order" in areas
+    if frame_kind(areas) == "points":
+        wrong["Areas have no point ({})"] = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    elif not listed:
+        wrong["Areas have no polygon ({})"] = ~(polygonal & (shapely.area(shapes) > 0))
+    faults = [] if areas.crs or listed else ["The shapes have no coordinate system. Name it under frame.crs."]
     for problem, rows in wrong.items():
         faults += _listed(problem, sorted(map(str, ids[rows])), "Read the frame with load_frame.")
     return faults

@@ -3,12 +3,13 @@
 import pandas as pd
 
 from psuwalk.errors import OFFENDERS_SHOWN, plural
+from psuwalk.geography import FrameKind
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.formation import FormationSettings
 
 
 def note_findings(
-    units: pd.DataFrame, islands: pd.DataFrame, settings: FormationSettings, *, given: bool
+    units: pd.DataFrame, islands: pd.DataFrame, settings: FormationSettings, *, given: bool, kind: FrameKind
 ) -> list[Note]:
     """One note for each kind of finding. The flags in the table of units mark every case.
 
@@ -37,6 +38,8 @@ def note_findings(
         add(split & ~units["has_island"], "in pieces, as pinned areas are not neighbours", warn=False)
     add(undersized & alone, f"under {minimum}, as the whole boundary is", "size")
     add(undersized & ~alone, f"given under {minimum}", "size")
+    if kind != "polygons" and (settings.max_area_km2 or settings.max_length_km):
+        notes.append(Note("warning", "A maximum area or length needs polygons, so none is applied."))
     if area := settings.max_area_km2:
         add(units["above_max_area"], f"over the maximum area of {area:,.10g} km2", "area_km2")
     if length := settings.max_length_km:

@@ -13,6 +13,7 @@ from psuwalk.formation.batch import Batch, FormedBatch, form_batch
 from psuwalk.formation.checks import assigned_rows, check_inputs, split_variables
 from psuwalk.formation.findings import note_findings
 from psuwalk.formation.metrics import summarise
+from psuwalk.geography import frame_kind
 from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
@@ -44,7 +45,8 @@ def form_units(
     """Group the areas of each boundary into units of at least the minimum size.
 
     The method is the sort-and-accumulate and hybrid choice of Schneider et al., followed by a repair unless
-    `settings.repair` is off. A boundary's units depend on its own areas and the settings alone.
+    `settings.repair` is off. A boundary's units depend on its own areas and the settings alone. Points and
+    plain lists are joined in the same way, but the measures of shape are left missing.
 
     Parameters
     ----------
@@ -57,7 +59,8 @@ def form_units(
         returned unchanged.
     """
     check_inputs(areas, settings, given)
-    areas = areas.sort_values(["boundary", "area_id"], ignore_index=True)
+    kind = frame_kind(areas)
+    areas = areas.sort_values(["boundary", "list_order" if kind == "list" else "area_id"], ignore_index=True)
     given_ids = None
     if given is not None:
         given_ids = areas["area_id"].map(assigned_rows(given).set_index("area_id")["unit_id"])
@@ -68,7 +71,9 @@ def form_units(
     label = np.concatenate(
         [batch.candidates[final].label + offset for batch, offset in zip(formed, offsets, strict=False)]
     )
-    unit_ids = (areas["area_id"] if given_ids is None else given_ids).array[first_members(label)]
+    by_id = areas["area_id"].array.argsort()
+    leaders = by_id[first_members(label[by_id])]
+    unit_ids = (areas["area_id"] if given_ids is None else given_ids).array[leaders]
     assignment = pd.DataFrame({"area_id": areas["area_id"], "unit_id": unit_ids[label]})
     units = _tabulate_units(areas, label, pd.Series(unit_ids), formed)
     joined = np.concatenate([batch.on_island for batch in formed])
@@ -78,7 +83,7 @@ def form_units(
         assignment.sort_values("area_id", ignore_index=True),
         units,
         _tabulate_methods(areas["boundary"].drop_duplicates(), formed, final),
-        note_findings(units, islands, settings, given=given is not None),
+        note_findings(units, islands, settings, given=given is not None, kind=kind),
     )
 
 
@@ -92,7 +97,8 @@ def _cut_batches(
     pin = _number_pins(graph.ids, settings.pins)
     shapes, size = areas.geometry.to_numpy(), areas["size"].to_numpy(np.float64)
     variables = areas[settings.variables].to_numpy(np.float64)
-    id_digits = np.where(graph.ids.str.isdecimal(), graph.ids.str.len(), 0)
+    kind = frame_kind(areas)
+    id_digits = np.where(graph.ids.str.isdecimal() & (kind != "list"), graph.ids.str.len(), 0)
     starts = first_members(boundary)
     batches = []
     for start, stop in pairwise([*starts[first_members(starts // AREAS_PER_BATCH)], len(areas)]):
@@ -101,6 +107,7 @@ def _cut_batches(
             Batch(
                 shapes=shapes[start:stop],
                 crs=areas.crs,
+                kind=kind,
                 boundary=renumber(boundary[start:stop]),
                 id_digits=id_digits[start:stop],
                 size=size[start:stop].copy(),
@@ -135,6 +142,8 @@ def _tabulate_units(
         areas[counts].groupby(label).sum(skipna=False).reset_index(drop=True),
         largest[categories],
     ]
+    if "list_order" in areas:
+        columns.append(areas["list_order"].groupby(label).min().reset_index(drop=True))
     units = gpd.GeoDataFrame(
         pd.concat(columns, axis=1), geometry=measured["geometry"].to_numpy(), crs=areas.crs
     )

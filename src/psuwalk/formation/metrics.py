@@ -9,10 +9,19 @@ from psuwalk.formation.hulls import measure_hulls
 from psuwalk.formation.search import count_holes, new_flood
 from psuwalk.formation.terrain import Terrain
 
+SHAPE_MEASURES = (
+    "area_km2", "perimeter_km", "length_km", "width_km", "reock", "polsby_popper", "convex_hull_ratio",
+)  # fmt: skip
+
 
 def measure_units(terrain: Terrain, label: Integers) -> dict[str, np.ndarray]:
     """The geographic metrics of units numbered from 0, under their names in the table of units."""
     count = int(label.max()) + 1
+    splits = np.bincount(label[first_members(terrain.links.pieces(label))]) - 1
+    if terrain.kind != "polygons":
+        none = np.zeros(count, np.int64)
+        unmeasured = {name: np.full(count, np.nan) for name in SHAPE_MEASURES}
+        return unmeasured | {"splits": splits, "geometric_splits": none, "holes": none}
     faces = terrain.faces
     area, perimeter = np.bincount(label, terrain.area_m2), terrain.perimeters_of(label)
     hull_area, length, width, radius_squared = measure_hulls(
@@ -32,7 +41,7 @@ def measure_units(terrain: Terrain, label: Integers) -> dict[str, np.ndarray]:
         "reock": np.minimum(area / (np.pi * radius_squared), 1.0),
         "polsby_popper": np.minimum(4 * np.pi * area / perimeter**2, 1.0),
         "convex_hull_ratio": np.minimum(area / hull_area, 1.0),
-        "splits": np.bincount(label[first_members(terrain.links.pieces(label))]) - 1,
+        "splits": splits,
         "geometric_splits": np.bincount(unit_of_polygon) - 1,
         "holes": np.bincount(unit_of_polygon, holes).astype(np.int64),
     }

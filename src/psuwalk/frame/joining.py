@@ -1,7 +1,7 @@
 """Joining a table to the areas, with an account of every row on either side that has no partner."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import geopandas as gpd
@@ -17,7 +17,8 @@ from psuwalk.files.repeats import unite_rows
 from psuwalk.files.totals import find_totals, totals_notes
 from psuwalk.frame.hints import find_hints, lies_in_us
 from psuwalk.frame.parts import Part
-from psuwalk.frame.variables import NUMERIC, Variable
+from psuwalk.frame.variables import DESCRIPTIVE, NUMERIC, Variable
+from psuwalk.geography import frame_kind
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.frame import JoinedTable
 
@@ -51,6 +52,23 @@ def restore_zeros(areas: Part, tables: Sequence[Part]) -> None:
         return
 
 
+def keyed(areas: Part, keys: pd.Series) -> Part:
+    """The areas under the keys by which a table knows them. `keys` also has the rows that were left out."""
+    own = keys[areas.ids.index]
+    return replace(areas, ids=own, file_ids=own, filtered_out=keys.drop(own.index).dropna())
+
+
+def check_counted_once(table: Part, areas: Part, amount: Variable | None, faults: list[str]) -> None:
+    """A row that several areas match would be counted once for each of them."""
+    shared = areas.ids[areas.ids.duplicated() & areas.ids.isin(table.ids.dropna())].unique()
+    if amount is not None and len(shared):
+        faults.append(
+            f'{table.name}: gives the {amount.role} "{amount.name}", but {plural(len(shared), "row")} would '
+            f"be counted for several areas of {areas.name}: {name_some(shared)}.\n"
+            "Join on columns that tell the areas apart, or take only rates and categories from this table."
+        )
+
+
 def match_table(table: Part, areas: Part, amount: Variable | None) -> Matched:
     """Sort a table's rows into those with an area, totals, and strays. Totals show in `amount`."""
     known = pd.concat([areas.ids.dropna(), areas.filtered_out])
@@ -82,7 +100,7 @@ def unite_parts(part: Part, variables: Sequence[Variable], faults: list[str]) ->
     """Make one row of those that share an id, if the settings ask for that. A name is that of the first."""
     if not part.source.unite_rows:
         return part
-    read = [variable for variable in variables if variable.key in part.values and variable.role != "name"]
+    read = [one for one in variables if one.key in part.values and one.role not in DESCRIPTIVE]
     counts = [variable.key for variable in read if variable.role in ("size", "count", "base")]
     columns = {variable.key: variable.column for variable in read}
     added = counts if part.source.unite_rows == "sum" else ()
@@ -143,8 +161,19 @@ def report_unmatched(
     """
     table, strays = matched.found, matched.strays
     absent = positions_in(areas.ids, table.ids) < 0
+    if isinstance(table.source, JoinedTable) and table.source.flag:
+        if absent.all() and len(strays.ids):
+            faults.append(
+                f"{table.name}: lists no area of {areas.name}. It has {name_some(strays.ids, 3)}, and the "
+                f"areas are {name_some(areas.ids, 3)}.\nCheck its id and on, under frame.tables."
+            )
+        message = f'lists {int((~absent).sum()):,} of {plural(len(absent), "area")}, whose "{table.source.flag.name}" is'
+        table.notes.append(Note("note", f'{table.name}: {message} "{table.source.flag.listed}".'))
+        absent = np.zeros_like(absent)
     if not absent.any() and not len(strays.ids):
         return []
+    kind = frame_kind(areas.cells.data)
+    partner = "shape" if kind == "polygons" else "area"
     gives_size = amount is not None and amount.role == "size"
     said: dict[str, list[str]] = {"fault": [], "warning": [], "note": []}
 
@@ -155,10 +184,10 @@ def report_unmatched(
         what = "the size" if gives_size else f'its "{amount.column}"'
         total = amounts.sum() + table.values[amount.key].sum()
     if empty.any():
-        rows = f"{plural(int(empty.sum()), 'row')} with no shape in {areas.name} and none of {what}"
+        rows = f"{plural(int(empty.sum()), 'row')} with no {partner} in {areas.name} and none of {what}"
         said["note"].append(f"left out {rows}: {name_some(strays.ids[empty])}.")
     if not empty.all():
-        message = f"{areas.name} has no shape for {plural(int((~empty).sum()), 'row')}"
+        message = f"{areas.name} has no {partner} for {plural(int((~empty).sum()), 'row')}"
         message += describe(strays, ~empty, amounts, total, what)
         if gives_size and isinstance(table.source, JoinedTable) and not table.source.allow_unmatched:
             said["fault"].append(
@@ -184,7 +213,11 @@ def report_unmatched(
         else:
             said["warning"].append(message)
 
-    if (listed := said["fault"] or said["warning"]) and lies_in_us(areas.cells.data.geometry):
+    if (
+        (listed := said["fault"] or said["warning"])
+        and kind != "list"
+        and lies_in_us(areas.cells.data.geometry)
+    ):
         unmatched = pd.concat([strays.ids[~empty], areas.ids[lacking]])
         listed[0] = "\n".join([listed[0], *find_hints(unmatched, pd.concat([areas.ids, strays.ids]))])
     if said["fault"]:  # The other side of the join often explains it.

@@ -1,4 +1,4 @@
-"""From a boundary file and its tables to the frame."""
+"""From a map or a list and its tables to the frame."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,35 +11,46 @@ import pandas as pd
 import shapely
 
 from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, name_some, plural, raise_faults
-from psuwalk.files.cells import Cells, Request
-from psuwalk.files.crs import check_has_shapes, with_crs
+from psuwalk.files.cells import Cells
 from psuwalk.files.ids import SEPARATOR, ends_a_part, match_ids, positions_in
-from psuwalk.files.reader import collecting, read_cells
+from psuwalk.files.reader import collecting
 from psuwalk.files.totals import check_on_map, find_totals, totals_notes
 from psuwalk.files.typed import number_rows
 from psuwalk.frame.joining import (
+    check_counted_once,
     describe,
+    keyed,
     match_table,
     merge_recoded,
     report_unmatched,
     restore_zeros,
     unite_parts,
 )
-from psuwalk.frame.parts import Part, check_width_known, make_part, names_needed
+from psuwalk.frame.parts import Part, build_keys, check_width_known, make_part
+from psuwalk.frame.placing import check_degrees, list_order, place_at
 from psuwalk.frame.polygons import repair_shapes
+from psuwalk.frame.sources import read_files, with_usual_coordinates
 from psuwalk.frame.variables import (
+    COORDINATES,
     OWN_COLUMN,
     Variable,
     base_of,
     check_signs,
     complete_values,
-    declared,
     locate,
     read_values,
 )
+from psuwalk.geography import frame_kind
 from psuwalk.indexes import plain_index
 from psuwalk.notes import Note
-from psuwalk.schemas.settings.frame import AreaSource, FrameSettings
+from psuwalk.schemas.settings.frame import FrameSettings, JoinedTable
+from psuwalk.schemas.settings.names import stored_name
+
+LEFT_OUT = {
+    "points": "the areas are points, so the measures of shape, such as area and compactness, are left out.",
+    "list": "has no shapes or coordinates, so it is taken as a plain list. Maps, distances and the measures "
+    "of shape are left out. If it has coordinates, name them under frame.longitude and frame.latitude.",
+}
 
 
 @dataclass(frozen=True)
@@ -51,15 +62,15 @@ class Frame:
 
 
 def load_frame(settings: FrameSettings) -> Frame:
-    """Read the boundary file, join its tables and repair its polygons.
+    """Read the polygons, points or plain list of areas, join its tables, and repair any polygons.
 
     Raises one `InputError` with the faults of all the files.
     """
     return _assemble(settings, None)
 
 
-def frame_from(shapes: gpd.GeoDataFrame, *, id: str | Sequence[str], size: str, **settings: Any) -> Frame:
-    """The frame for a GeoDataFrame in memory, which is left as it is.
+def frame_from(shapes: pd.DataFrame, *, id: str | Sequence[str], size: str, **settings: Any) -> Frame:
+    """The frame for a GeoDataFrame, or a DataFrame, in memory, which is left as it is.
 
     The arguments are the fields of `FrameSettings`. A named index counts as a column, and messages count
     rows from 1.
@@ -78,7 +89,9 @@ def _assemble(settings: FrameSettings, shapes: Cells | None) -> Frame:
     """Each step goes on with whatever could be read, so that one error holds all the faults."""
     faults: list[str] = []
     notes: list[Note] = []
-    files = _read_files(settings, shapes, faults)
+    files = read_files(settings, shapes, faults)
+    if 0 in files:
+        settings, notes = with_usual_coordinates(settings, files[0][1])
     variables = locate(settings, files, faults, notes)
     size = next((variable for variable in variables if variable.role == "size"), None)
     own = {file: [variable for variable in variables if variable.file == file] for file in files}
@@ -93,15 +106,27 @@ def _assemble(settings: FrameSettings, shapes: Cells | None) -> Frame:
             _check_rows(part, own[file], faults)
         raise_faults(faults)
 
-    restore_zeros(parts[0], [part for file, part in parts.items() if file])
-    repair_shapes(parts[0], faults)
+    keys: dict[int, pd.Series] = {}
+    for file, table in enumerate(settings.tables, 1):
+        if table.on and file in parts:
+            with collecting(faults):
+                keys[file] = build_keys(files[0][1], table.on)
+            if file not in keys:
+                del parts[file]
+    restore_zeros(parts[0], [part for file, part in parts.items() if file and file not in keys])
+    if isinstance(parts[0].cells.data, gpd.GeoDataFrame):
+        repair_shapes(parts[0], faults)
     parts = {file: unite_parts(part, own[file], faults) for file, part in parts.items()}
     parts[0] = _without_totals(parts, size)
     parts[0] = _check_rows(parts[0], own[0], faults)
-    matches = {file: match_table(parts[file], parts[0], _amount(own[file])) for file in parts if file}
+    views = {file: keyed(parts[0], keys[file]) if file in keys else parts[0] for file in parts if file}
+    matches = {file: match_table(parts[file], view, _amount(own[file])) for file, view in views.items()}
     parts |= {file: _check_rows(matched.found, own[file], faults) for file, matched in matches.items()}
 
-    joined, rows = _join(parts)
+    for file in keys:
+        check_counted_once(parts[file], views[file], _amount(own[file]), faults)
+
+    joined, rows = _join(parts, views)
     with collecting(faults):
         notes += complete_values(joined, rows, parts, variables, settings, faults)
     sizes = joined.get(size.key) if size else None
@@ -110,14 +135,18 @@ def _assemble(settings: FrameSettings, shapes: Cells | None) -> Frame:
             notes.append(Note("warning", f"{parts[file].name}: the design uses none of its columns."))
         needed = [variable.key for variable in own[file] if variable.role != "name"]
         incomplete = joined.filter(items=set(needed)).isna().any(axis=1).to_numpy()
-        parts[file].notes += report_unmatched(
-            matched, parts[0], _amount(own[file]), sizes, incomplete, faults
-        )
+        said = report_unmatched(matched, views[file], _amount(own[file]), sizes, incomplete, faults)
+        parts[file].notes += said
 
+    _place(parts, joined, variables, settings.crs, faults)
     areas = _tabulate(parts[0], joined, variables, settings, faults)
     shapeless = _check_shapeless(parts[0], areas["size"], faults)
     raise_faults(faults)
-    areas = areas[~shapeless].sort_values("area_id", ignore_index=True)
+    areas = areas[~shapeless].copy()
+    levels = [joined.loc[areas.index, variable.key] for variable in variables if variable.role == "order"]
+    if len(areas):
+        notes += _put_in_order(areas, levels, parts[0].name)
+    areas = areas.sort_values("area_id", ignore_index=True)
     if not areas["size"].sum() > 0:
         raise InputError(f'{parts[0].name}: the size, "{settings.size}", is zero in every area.')
     if (areas["domain"] == "all").any() and areas["domain"].nunique() > 1:
@@ -137,30 +166,13 @@ def _check_rows(part: Part, variables: Sequence[Variable], faults: list[str]) ->
     return part
 
 
-def _read_files(
-    settings: FrameSettings, shapes: Cells | None, faults: list[str]
-) -> dict[int, tuple[AreaSource, Cells]]:
-    """The files that can be read, by position: the boundary file is 0."""
-    wanted = [name for _, name in declared(settings)]
-    files: dict[int, tuple[AreaSource, Cells]] = {}
-    with collecting(faults):
-        shapes = shapes or read_cells(settings, Request([*names_needed(settings), *wanted], shapes=True))
-        check_has_shapes(shapes)
-        files[0] = settings, shapes
-        files[0] = settings, with_crs(shapes, settings.crs)
-    for file, table in enumerate(settings.tables, 1):
-        with collecting(faults):
-            files[file] = table, read_cells(table, Request([*names_needed(table), *wanted]))
-    return files
-
-
 def _amount(variables: Sequence[Variable]) -> Variable | None:
     """What a table's rows are weighed by: the size if it has that, or else its first count."""
     return next((v for role in ("size", "base", "count") for v in variables if v.role == role), None)
 
 
 def _without_totals(parts: Mapping[int, Part], size: Variable | None) -> Part:
-    """The boundary file without the shapes that total others, such as states among their counties."""
+    """The areas without those that total others, such as states among their counties."""
     areas = parts[0]
     amounts = pd.DataFrame(index=areas.ids.index)
     if size and size.file in parts and size.key in parts[size.file].values:
@@ -169,22 +181,52 @@ def _without_totals(parts: Mapping[int, Part], size: Variable | None) -> Part:
         if holder is not areas:
             sizes = sizes.take(positions_in(areas.ids, match_ids(holder.ids, areas.ids)), allow_fill=True)
         amounts["size"] = sizes
-    totals, covered = check_on_map(find_totals(areas.ids, amounts), areas.cells.data.geometry.to_numpy())
+    totals, covered = find_totals(areas.ids, amounts), 0
+    if frame_kind(areas.cells.data) == "polygons":
+        totals, covered = check_on_map(totals, areas.cells.data.geometry.to_numpy())
     areas.notes += totals_notes(areas.name, areas.ids, totals, covered)
     areas.filtered_out = pd.concat([areas.filtered_out, areas.ids[totals.proved]])
     return areas.without(totals.proved)
 
 
-def _join(parts: Mapping[int, Part]) -> tuple[pd.DataFrame, dict[int, np.ndarray]]:
-    """Every file's values for the areas, and each area's row in each file (0 if it has none)."""
+def _join(parts: Mapping[int, Part], views: Mapping[int, Part]) -> tuple[pd.DataFrame, dict[int, np.ndarray]]:
+    """Every file's values for the areas, and the position of each area's row in each file (-1 for none)."""
     areas = parts[0]
-    rows = {0: areas.ids.index.to_numpy(np.int64)}
+    rows = {0: np.arange(len(areas.ids))}
     values = [areas.values]
-    for file, table in parts.items():
-        if file:
-            rows[file] = np.append(table.ids.index.to_numpy(np.int64), 0)[positions_in(areas.ids, table.ids)]
-            values.append(table.values.reindex(rows[file]).set_axis(areas.ids.index))
+    for file, view in views.items():
+        table = parts[file]
+        rows[file] = positions_in(view.ids, table.ids)
+        found = table.values.reset_index(drop=True).reindex(rows[file]).set_axis(areas.ids.index)
+        flag = table.source.flag if isinstance(table.source, JoinedTable) else None
+        values.append(found.fillna(flag.unlisted) if flag else found)
     return pd.concat(values, axis=1), rows
+
+
+def _place(
+    parts: Mapping[int, Part],
+    joined: pd.DataFrame,
+    variables: Sequence[Variable],
+    crs: str | None,
+    faults: list[str],
+) -> None:
+    """Make points of the coordinates, if there are any and they can be read."""
+    axes = [variable for variable in variables if variable.role in COORDINATES and variable.key in joined]
+    if len(axes) == len(COORDINATES) and (crs or check_degrees(parts, axes, faults)):
+        with collecting(faults):
+            place_at(parts[0], joined[axes[0].key], joined[axes[1].key], crs)
+
+
+def _put_in_order(areas: gpd.GeoDataFrame, levels: Sequence[pd.Series], file: str) -> list[Note]:
+    """Give a plain list its column `list_order`, in place, and say what a frame without polygons lacks."""
+    kind = frame_kind(areas)
+    notes = [Note("note", f"{file}: {LEFT_OUT[kind]}")] if kind in LEFT_OUT else []
+    if kind == "list":
+        keys = [areas["domain"], areas["boundary"], *levels, areas["area_id"]]
+        areas.insert(areas.columns.get_loc("size") + 1, "list_order", list_order(keys))
+    elif levels:
+        notes.append(Note("note", f"{file}: frame.order is not used, since the areas are {kind}."))
+    return notes
 
 
 def _tabulate(
@@ -210,12 +252,13 @@ def _tabulate(
         "size": roles.get("size", np.nan),
     }
     for variable in sorted(variables, key=lambda variable: variable.role == "category"):
-        if variable.role in OWN_COLUMN and variable.name not in columns:
-            columns[variable.name] = joined[variable.key]
+        if variable.role in OWN_COLUMN and (name := stored_name(variable.name)) not in columns:
+            columns[name] = joined[variable.key]
             if variable.rate and (base := base_of(variable, variables)):
-                columns[variable.name] = joined[variable.key] * joined[base.key] / variable.rate.per
-    columns.pop("geometry", None)
-    table = gpd.GeoDataFrame(pd.DataFrame(columns), geometry=areas.cells.data.geometry.array)
+                columns[name] = joined[variable.key] * joined[base.key] / variable.rate.per
+    data = areas.cells.data
+    shapes = data.geometry.array if isinstance(data, gpd.GeoDataFrame) else [None] * len(data)
+    table = gpd.GeoDataFrame(pd.DataFrame(columns), geometry=shapes)
     if "boundary" in roles and "domain" in roles:
         faults += _straddlers(table, areas.name)
     return table
@@ -254,15 +297,20 @@ def _straddlers(areas: pd.DataFrame, file: str) -> list[str]:
 
 def _check_shapeless(areas: Part, sizes: pd.Series, faults: list[str]) -> np.ndarray:
     """The areas with no shape, which can be left out only if they have no size either."""
+    if not isinstance(areas.cells.data, gpd.GeoDataFrame):
+        return np.zeros(len(sizes), bool)
+    polygons = frame_kind(areas.cells.data) == "polygons"
+    shape, lack = ("shape", "no shape, or one with no area,") if polygons else ("point", "no point")
     shapes = areas.cells.data.geometry.to_numpy()
     shapeless = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     if (lost := shapeless & (sizes > 0).to_numpy()).any():
         faults.append(
-            f"{areas.name}: there is no shape, or one with no area, in {plural(int(lost.sum()), 'row')}"
+            f"{areas.name}: there is {lack} in {plural(int(lost.sum()), 'row')}"
             f"{describe(areas, lost, sizes, sizes.sum(), 'the size')}\n"
-            "Mend the shapes, add these areas to others with frame.recode, or leave them out with frame.drop."
+            f"Mend the {shape}s, add these areas to others with frame.recode, or leave them out with "
+            "frame.drop."
         )
     elif shapeless.any():
-        message = f"left out {plural(int(shapeless.sum()), 'area')} with no shape and no size"
+        message = f"left out {plural(int(shapeless.sum()), 'area')} with no {shape} and no size"
         areas.notes.append(Note("note", f"{areas.name}: {message}: {name_some(areas.ids[shapeless])}."))
     return shapeless

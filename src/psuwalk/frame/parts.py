@@ -3,18 +3,18 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, name_some, raise_faults, suggest
 from psuwalk.files.cells import Cells, wildcard
-from psuwalk.files.ids import CENSUS_PREFIX, bare_ids, id_faults, id_keys, match_ids
+from psuwalk.files.ids import CENSUS_PREFIX, bare_ids, id_faults, id_keys, loose_keys, match_ids
 from psuwalk.files.reader import collecting
 from psuwalk.files.text import as_ids, as_text, is_stored_as_numbers
 from psuwalk.notes import Note
-from psuwalk.schemas.settings.frame import AreaSource
+from psuwalk.schemas.settings.frame import AreaSource, JoinedTable
 
 Zeros = Literal["kept", "no sign", "doubtful"]
 
@@ -41,7 +41,7 @@ class Part:
     def name(self) -> str:
         return self.cells.name
 
-    def place(self, row: int) -> str:
+    def place(self, row: int | str) -> str:
         return f"{self.cells.row_word} {row} ({self.ids[row]})"
 
     def without(self, rows: np.ndarray | pd.Series) -> "Part":
@@ -82,7 +82,10 @@ def make_part(cells: Cells, source: AreaSource, section: str) -> Part:
     raise_faults(faults)
     if not len(cells.data):
         raise InputError(f"{cells.name}: has column names but no rows of data.")
-    ids, zeros, notes = _build_ids(cells, source, section)
+    if isinstance(source, JoinedTable) and source.on:
+        ids, zeros, notes = build_keys(cells, source.id), cast(Zeros, "no sign"), list[Note]()
+    else:
+        ids, zeros, notes = _build_ids(cells, source, section)
     blank = pd.DataFrame(index=ids.index)
     part = Part(source, section, cells, ids, ids, ids.iloc[:0], zeros, cells.notes + notes, blank)
     part.ids = _recode(part)
@@ -100,6 +103,14 @@ def make_part(cells: Cells, source: AreaSource, section: str) -> Part:
             Note("note", f"{cells.name}: the filters keep {kept.sum():,} of {len(kept):,} rows.")
         )
     return part.without(~kept)
+
+
+def build_keys(cells: Cells, names: Sequence[str]) -> pd.Series:
+    """Each row's values in these columns, parted by slashes, and spelt alike whatever zeros a file kept."""
+    first, *others = (loose_keys(as_ids(cells, column_of(cells, name))) for name in names)
+    for other in others:
+        first = first + "/" + other.str.replace("/", "//")
+    return first
 
 
 def _build_ids(cells: Cells, source: AreaSource, section: str) -> tuple[pd.Series, Zeros, list[Note]]:

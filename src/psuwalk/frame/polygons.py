@@ -8,6 +8,7 @@ from shapely import GeometryType
 
 from psuwalk.errors import OFFENDERS_SHOWN, list_offenders, name_some, plural
 from psuwalk.frame.parts import Part
+from psuwalk.geography import frame_kind
 from psuwalk.notes import Note
 
 Shapes = NDArray[np.object_]
@@ -17,12 +18,18 @@ NOTABLE_CHANGE = 0.01
 
 
 def repair_shapes(areas: Part, faults: list[str]) -> None:
-    """Repair the part's shapes in place. What has no area is left empty; valid polygons are untouched."""
+    """Repair the part's shapes in place. What has no area is left empty; valid polygons are untouched.
+
+    A layer that holds nothing but points keeps them.
+    """
     data = areas.cells.data
     shapes = np.array(data.geometry.to_numpy())
     raised = shapely.has_z(shapes) | shapely.has_m(shapes)
     shapes[raised] = shapely.force_2d(shapes[raised])
     kinds = shapely.get_type_id(shapes)
+    if frame_kind(data) == "points":
+        data["geometry"] = type(data.geometry.array)(shapes, crs=data.crs)
+        return
     flat = (kinds != GeometryType.MISSING) & ~shapely.is_empty(shapes) & (shapely.get_dimensions(shapes) < 2)
     if flat.any():
         offenders = [
@@ -30,8 +37,8 @@ def repair_shapes(areas: Part, faults: list[str]) -> None:
             for row in data.index[flat][:OFFENDERS_SHOWN]
         ]
         faults.append(
-            f"{areas.name}: areas must be polygons, but are not in {plural(int(flat.sum()), 'row')}:\n"
-            + list_offenders(offenders, int(flat.sum()))
+            f"{areas.name}: areas must be all polygons or all points, but are not polygons in "
+            f" {plural(int(flat.sum()), 'row')}:\n" + list_offenders(offenders, int(flat.sum()))
         )
     for position in np.flatnonzero((kinds == GeometryType.GEOMETRYCOLLECTION) & ~flat):
         shapes[position] = _polygons_in(shapes[position])

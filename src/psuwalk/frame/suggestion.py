@@ -14,8 +14,8 @@ from psuwalk.files.reader import Source, read_cells
 from psuwalk.files.text import as_text
 from psuwalk.files.values import Columns
 from psuwalk.frame.hints import census_width, lies_in_us
-from psuwalk.frame.variables import RESERVED
 from psuwalk.schemas.settings.files import FileSource
+from psuwalk.schemas.settings.names import RESERVED
 
 # The usual names for each role, the likeliest first.
 IDS = (

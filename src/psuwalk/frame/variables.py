@@ -1,7 +1,7 @@
 """The design's variables: which file has each, its values there, and the counts that they become."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,23 +10,22 @@ import pandas as pd
 from psuwalk.errors import InputError, name_some, plural, suggest
 from psuwalk.files.cells import Cells, find_columns, fold, show
 from psuwalk.files.reader import collecting
+from psuwalk.files.stacking import files_of
 from psuwalk.files.text import as_text
 from psuwalk.files.values import Columns
 from psuwalk.frame.parts import Part, column_of
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.frame import AreaSource, FrameSettings, Rate
+from psuwalk.schemas.settings.names import stored_name
 
-Role = Literal["size", "count", "base", "rate", "category", "name", "boundary", "domain"]
+Role = Literal[
+    "size", "count", "base", "rate", "category", "name", "boundary", "domain", "longitude", "latitude", "order"
+]  # fmt: skip
+COORDINATES: tuple[Role, ...] = ("longitude", "latitude")
+# An area may lack these, and one that is made of several rows has those of the first.
+DESCRIPTIVE: tuple[Role, ...] = ("name", *COORDINATES)
 NUMERIC: tuple[Role, ...] = ("size", "count", "base", "rate")
 OWN_COLUMN: tuple[Role, ...] = ("count", "rate", "category")
-
-# The columns that later stages put beside the design's variables.
-RESERVED = frozenset(
-    """area_id name boundary domain size geometry unit_id n_areas longitude latitude area_km2 perimeter_km
-    length_km width_km reock polsby_popper convex_hull_ratio splits geometric_splits holes has_island has_pin
-    below_min_size above_max_area above_max_length stratum probability certainty year strand weight window
-    period variance_stratum variance_unit""".split()  # noqa: SIM905
-)
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,8 @@ class Variable:
     @property
     def key(self) -> str:
         """Its column while the files are joined. One column can be read both as text and as numbers."""
-        return f"{'number' if self.role in NUMERIC else 'text'} {self.file} {self.column}"
+        kind = "number" if self.role in NUMERIC else "place" if self.role in COORDINATES else "text"
+        return f"{kind} {self.file} {self.column}"
 
 
 def declared(settings: FrameSettings) -> list[tuple[Role, str]]:
@@ -52,8 +52,11 @@ def declared(settings: FrameSettings) -> list[tuple[Role, str]]:
         "name": [settings.name],
         "boundary": [settings.boundary],
         "domain": [settings.domain],
+        "longitude": [settings.longitude],
+        "latitude": [settings.latitude],
+        "order": settings.order,
         "rate": list(settings.rates),
-        "category": settings.categories,
+        "category": [*settings.categories, *(table.flag.name for table in settings.tables if table.flag)],
         "count": settings.counts,
         "base": [rate.base for rate in settings.rates.values()],
     }
@@ -92,13 +95,18 @@ def locate(
                 ):
                     rate = settings.rates[request] if role == "rate" else None
                     variables.append(Variable(name, role, file, column, rate))
-    faults += [
-        f'{files[variable.file][1].name}: the variable "{variable.name}" has the name of a column that '
-        f'psuwalk writes.\nRename it with columns = {{ my_{variable.name} = "{variable.column}" }}, '
-        "and use that name throughout the design."
-        for variable in variables
-        if variable.role in OWN_COLUMN and variable.name.lower() in RESERVED
-    ]
+    own = {variable.name.lower(): variable for variable in variables if variable.role in OWN_COLUMN}
+    for variable in own.values():
+        file, name = files[variable.file][1].name, stored_name(variable.name)
+        if name != variable.name and name.lower() in own:
+            faults.append(
+                f'{file}: the variable "{variable.name}" would be kept as "{name}", since psuwalk has a '
+                f"column of its name, but that is a variable too.\nRename it with columns = "
+                f'{{ my_{variable.name} = "{variable.column}" }}, and use that name throughout the design.'
+            )
+        elif name != variable.name:
+            message = f'the results call "{variable.name}" "{name}", since psuwalk has a column of that name.'
+            notes.append(Note("note", f"{file}: {message}"))
     return variables
 
 
@@ -141,22 +149,33 @@ def _not_found(request: str, role: Role, files: Mapping[int, tuple[AreaSource, C
 
 def read_values(part: Part, variables: Sequence[Variable], codes: Sequence[str], faults: list[str]) -> None:
     """Fill in `part.values`. A column that cannot be read is a fault, and is left out."""
-    labels = [variable.column for variable in variables if variable.role not in NUMERIC]
+    labels = [variable.column for variable in variables if variable.key.startswith("text")]
     labels += [column_of(part.cells, name) for name in part.source.id]
     reader = Columns(part.cells, part.source, codes, faults, labels)
+    by_file = [Columns(file, part.source, codes, faults, labels) for file in files_of(part.cells)]
     columns = {}
     for variable in sorted(variables, key=lambda variable: variable.role == "name"):
         with collecting(faults):
             if variable.key in columns:
                 continue
-            if variable.role in NUMERIC:
-                columns[variable.key] = reader.numbers(variable.column, part.ids)
+            if variable.role in (*NUMERIC, *COORDINATES):
+                read = Columns.numbers if variable.role in NUMERIC else _coordinates
+                columns[variable.key] = pd.concat([read(one, variable.column, part.ids) for one in by_file])
             elif variable.role == "name":
                 columns[variable.key] = as_text(part.cells, variable.column)
             else:
                 columns[variable.key] = reader.labels(variable.column, optional=variable.role == "category")
     part.values = pd.DataFrame(columns, index=part.ids.index)
-    part.notes += reader.notes
+    part.notes += [note for one in (*by_file, reader) for note in one.notes]
+
+
+def _coordinates(reader: Columns, column: str, ids: pd.Series) -> pd.Series:
+    """Degrees have no thousands, so 12.345 and 12,345 are both a little over 12."""
+    stored, source = reader.cells.data[column], reader.source
+    if not (source.decimal or source.thousands or source.crs or pd.api.types.is_numeric_dtype(stored)):
+        mark = "," if stored.astype("str").str.contains(r"[0-9],[0-9]").any() else "."
+        reader = replace(reader, source=source.model_copy(update={"decimal": mark}))
+    return reader.numbers(column, ids)
 
 
 def check_signs(part: Part, variables: Sequence[Variable], faults: list[str]) -> None:
@@ -203,7 +222,7 @@ def complete_values(
 ) -> list[Note]:
     """Fill the gaps in `joined` that can be filled, and report the others.
 
-    `rows` gives each area's row in each file, or 0. The join has reported the areas that have none.
+    `rows` gives the position of each area's row in each file, or -1. The join has reported the areas that have none.
     """
     filled: dict[str, list[str]] = {}
     gaps: dict[tuple[int, bytes], list[Variable]] = {}
@@ -212,7 +231,7 @@ def complete_values(
     for variable in sorted(
         variables, key=lambda variable: (variable.role != "size", variable.role == "rate")
     ):
-        if variable.key not in joined or variable.role == "name":
+        if variable.key not in joined or variable.role in DESCRIPTIVE:
             continue
         missing = joined[variable.key].isna().to_numpy()
         value, where, why = _fill_value(settings, variable), missing, "as frame.fill says"
@@ -226,11 +245,11 @@ def complete_values(
             areas = f"{plural(int(where.sum()), 'area')} ({name_some(ids[where])})"
             filled.setdefault(f"{show(value)} in {areas}, {why}", []).append(variable.name)
             missing = missing & ~where
-        if (missing := missing & (rows[variable.file] > 0)).any():
+        if (missing := missing & (rows[variable.file] >= 0)).any():
             gaps.setdefault((variable.file, rows[variable.file][missing].tobytes()), []).append(variable)
     for (file, numbers), alike in gaps.items():
         part, first = parts[file], alike[0]
-        wrong = part.ids.index.isin(np.frombuffer(numbers, np.int64))
+        wrong = np.isin(np.arange(len(part.ids)), np.frombuffer(numbers, np.int64))
         others = list(dict.fromkeys(other.column for other in alike if other.column != first.column))
         faults.append(
             part.cells.fault(first.column, wrong, "must have a value", labels=part.ids, but="is missing")

@@ -67,7 +67,7 @@ def block_changes(
     old, new = (table.set_index("area_id") for table in (then, now))
     if not old["n_blocks"].any():
         return
-    file, both = settings.frame.path.name, old.index.intersection(new.index)
+    file, both = settings.frame.file_name, old.index.intersection(new.index)
     if settings.households is None:
         both = both[(old.loc[both, "n_blocks"] > 0) & (new.loc[both, "n_blocks"] > 0)]
         old, new = old.loc[both], new.loc[both]
@@ -99,7 +99,7 @@ def stranded_blocks(
         totals = by_area.agg(n_blocks="size", block_size="sum")
         lines = [f"{area}: {_blocks(row)}" for area, row in totals.iterrows()]
         yield (
-            f"{settings.frame.path.name}: these areas were split off or renamed since the design was made, "
+            f"{settings.frame.file_name}: these areas were split off or renamed since the design was made, "
             f"and their blocks are left out of their PSUs:\n{list_offenders(lines)}\n"
             "Name a column with the design's area ids under segments.area, or redesign."
         )

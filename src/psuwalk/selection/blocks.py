@@ -14,7 +14,7 @@ def locate_blocks(
     blocks: pd.DataFrame, area_ids: pd.Series, settings: SegmentSettings
 ) -> tuple[pd.Series, list[Note]]:
     """Each block's area id, which is missing for a block outside the design's areas."""
-    file = settings.frame.path.name
+    file = settings.frame.file_name
     if settings.area is None:
         areas = _by_prefix(blocks["area_id"], area_ids, file)
         rule, found = "begins with the id of an area", blocks["area_id"]

@@ -32,7 +32,7 @@ def plan_workloads(
     raise_faults(faults + _check_domains(totals, settings))
     if len(bare := totals.index.difference(covered.index)):
         message = (
-            f"{settings.frame.path.name} has no blocks in {plural(len(bare), 'domain')} ({name_some(bare)}), "
+            f"{settings.frame.file_name} has no blocks in {plural(len(bare), 'domain')} ({name_some(bare)}), "
             "so the field file leaves them out."
         )
         notes.append(Note("warning", message))
@@ -94,7 +94,7 @@ def domain_rates(totals: pd.Series, settings: SegmentSettings) -> pd.Series:
     if len(short := totals.index[households > totals]):
         offenders = [f"{name}: {households[name]:,.0f} of {totals[name]:,.0f}" for name in short]
         raise InputError(
-            f"segments.households asks for more households than {settings.frame.path.name} has:\n"
+            f"segments.households asks for more households than {settings.frame.file_name} has:\n"
             f"{list_offenders(offenders)}\nAsk for fewer, or see that segments.frame.size counts them."
         )
     return households / totals
@@ -110,7 +110,7 @@ def _check_domains(totals: pd.Series, settings: SegmentSettings) -> list[str]:
         if name not in totals.index:
             faults.append(f'segments.{key} names "{name}", which is no domain.{suggest(name, totals.index)}')
         elif np.isnan(totals[name]):
-            faults.append(f'segments.{key} names "{name}", where {settings.frame.path.name} has no blocks.')
+            faults.append(f'segments.{key} names "{name}", where {settings.frame.file_name} has no blocks.')
     if unnamed := [name for name in totals.dropna().index if name not in by_domain]:
         faults.append(
             f"segments.{key} needs a number for each domain with blocks:\n{list_offenders(unnamed)}"
@@ -127,7 +127,7 @@ def _check_cover(
     bare = areas[needed & areas["households"].isna()]
     if bare.empty:
         return [], []
-    lack = f"{settings.frame.path.name} has no blocks in {plural(len(bare), 'area')}"
+    lack = f"{settings.frame.file_name} has no blocks in {plural(len(bare), 'area')}"
     if settings.missing_blocks == "whole_area":
         message = (
             f"{lack} ({name_some(bare['area_id'])}). When its PSU is sampled, such an area is one certainty "

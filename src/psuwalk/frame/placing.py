@@ -1,0 +1,67 @@
+"""Where areas without polygons are: at the points that two columns give, or at their places in a list."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from psuwalk.errors import name_some, plural
+from psuwalk.files.crs import with_crs
+from psuwalk.frame.parts import Part
+from psuwalk.frame.variables import Variable
+from psuwalk.notes import Note
+
+LIMITS = {"longitude": (-180, 360), "latitude": (-90, 90)}
+FAR_DEGREES = 5
+
+
+def check_degrees(parts: Mapping[int, Part], axes: Sequence[Variable], faults: list[str]) -> bool:
+    """Whether the columns of longitudes and latitudes can be degrees."""
+    found = len(faults)
+    for axis in axes:
+        part, (low, high) = parts[axis.file], LIMITS[axis.role]
+        values = part.values[axis.key]
+        if (wrong := (values < low) | (values > high)).any():
+            faults.append(
+                part.cells.fault(
+                    axis.column, wrong, f"must be a {axis.role} in degrees", labels=part.ids, but="is not"
+                )
+                + "\nCheck that longitude and latitude are not swapped. If they are not degrees, name their "
+                "system under frame.crs. If a number means missing, list it under frame.missing_values."
+            )
+    return len(faults) == found
+
+
+def place_at(areas: Part, x: pd.Series, y: pd.Series, crs: str | None) -> None:
+    """Give the part's rows their points, in place. A row that lacks either coordinate gets none."""
+    points = np.where(x.isna() | y.isna(), None, shapely.points(x.to_numpy(), y.to_numpy()))
+    others = areas.cells.data.drop(columns="geometry", errors="ignore")
+    data = gpd.GeoDataFrame(others, geometry=gpd.array.from_shapely(points))
+    areas.cells = with_crs(replace(areas.cells, data=data, notes=[]), crs or "EPSG:4326")
+    areas.notes += areas.cells.notes
+    at_zero = (x == 0) & (y == 0)
+    if at_zero.any() and np.hypot(x, y)[~at_zero].min() > FAR_DEGREES and crs is None:
+        message = (
+            f"{areas.name}: longitude and latitude are both 0, far from the others, in "
+            f"{plural(int(at_zero.sum()), 'area')}: {name_some(areas.ids[at_zero])}. "
+            "If that means missing, give them the coordinates of a place nearby."
+        )
+        areas.notes.append(Note("warning", message))
+
+
+def list_order(keys: Sequence[pd.Series]) -> np.ndarray:
+    """Each row's rank from 1 by these columns of text, the first of which counts most."""
+    return np.argsort(np.lexsort([_ranks(key) for key in reversed(keys)])) + 1
+
+
+def _ranks(texts: pd.Series) -> np.ndarray:
+    """Numbers rank by value, and so do runs of digits within a text: EA 2 comes before EA 10."""
+    codes, distinct = pd.factorize(texts, sort=True)
+    keys = pd.to_numeric(distinct, errors="coerce")
+    if keys.hasnans or distinct.str.isdecimal().all():
+        width = int(distinct.str.len().max())
+        keys = distinct.str.replace("[0-9]+", lambda digits: digits[0].zfill(width), regex=True)
+    return np.argsort(keys.argsort(kind="stable"))[codes]
