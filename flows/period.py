@@ -17,7 +17,7 @@ def design_period(run: Run, design: Design, kept: Kept = (), *, independent_stra
     `independent_strands` asks for them although the design's own draw would not need them.
     """
     walks = design.draw.scheme == "walk"
-    run.stage(link_areas, adjacency=design.adjacency)
+    run.stage(link_areas, adjacency=design.adjacency, within=design.formation.within)
     run.stage(keep_psus if "psus" in kept else form_psus, formation=design.formation)
     run.stage(
         keep_strata if "strata" in kept else stratify_psus,
@@ -49,7 +49,7 @@ def state_precision(run: Run, design: Design) -> None:
         return
     # The stage reads no file of blocks, which an issued year may no longer have: it needs only its name.
     segments = design.segments and design.segments.model_dump(exclude={"formation", "adjacency", "area"}) | {
-        "frame": {"path": design.segments.frame.path.name, "id": "id", "size": "size"}
+        "frame": {"path": design.segments.frame.file_name, "id": "id", "size": "size"}
     }
     # Only a walk from a systematic draw has a precision that depends on the number of years.
     unused = {"seed", "first_year", *(() if design.draw.independent_strands else ["years"])}

@@ -1,5 +1,6 @@
 """The model of design.toml."""
 
+from functools import partial
 from typing import Annotated, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -11,6 +12,7 @@ from psuwalk.schemas.settings.declaring import with_columns
 from psuwalk.schemas.settings.estimation import EstimationSettings
 from psuwalk.schemas.settings.formation import FormationSettings
 from psuwalk.schemas.settings.frame import FrameSettings
+from psuwalk.schemas.settings.names import NAMING_THE_BLOCKS, NAMING_THE_FRAME, declared_name, with_stored_names
 from psuwalk.schemas.settings.operations import ComputeSettings, OperationsSettings
 from psuwalk.schemas.settings.precision import PrecisionSettings
 from psuwalk.schemas.settings.section import Section
@@ -75,8 +77,19 @@ class Design(Section):
                 "or list them in formation.assignment"
             )
         within = list(dict.fromkeys([*formation.within, *strata.given]))
-        frame = with_columns(self.frame, within, self.draw.sort_by, strata.probability)
+        spelt = partial(declared_name, self.frame)
+        labels, sorts = list(map(spelt, within)), list(map(spelt, self.draw.sort_by))
+        frame = with_columns(self.frame, labels, sorts, strata.probability and spelt(strata.probability))
         vars(self).update(frame=frame, formation=formation.model_copy(update={"within": within}))
+        return self
+
+    @model_validator(mode="after")
+    def _use_stored_names(self) -> Self:
+        """A variable called `stratum` is `frame_stratum` in the tables, and so in the settings that name it."""
+        for key, places in NAMING_THE_FRAME.items():
+            vars(self)[key] = with_stored_names(getattr(self, key), places, self.frame)
+        if self.segments:
+            vars(self)["segments"] = with_stored_names(self.segments, NAMING_THE_BLOCKS, self.segments.frame)
         return self
 
     @field_validator("costs")

@@ -182,12 +182,12 @@ def test_faults_of_pins_and_variables_are_reported_at_once(areas):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda areas: areas.iloc[:0], "has none"),
+        (lambda areas: areas.iloc[:0], "no areas"),
         (lambda areas: areas.drop(columns="size"), "no column size"),
         (lambda areas: areas.assign(size=-1.0), "missing or negative"),
         (lambda areas: areas.assign(poor=np.nan), "missing in 400 areas"),
         (lambda areas: areas.assign(area_id="0000"), "repeated"),
-        (lambda areas: areas.set_geometry(areas.centroid), "no polygon"),
+        (lambda areas: areas.set_geometry(areas.boundary.array), "no polygon"),
         (lambda areas: areas.set_crs(None, allow_override=True), "no coordinate system"),
         (lambda areas: areas.set_crs(4326, allow_override=True), "do not lie on the globe"),
     ],

@@ -58,7 +58,7 @@ def test_an_area_with_no_shape_is_left_out_only_if_it_has_no_size(counties, load
     assert "no shape and no size: 01003" in said(frame, "note")
 
 
-def test_points_and_lines_are_refused(counties, load):
+def test_points_among_polygons_and_lines_are_refused(counties, load):
     counties.loc[2, "geometry"] = shapely.Point(0, 0)
-    with pytest.raises(InputError, match=r"(?s)must be polygons.*row 3 \(09001\): Point"):
+    with pytest.raises(InputError, match=r"(?s)must be all polygons or all points.*row 3 \(09001\): Point"):
         load(counties)

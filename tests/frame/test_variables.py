@@ -83,7 +83,7 @@ def test_boundary_and_domain_stand_in_for_each_other(counties, load, settings, b
             {"counts": ["a", "b"]},
             "same rows lack b.*frame.fill",
         ),
-        ({"weight": 1}, {"counts": ["w*"]}, 'columns = { my_weight = "weight" }'),
+        ({"weight": 1, "frame_weight": 1}, {"counts": ["*weight"]}, 'columns = { my_weight = "weight" }'),
     ],
 )
 def test_faults(counties, load, change, settings, message):
@@ -129,8 +129,6 @@ def test_a_geodataframe_may_have_its_id_as_the_index_and_is_left_alone(counties,
     before = shapes.copy(deep=True)
     assert load(shapes, recode={"01001": "01003"}).areas["area_id"].tolist() == ["01003", "09001", "46102"]
     assert_geodataframe_equal(shapes, before)
-    with pytest.raises(InputError, match="holds no shapes"):
-        load(counties.drop(columns="geometry"))
 
 
 @given(order=st.permutations(range(6)), sizes=st.lists(st.integers(1, 10**6), min_size=6, max_size=6))

@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
+from psuwalk.formation.within import divide_boundaries
 from psuwalk.geography import frame_kind
 from psuwalk.schemas.settings.formation import FormationSettings, Sort
 from psuwalk.schemas.tables.formation import Units
@@ -37,6 +38,7 @@ def check_inputs(areas: gpd.GeoDataFrame, settings: FormationSettings, given: pd
     if areas.empty or not isinstance(areas, gpd.GeoDataFrame) or areas.active_geometry_name is None:
         raise InputError("The frame has no areas or no shapes. Read it, even a plain list, with load_frame.")
     raise_faults(_frame_faults(areas))
+    areas = divide_boundaries(areas, settings.within)
     boundary = areas.set_index("area_id")["boundary"]
     faults = _variable_faults(areas, settings) + _pin_faults(boundary, settings.pins)
     wanted = settings.sorts if settings.method == "hybrid" else [settings.method]

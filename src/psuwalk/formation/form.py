@@ -13,6 +13,7 @@ from psuwalk.formation.batch import Batch, FormedBatch, form_batch
 from psuwalk.formation.checks import assigned_rows, check_inputs, split_variables
 from psuwalk.formation.findings import note_findings
 from psuwalk.formation.metrics import summarise
+from psuwalk.formation.within import divide_boundaries, mixed_categories
 from psuwalk.geography import frame_kind
 from psuwalk.indexes import any_index
 from psuwalk.notes import Note
@@ -59,6 +60,7 @@ def form_units(
         returned unchanged.
     """
     check_inputs(areas, settings, given)
+    areas = divide_boundaries(areas, settings.within)
     kind = frame_kind(areas)
     areas = areas.sort_values(["boundary", "list_order" if kind == "list" else "area_id"], ignore_index=True)
     given_ids = None
@@ -141,6 +143,7 @@ def _tabulate_units(
         measured.drop(columns="geometry"),
         areas[counts].groupby(label).sum(skipna=False).reset_index(drop=True),
         largest[categories],
+        mixed_categories(areas[categories], label, largest),
     ]
     if "list_order" in areas:
         columns.append(areas["list_order"].groupby(label).min().reset_index(drop=True))

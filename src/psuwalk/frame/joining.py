@@ -167,8 +167,8 @@ def report_unmatched(
                 f"{table.name}: lists no area of {areas.name}. It has {name_some(strays.ids, 3)}, and the "
                 f"areas are {name_some(areas.ids, 3)}.\nCheck its id and on, under frame.tables."
             )
-        message = f'lists {int((~absent).sum()):,} of {plural(len(absent), "area")}, whose "{table.source.flag.name}" is'
-        table.notes.append(Note("note", f'{table.name}: {message} "{table.source.flag.listed}".'))
+        flag, count = table.source.flag, f"{int((~absent).sum()):,} of {plural(len(absent), 'area')}"
+        table.notes.append(Note("note", f'{table.name}: lists {count}, whose {flag.name} is "{flag.listed}".'))
         absent = np.zeros_like(absent)
     if not absent.any() and not len(strays.ids):
         return []

@@ -38,7 +38,7 @@ def repair_shapes(areas: Part, faults: list[str]) -> None:
         ]
         faults.append(
             f"{areas.name}: areas must be all polygons or all points, but are not polygons in "
-            f" {plural(int(flat.sum()), 'row')}:\n" + list_offenders(offenders, int(flat.sum()))
+            f"{plural(int(flat.sum()), 'row')}:\n" + list_offenders(offenders, int(flat.sum()))
         )
     for position in np.flatnonzero((kinds == GeometryType.GEOMETRYCOLLECTION) & ~flat):
         shapes[position] = _polygons_in(shapes[position])

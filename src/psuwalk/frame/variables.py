@@ -19,7 +19,8 @@ from psuwalk.schemas.settings.frame import AreaSource, FrameSettings, Rate
 from psuwalk.schemas.settings.names import stored_name
 
 Role = Literal[
-    "size", "count", "base", "rate", "category", "name", "boundary", "domain", "longitude", "latitude", "order"
+    "size", "count", "base", "rate", "category", "name", "boundary", "domain",
+    "longitude", "latitude", "order",
 ]  # fmt: skip
 COORDINATES: tuple[Role, ...] = ("longitude", "latitude")
 # An area may lack these, and one that is made of several rows has those of the first.
@@ -222,7 +223,7 @@ def complete_values(
 ) -> list[Note]:
     """Fill the gaps in `joined` that can be filled, and report the others.
 
-    `rows` gives the position of each area's row in each file, or -1. The join has reported the areas that have none.
+    `rows` gives the position of each area's row in each file. The join has reported the areas with -1.
     """
     filled: dict[str, list[str]] = {}
     gaps: dict[tuple[int, bytes], list[Variable]] = {}

@@ -7,6 +7,7 @@ from psuwalk.errors import InputError, list_offenders, name_some, plural
 from psuwalk.files import match_ids
 from psuwalk.files.ids import ends_a_part
 from psuwalk.notes import Note
+from psuwalk.schemas.settings.names import stored_name
 from psuwalk.schemas.settings.selection import SegmentSettings
 
 
@@ -19,7 +20,7 @@ def locate_blocks(
         areas = _by_prefix(blocks["area_id"], area_ids, file)
         rule, found = "begins with the id of an area", blocks["area_id"]
     else:
-        found = blocks[settings.area]
+        found = blocks[stored if (stored := stored_name(settings.area)) in blocks else settings.area]
         areas = pd.Series(match_ids(found, area_ids).to_numpy(), index=blocks.index, dtype="str")
         rule = f'has the id of an area in its column "{settings.area}"'
     outside = areas.isna()

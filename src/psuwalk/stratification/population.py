@@ -9,6 +9,7 @@ import pandas as pd
 
 from psuwalk.adjacency.graph import Graph
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults
+from psuwalk.geography import on_sphere
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.stratification.arrays import Flags, Floats, Integers, per_variable
 from psuwalk.stratification.certainty import MARGIN
@@ -36,7 +37,8 @@ class Population:
         texts = [name for name in (id, domain, *settings.category_columns) if name is not None]
         numbers = [name for name in (size, *settings.number_columns) if name is not None]
         self._located = set(COORDINATES) <= set(table.columns)
-        if graph is not None or not (settings.variables or settings.given):
+        self._listed = "list_order" in table
+        if not self._listed and (graph is not None or not (settings.variables or settings.given)):
             if not self._located:
                 raise InputError(
                     "Strata that are contiguous or have no variables need the columns longitude and latitude."
@@ -201,10 +203,11 @@ class Population:
         return start if self.settings.keep_strata else cells, start
 
     def _positions(self) -> Floats | None:
+        if self._listed:
+            return self._numbers("list_order")[:, None] / len(self.ids)
         if not self._located or not all(map(pd.api.types.is_numeric_dtype, self.table[COORDINATES].dtypes)):
             return None
-        x, y = (np.radians(self._numbers(column)) for column in COORDINATES)
-        positions = np.c_[np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)]
+        positions = on_sphere(*map(self._numbers, COORDINATES))
         return positions if np.isfinite(positions).all() else None
 
 

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from psuwalk.adjacency.graph import Graph
-from psuwalk.geography import distance_km
+from psuwalk.geography import distance_km, on_sphere
 from psuwalk.nearest import nearest_points
 from psuwalk.walk.arrays import Flags, Floats, Integers
 
@@ -17,16 +17,13 @@ def link_km(position: Floats, first: Integers, second: Integers) -> Floats:
     return distance_km(position[first, 0], position[first, 1], position[second, 0], position[second, 1])
 
 
-def add_nearest(graph: Graph, position: Floats, min_links: int) -> Graph:
-    """Link each unit that has too few neighbours to the nearest of the others."""
+def add_nearest(graph: Graph, position: Floats, min_links: int, order: Floats | None = None) -> Graph:
+    """Link each unit that has too few neighbours to the nearest others: on the map, or in a list's `order`."""
     matrix, wanted = graph.matrix, min(min_links, len(position) - 1)
     lacking = np.flatnonzero(np.diff(matrix.indptr) < wanted)
     if not len(lacking):
         return graph
-    longitude, latitude = np.radians(position).T
-    points = np.c_[
-        np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)
-    ]
+    points = on_sphere(*position.T) if order is None else order[:, None]
     first, second = graph.first.tolist(), graph.second.tolist()
     for unit, nearest in zip(lacking, nearest_points(points, points[lacking], wanted + 1)[1], strict=True):
         linked = {unit, *matrix.indices[matrix.indptr[unit] : matrix.indptr[unit + 1]]}

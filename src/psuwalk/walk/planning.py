@@ -106,6 +106,7 @@ def _jobs(
     size = units["size"].to_numpy(dtype=np.float64) if "size" in units else probability
     position = units.reindex(columns=POSITION).to_numpy(dtype=np.float64)
     counts = units[settings.variables if settings else []].to_numpy(dtype=np.float64)
+    order = units["list_order"].to_numpy(dtype=np.float64) if "list_order" in units else None
     ids = pd.Index(units["unit_id"])
     walkers = ids[np.concatenate([np.empty(0, dtype=np.int64), *members.values()])]
     # In this order a stratum's links lie together, which spares a pass over all links for each stratum.
@@ -118,7 +119,8 @@ def _jobs(
         start += len(rows)
         # A simple random draw can reach a PSU of no size, whose rates would be undefined.
         sizes = size[rows] if (size[rows] > 0).all() else probability[rows]
-        jobs.append(Job(name, links, probability[rows], sizes, counts[rows], position[rows], settings))
+        job = Job(name, links, probability[rows], sizes, counts[rows], position[rows], settings)
+        jobs.append(job if order is None else replace(job, order=order[rows]))
     return jobs
 
 
@@ -191,8 +193,9 @@ def _check(psus: pd.DataFrame, settings: WalkSettings, sort_by: Sequence[str]) -
     for name in settings.variables:
         numbers = pd.to_numeric(psus[name], errors="coerce").astype("float64")
         offenders[f'Variable "{name}" must be a number in every PSU'] = ids[drawn & ~np.isfinite(numbers)]
-    if settings.min_links or settings.objective == "least_travel":
-        setting = "walk.min_links" if settings.min_links else 'Objective "least_travel"'
+    links_by_distance = settings.min_links and "list_order" not in psus
+    if links_by_distance or settings.objective == "least_travel":
+        setting = "walk.min_links" if links_by_distance else 'Objective "least_travel"'
         unplaced = psus.reindex(columns=POSITION).isna().any(axis=1)
         offenders[f"{setting} needs each PSU's longitude and latitude"] = ids[drawn & unplaced]
     raise_faults(

@@ -33,6 +33,8 @@ class Job:
     settings: WalkSettings | None
     independent: bool = False
     """Whether each strand is to move on its own."""
+    order: Floats | None = None
+    """The units' ranks in a plain list, which has no positions."""
 
 
 @dataclass
@@ -82,7 +84,7 @@ def _add_walk(outcome: Outcome, job: Job, settings: WalkSettings, weight: Floats
     """Find flows that keep `weight`, of which `mobile` may move."""
     graph = links.keep_nearest(job.graph, job.position, max(settings.max_links, settings.min_links))
     outcome.dropped_links = len(job.graph.first) - len(graph.first)
-    graph = links.add_nearest(graph, job.position, settings.min_links)
+    graph = links.add_nearest(graph, job.position, settings.min_links, job.order)
     heavy, forced = links.forced_stays(graph, mobile)
     outcome.forces_stays, forced = heavy | (mobile < weight), forced + (weight - mobile).sum()
     if settings.never_stay and outcome.forces_stays.any():
