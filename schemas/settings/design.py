@@ -12,7 +12,12 @@ from psuwalk.schemas.settings.declaring import with_columns
 from psuwalk.schemas.settings.estimation import EstimationSettings
 from psuwalk.schemas.settings.formation import FormationSettings
 from psuwalk.schemas.settings.frame import FrameSettings
-from psuwalk.schemas.settings.names import NAMING_THE_BLOCKS, NAMING_THE_FRAME, declared_name, with_stored_names
+from psuwalk.schemas.settings.names import (
+    NAMING_THE_BLOCKS,
+    NAMING_THE_FRAME,
+    declared_name,
+    with_stored_names,
+)
 from psuwalk.schemas.settings.operations import ComputeSettings, OperationsSettings
 from psuwalk.schemas.settings.precision import PrecisionSettings
 from psuwalk.schemas.settings.section import Section
@@ -85,7 +90,7 @@ class Design(Section):
 
     @model_validator(mode="after")
     def _use_stored_names(self) -> Self:
-        """A variable called `stratum` is `frame_stratum` in the tables, and so in the settings that name it."""
+        """A variable called `stratum` is `frame_stratum` in the tables, and so in the settings too."""
         for key, places in NAMING_THE_FRAME.items():
             vars(self)[key] = with_stored_names(getattr(self, key), places, self.frame)
         if self.segments:

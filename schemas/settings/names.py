@@ -25,8 +25,20 @@ RESERVED = OF_UNITS.union(
 NAMING_THE_FRAME = {
     "formation": ["variables", "within"],
     "stratification": [
-        *("variables", "given", "probability", "separate_by", "start", "cost", "held_out.*", "models.*.column"),
-        *(f"{table}.keys" for table in ("importance", "cv", "penalty", "models", "held_out", "take_all_from")),
+        *(
+            "variables",
+            "given",
+            "probability",
+            "separate_by",
+            "start",
+            "cost",
+            "held_out.*",
+            "models.*.column",
+        ),
+        *(
+            f"{table}.keys"
+            for table in ("importance", "cv", "penalty", "models", "held_out", "take_all_from")
+        ),
     ],
     "walk": ["variables"],
     "draw": ["sort_by"],
@@ -71,7 +83,7 @@ def _rename(value: Any, steps: Sequence[str], change: Callable[[str], str]) -> A
         return list(map(change, value)) if isinstance(value, list) else value and change(value)
     step, *rest = steps
     if isinstance(value, BaseModel):
-        old = getattr(value, step)
+        old = getattr(value, step, None)
         return value if (new := _rename(old, rest, change)) == old else value.model_copy(update={step: new})
     if not isinstance(value, Mapping):
         return value

@@ -168,7 +168,9 @@ def report_unmatched(
                 f"areas are {name_some(areas.ids, 3)}.\nCheck its id and on, under frame.tables."
             )
         flag, count = table.source.flag, f"{int((~absent).sum()):,} of {plural(len(absent), 'area')}"
-        table.notes.append(Note("note", f'{table.name}: lists {count}, whose {flag.name} is "{flag.listed}".'))
+        table.notes.append(
+            Note("note", f'{table.name}: lists {count}, whose {flag.name} is "{flag.listed}".')
+        )
         absent = np.zeros_like(absent)
     if not absent.any() and not len(strays.ids):
         return []

@@ -18,7 +18,7 @@ def link_km(position: Floats, first: Integers, second: Integers) -> Floats:
 
 
 def add_nearest(graph: Graph, position: Floats, min_links: int, order: Floats | None = None) -> Graph:
-    """Link each unit that has too few neighbours to the nearest others: on the map, or in a list's `order`."""
+    """Link each unit that has too few neighbours to the nearest others, on the map or in a list's `order`."""
     matrix, wanted = graph.matrix, min(min_links, len(position) - 1)
     lacking = np.flatnonzero(np.diff(matrix.indptr) < wanted)
     if not len(lacking):
