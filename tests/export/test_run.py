@@ -49,7 +49,15 @@ def test_the_field_gets_tables_and_a_map_of_what_was_sampled(export, design):
     assignment = pd.DataFrame({"area_id": design.psus["unit_id"], "unit_id": design.psus["unit_id"]})
     folder, result = export(segments=segments, segment_shapes=shapes, members=members, assignment=assignment)
 
-    names = ["psu_areas.csv", "sample.csv", "sample.gpkg", "segment_blocks.csv", "segments.csv"]
+    names = [
+        "clusters.csv",
+        "psu_areas.csv",
+        "sample.csv",
+        "sample.gpkg",
+        "segment_blocks.csv",
+        "segments.csv",
+    ]
+    names += [f"sheets_{year}.html" for year in (2020, 2021, 2022)]
     assert result.paths == sorted(folder.glob("*/*")) == [folder / "field" / name for name in names]
     table = pd.read_csv(folder / "field/sample.csv", dtype={"unit_id": str})
     pd.testing.assert_frame_equal(table[list(design.sample)], design.sample)

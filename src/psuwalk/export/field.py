@@ -1,53 +1,94 @@
-"""What the field staff need: where to go in each year, as tables and as a map."""
+"""What the field staff need: where to go in each year, as tables and as layers of a map."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import geopandas as gpd
 import pandas as pd
 
 from psuwalk.errors import InputError, list_offenders
+from psuwalk.export.clusters import find_last_year, list_clusters, locate, place_keys
+from psuwalk.geography import frame_kind
 
 PSU_DETAILS = ("name", "boundary", "domain", "size", "certainty", "longitude", "latitude")
 
 
-def field_tables(
-    sample: pd.DataFrame,
-    psus: gpd.GeoDataFrame,
-    segments: pd.DataFrame | None,
-    assignment: pd.DataFrame | None,
-    members: pd.DataFrame | None,
-) -> dict[str, pd.DataFrame]:
-    """The sampled PSUs and segments of each year, and the areas that they are made of, by file name."""
-    details = [name for name in PSU_DETAILS if name in psus and name not in sample]
-    tables = {"sample": _join(sample, psus, details, "PSUs").sort_values(["year", "stratum", "strand"])}
-    if assignment is not None:
-        tables["psu_areas"] = _parts_of(sample, assignment)
-    if segments is not None:
-        tables["segments"] = segments.sort_values(["year", "stratum", "strand", "segment_id"])
-        if members is not None:
-            tables["segment_blocks"] = _parts_of(segments, members)
+@dataclass(frozen=True)
+class Fieldwork:
+    """The tables that the field's files are made from. `export_run` describes each."""
+
+    sample: pd.DataFrame
+    psus: gpd.GeoDataFrame
+    assignment: pd.DataFrame | None = None
+    segments: pd.DataFrame | None = None
+    segment_shapes: gpd.GeoDataFrame | None = None
+    members: pd.DataFrame | None = None
+    areas: gpd.GeoDataFrame | None = None
+    households: pd.DataFrame | None = None
+    last_year: pd.DataFrame | None = None
+    domain_labels: Mapping[str, str] | None = None
+
+
+def field_tables(work: Fieldwork) -> dict[str, pd.DataFrame]:
+    """The sampled PSUs, segments and households of each year, and what they are made of, by file name."""
+    details = [name for name in PSU_DETAILS if name in work.psus and name not in work.sample]
+    sample = _join(work.sample, work.psus, details, "PSUs").sort_values(["year", "stratum", "strand"])
+    if work.domain_labels:
+        sample["domain_label"] = sample["domain"].map(work.domain_labels).astype("str")
+    before = find_last_year(sample, work.last_year)
+    if "previous_id" in sample:  # The walk's own previous_id may be a PSU that was never in the sample.
+        sample = sample.assign(previous_id=before["last_year_unit_id"], walk_state_id=sample["previous_id"])
+    tables = {"sample": sample}
+    if work.assignment is not None:
+        tables["psu_areas"] = _parts_of(sample, work.assignment)
+        if work.areas is not None:
+            details = work.areas[["area_id", "name", "size"]]
+            tables["psu_areas"] = tables["psu_areas"].merge(details, on="area_id", how="left")
+    if work.segments is not None:
+        segments = work.segments.sort_values(["year", "stratum", "strand", "segment_id"])
+        names = [
+            "unit_id",
+            "name",
+            *["domain_label"] * bool(work.domain_labels),
+            *["period"] * ("period" in sample),
+        ]
+        tables["segments"] = segments.merge(sample[names].drop_duplicates(), how="left")
+        if work.members is not None:
+            tables["segment_blocks"] = _parts_of(segments, work.members)
+
+    has_segments = work.segments is not None and work.segment_shapes is not None
+    rows, nouns = (
+        (tables["segments"], "segments") if has_segments else (tables.get("segments", sample), "PSUs")
+    )
+    shaped = _with_shapes(rows, work.segment_shapes if has_segments else work.psus, nouns)
+    clusters = list_clusters(shaped.assign(**locate(shaped)), sample.join(before), work.psus, has_segments)
+    tables["clusters"] = clusters
+    if work.households is not None:
+        keys = [name for name in ("year", "unit_id", "segment_id") if name in clusters]
+        added = [name for name in ("sheet", "name", "domain_label") if name in clusters]
+        # The listing's own columns keep their names, and one of them may well be "name".
+        places = clusters[[*keys, *added]].drop_duplicates(keys).rename(columns={"name": "psu_name"})
+        tables["households"] = work.households.merge(places, on=keys, how="left", suffixes=("_listing", ""))
     return tables
 
 
-def field_layers(
-    tables: dict[str, pd.DataFrame], psus: gpd.GeoDataFrame, segment_shapes: gpd.GeoDataFrame | None
-) -> dict[str, gpd.GeoDataFrame]:
-    """The same rows with their shapes, by layer name: one feature for each year that a place is in."""
-    sources = {"psus": (tables["sample"], psus, "PSUs")}
-    if "segments" in tables and segment_shapes is not None:
-        sources["segments"] = (tables["segments"], segment_shapes, "segments")
-    layers = {}
-    for layer, (table, shapes, nouns) in sources.items():
-        joined = _join(table, shapes, [shapes.geometry.name], nouns)
-        layers[layer] = gpd.GeoDataFrame(joined, geometry=shapes.geometry.name, crs=shapes.crs)
-    return layers
+def field_layers(tables: dict[str, pd.DataFrame], work: Fieldwork) -> dict[str, gpd.GeoDataFrame]:
+    """The same rows with their shapes, by layer name. What has no shapes has no layer."""
+    sources = {"psus": (tables["sample"], work.psus, "PSUs")}
+    if "segments" in tables and work.segment_shapes is not None:
+        sources["segments"] = (tables["segments"], work.segment_shapes, "segments")
+    return {
+        layer: _with_shapes(*source) for layer, source in sources.items() if frame_kind(source[1]) != "list"
+    }
 
 
-def _keys(one: pd.DataFrame, other: pd.DataFrame) -> list[str]:
-    """Ids are unique only within a design period."""
-    return [name for name in ("period", "unit_id", "segment_id") if name in one and name in other]
+def _with_shapes(table: pd.DataFrame, shapes: gpd.GeoDataFrame, nouns: str) -> gpd.GeoDataFrame:
+    joined = _join(table, shapes, [shapes.geometry.name], nouns)
+    return gpd.GeoDataFrame(joined, geometry=shapes.geometry.name, crs=shapes.crs)
 
 
 def _join(sampled: pd.DataFrame, places: pd.DataFrame, columns: list[str], nouns: str) -> pd.DataFrame:
-    keys = _keys(sampled, places)
+    keys = place_keys(sampled, places)
     joined = sampled.merge(places[[*keys, *columns]], on=keys, how="left", validate="m:1", indicator="found")
     if unknown := sorted(set(joined.loc[joined["found"] == "left_only", keys[-1]])):
         raise InputError(f"The sample has {nouns} that are not among those given:\n{list_offenders(unknown)}")
@@ -55,5 +96,5 @@ def _join(sampled: pd.DataFrame, places: pd.DataFrame, columns: list[str], nouns
 
 
 def _parts_of(sampled: pd.DataFrame, parts: pd.DataFrame) -> pd.DataFrame:
-    keys = _keys(sampled, parts)
+    keys = place_keys(sampled, parts)
     return sampled[keys].drop_duplicates().merge(parts, on=keys).sort_values(list(parts))

@@ -1,7 +1,7 @@
 """A run's deliverables: a confidential folder for the field, and a masked one for analysts."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,9 +20,10 @@ from psuwalk.export.analysis import (
 )
 from psuwalk.export.cells import plain_columns
 from psuwalk.export.disclosure import find_revealing
-from psuwalk.export.field import field_layers, field_tables
+from psuwalk.export.field import Fieldwork, field_layers, field_tables
 from psuwalk.export.formats import FORMATS
 from psuwalk.export.masking import UNMASKED_COLUMNS, make_key, shuffle_replicates
+from psuwalk.export.sheets import write_sheets
 from psuwalk.export.statements import DF_FILE, SAS_FILE, make_statements
 from psuwalk.export.tables import replacing, write_layer, write_table
 from psuwalk.notes import Note
@@ -53,6 +54,11 @@ def export_run(
     segments: pd.DataFrame | None = None,
     segment_shapes: gpd.GeoDataFrame | None = None,
     members: pd.DataFrame | None = None,
+    areas: gpd.GeoDataFrame | None = None,
+    households: pd.DataFrame | None = None,
+    last_year: pd.DataFrame | None = None,
+    domain_labels: Mapping[str, str] | None = None,
+    survey: str = "survey",
     analysis: pd.DataFrame | None = None,
     replication: pd.DataFrame | None = None,
     estimates: pd.DataFrame | None = None,
@@ -62,8 +68,11 @@ def export_run(
 ) -> Export:
     """Write `field/` and, given `analysis`, one folder `analysis/<window>/` for each window or for `window`.
 
-    `field/` has the sample with its real ids in each of `formats`, a GeoPackage, and the key to the mask.
-    `segments` is the sample of segments; `assignment` and `members` list what PSUs and segments hold.
+    `field/` has the sample with its real ids in each of `formats`, a GeoPackage, the printable sheets of
+    the `survey`, and the key to the mask. `segments` is the sample of segments, and `households` those
+    selected after listing. `assignment` and `members` list what PSUs and segments hold, and `areas` is the
+    frame of the PSUs. `last_year` is the sample, with each PSU's `name`, of the year before the first.
+
     A window's folder has the masked analysis file as CSV and in each of `formats`, a codebook and the design
     statements. Replicate weights are included if `replication` describes them, and each domain's degrees
     of freedom given the `estimates`. `one_psu_strata` is the setting under which the estimates were made.
@@ -75,8 +84,20 @@ def export_run(
     formats = list(dict.fromkeys(extension.strip().lower().removeprefix(".") for extension in formats))
     windows = [] if analysis is None else sorted(analysis["window"].unique())
     _check_request(formats, window, windows)
-    tables = field_tables(sample, psus, segments, assignment, members)
-    layers = field_layers(tables, psus, segment_shapes)
+    work = Fieldwork(
+        sample,
+        psus,
+        assignment,
+        segments,
+        segment_shapes,
+        members,
+        areas,
+        households,
+        last_year,
+        domain_labels,
+    )
+    tables = field_tables(work)
+    layers = field_layers(tables, work)
 
     notes: list[Note] = []
     for part in ("field", "analysis") if windows else ("field",):
@@ -92,6 +113,7 @@ def export_run(
                 notes += write_table(table, draft / "field" / f"{stem}.{extension}")
         for layer, shapes in layers.items():
             notes += write_layer(shapes, draft / "field" / "sample.gpkg", layer=layer)
+        write_sheets(draft / "field", tables, work, survey)
 
         if analysis is not None and windows:
             notes += _lone_psu_notes(lone_psus(analysis), one_psu_strata)

@@ -5,12 +5,13 @@ from typing import NamedTuple
 from unicodedata import east_asian_width
 
 import numpy as np
+import shapely
 
-from psuwalk.report.placement import Floats
+from psuwalk.report.placement import Floats, Shapes
 
 LONGEST_NAME = 30
 # The sides of a mark on which a name is tried, in order. The first is on top of it.
-SIDES = np.array([(0, 0), (1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (1, 1), (-1, -1), (-1, 1)])
+SIDES = ((0, 0), (1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (1, 1), (-1, -1), (-1, 1))
 
 
 class Lettering(NamedTuple):
@@ -30,27 +31,34 @@ def set_names(
     font: float,
     page: tuple[float, float],
     taken: Floats,
+    within: Shapes | None = None,
 ) -> list[Lettering]:
     """Set each name's lines in turn, `reach` away from its point, or leave it out if there is no room.
 
     With no reach, a name is first tried on the point itself. `taken` holds the boxes to keep clear of, as
-    left, top, right and bottom, and `page` is the width and height to keep within.
+    left, top, right and bottom, and `page` is the width and height to keep within. The middle of a name must
+    lie in its polygon among `within`, if it has one.
     """
-    placed = []
-    for position, (name, point, away) in enumerate(
-        zip(names, points, np.broadcast_to(reach, len(points)), strict=True)
-    ):
+    placed: list[Lettering] = []
+    lefts, tops, rights, bottoms = boxes = np.r_[taken, np.full((len(names), 4), np.nan)].T.copy()
+    reaches = np.broadcast_to(reach, len(points)).tolist()
+    for position, (name, point, away) in enumerate(zip(names, points.tolist(), reaches, strict=True)):
         lines = [line if len(line) <= LONGEST_NAME else f"{line[: LONGEST_NAME - 1]}…" for line in name]
-        half = font * np.array([max(map(_width, lines)) + 0.4, 1.15 * len(lines)]) / 2
-        sides = SIDES[1:] if away else SIDES
-        middles = point + sides * (half + away + 1)
-        boxes = np.c_[middles - half, middles + half]
-        covers = (boxes[:, None, :2] < taken[:, 2:]) & (boxes[:, None, 2:] > taken[:, :2])
-        inside = (boxes[:, :2] >= 0).all(axis=1) & (boxes[:, 2:] <= page).all(axis=1)
-        if len(free := np.flatnonzero(inside & ~covers.all(axis=2).any(axis=1))):
-            taken = np.r_[taken, boxes[free[:1]]]
-            x, y = middles[free[0]]
-            placed.append(Lettering(position, round(x), round(y), lines))
+        wide, high = font * (max(map(_width, lines)) + 0.4) / 2, font * 1.15 * len(lines) / 2
+        polygon = None if within is None else within[position]
+        for across, down in SIDES[1:] if away else SIDES:
+            x, y = point[0] + across * (wide + away + 1), point[1] + down * (high + away + 1)
+            if (
+                wide <= x <= page[0] - wide
+                and high <= y <= page[1] - high
+                and not (
+                    (lefts < x + wide) & (rights > x - wide) & (tops < y + high) & (bottoms > y - high)
+                ).any()
+                and (polygon is None or shapely.intersects_xy(polygon, x, y))
+            ):
+                boxes[:, len(taken) + position] = x - wide, y - high, x + wide, y + high
+                placed.append(Lettering(position, round(x), round(y), lines))
+                break
     return placed
 
 

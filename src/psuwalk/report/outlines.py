@@ -52,6 +52,14 @@ def dissolve(shapes: Shapes, labels: Iterable[Hashable], *, is_coverage: bool) -
     return {label: union(shapes[groups[label]]) for label in sorted(groups)}
 
 
+def find_middles(shapes: Shapes) -> Shapes:
+    """A point in each shape: its centroid, where that is."""
+    points = shapely.centroid(shapes)
+    outside = ~shapely.intersects_xy(shapes, shapely.get_x(points), shapely.get_y(points))
+    points[outside] = shapely.point_on_surface(shapes[outside])
+    return points
+
+
 def path_data(shapes: Iterable[shapely.Geometry]) -> list[str]:
     """Each shape as an SVG path in whole units, for the even-odd fill rule. Slivers are left out."""
     given = np.array(list(shapes), dtype=object)

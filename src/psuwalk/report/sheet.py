@@ -14,7 +14,7 @@ from psuwalk.geography import frame_kind
 from psuwalk.report.contents import Contents
 from psuwalk.report.crowds import Crowd, enlarge, find_crowds
 from psuwalk.report.dots import dot_paths, dot_size, find_hearts, thin_dots
-from psuwalk.report.outlines import SPECK_AREA, dissolve, path_data, simplify, to_cells
+from psuwalk.report.outlines import SPECK_AREA, dissolve, find_middles, path_data, simplify, to_cells
 from psuwalk.report.placement import WIDTH, Floats, Integers, Panel, Shapes, place, scale_bar
 from psuwalk.report.wording import exact, listed, number, significant
 
@@ -82,7 +82,8 @@ def draw_sheets(contents: Contents) -> list[Sheet]:
     principal = np.zeros(len(parts), dtype=bool)
     principal[_largest(parts, owner)] = True
     placement = place(parts, principal)
-    anchors, areas = _middles(placement.shapes[principal]), shapely.area(placement.shapes[principal])
+    anchors = shapely.get_coordinates(find_middles(placement.shapes[principal]))
+    areas = shapely.area(placement.shapes[principal])
     crowds = find_crowds(anchors, psus["probability"].to_numpy(), placement.panels[0])
     draw = _draw_points if frame_kind(psus) == "points" else _draw_polygons
     sheets: list[Sheet] = []
@@ -175,14 +176,6 @@ def _largest(polygons: Shapes, owner: Integers) -> Integers:
     """The position of each owner's largest polygon."""
     order = np.lexsort((-shapely.area(polygons), owner))
     return order[np.unique(owner[order], return_index=True)[1]]
-
-
-def _middles(polygons: Shapes) -> Floats:
-    """A point inside each polygon: its centroid, where that is."""
-    points = shapely.centroid(polygons)
-    outside = ~shapely.intersects_xy(polygons, shapely.get_x(points), shapely.get_y(points))
-    points[outside] = shapely.point_on_surface(polygons[outside])
-    return shapely.get_coordinates(points)
 
 
 def _frame(panel: Panel, psus: pd.DataFrame, owner: Integers, main: Panel) -> Frame:

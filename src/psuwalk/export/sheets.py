@@ -1,0 +1,202 @@
+"""The field sheets: for each year one HTML file, which prints as one page for each cluster."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from jinja2 import PackageLoader
+
+from psuwalk.errors import name_with_id, plural
+from psuwalk.export.cluster_map import ClusterMap, Places, Within, draw_cluster
+from psuwalk.export.clusters import PLACE, WORK
+from psuwalk.export.field import Fieldwork
+from psuwalk.report.templates import TEMPLATES
+from psuwalk.report.wording import exact, listed, name_years, number, sentences, significant
+from psuwalk.schemas.settings.domains import WHOLE
+
+Row = dict[str, Any]
+# What a page has room for beside its map.
+MOST_PARTS, MOST_CATEGORIES, MOST_HOUSEHOLDS, LONGEST_HOUSEHOLD, MOST_LINES = 16, 6, 40, 55, 200
+# The other columns of the table of households are the listing's own.
+OF_THE_DESIGN = (
+    *("year", "sheet", "domain", "domain_label", "stratum", "strand", "unit_id", "psu_name", "segment_id"),
+    *("line", "household_id", "weight", "version", "ledger_checksum"),
+)
+NO_MAP = "The frame is a plain list, with no shapes or coordinates, so there is no map."
+POINTS = "The frame gives places as points, so their borders cannot be shown."
+ONLY_PSU = "The segment has no shape of its own, so the map shows its whole PSU."
+
+
+@dataclass(frozen=True)
+class Page:
+    """One cluster. `households` has the line of the listing, and the words, of each one selected."""
+
+    sheet: int
+    title: str
+    domain: str
+    take: str
+    facts: list[tuple[str, str]]
+    households: list[tuple[int, str]]
+    drawing: ClusterMap | None
+    note: str
+
+
+def write_sheets(folder: Path, tables: dict[str, pd.DataFrame], work: Fieldwork, survey: str) -> None:
+    """Write `sheets_YEAR.html` for each year of `tables["clusters"]`."""
+    template = TEMPLATES.overlay(loader=PackageLoader("psuwalk.export", ".")).get_template("sheets.jinja")
+    clusters = tables["clusters"]
+    periods = clusters.groupby("period") if "period" in clusters else [(None, clusters)]
+    for period, rows in periods:
+        atlas = _Atlas(work, period)
+        for year, own in rows.groupby("year"):
+            first = own.iloc[0]
+            status = "Not issued: this sample is not in the ledger"
+            if "version" in own:
+                status = f"Version {first['version']}, ledger entry {first['ledger_checksum'][:12]}"
+            pages = list(_make_pages(own, tables.get("households"), atlas))
+            html = template.render(survey=survey, year=name_years([year]), status=status, pages=pages)
+            (folder / f"sheets_{year}.html").write_text(html, encoding="utf-8", newline="\n")
+
+
+class _Atlas:
+    """The places of one design period. Where the areas are not known, the PSUs stand in for them."""
+
+    def __init__(self, work: Fieldwork, period: object) -> None:
+        self._work, self._period = work, period
+        psus = self._of_period(work.psus)
+        self._psus = self._ground = Places.from_table(psus, "unit_id")
+        self._psu_rows = self._part_rows = psus.groupby("unit_id").indices
+        self._parts: dict[Any, list[str]] = {}
+        if work.assignment is not None:
+            areas = self._of_period(work.assignment)[["area_id", "unit_id"]]
+            if work.areas is not None:
+                areas = work.areas[["area_id", "name", work.areas.geometry.name]].merge(areas, on="area_id")
+                self._ground = Places.from_table(areas, "area_id")
+                self._part_rows = areas.groupby("unit_id").indices
+            areas = areas[areas["unit_id"].isin(work.sample["unit_id"])]
+            for unit_id, name, area_id in zip(
+                areas["unit_id"], areas.get("name", areas["area_id"]), areas["area_id"], strict=True
+            ):
+                self._parts.setdefault(unit_id, []).append(name_with_id(name, area_id))
+        if work.segment_shapes is not None:
+            segments = self._of_period(work.segment_shapes)
+            self._segments = Places.from_table(segments, "segment_id")
+            self._segment_rows = segments.groupby("unit_id").indices
+        if work.members is not None:
+            blocks = self._of_period(work.members).groupby(["unit_id", "segment_id"])["block_id"]
+            self._parts |= blocks.agg(list).to_dict()
+
+    def _of_period(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["period"] == self._period] if self._period and "period" in table else table
+
+    def name_parts(self, row: Row) -> list[str]:
+        """A segment's blocks, or a PSU's areas."""
+        return self._parts.get(
+            (row["unit_id"], row["segment_id"]) if "segment_id" in row else row["unit_id"], []
+        )
+
+    def draw(self, row: Row) -> tuple[ClusterMap | None, str]:
+        """The map, and what must be said of it. Another PSU's segments would show that it is sampled."""
+        [psu] = self._psus.shapes[self._psu_rows[row["unit_id"]]]
+        parts = self._ground.take(self._part_rows[row["unit_id"]])
+        position = np.array([row["longitude"], row["latitude"]])
+        if "segment_id" in row and not np.isnan(position).any():
+            rows = self._segment_rows[row["unit_id"]]
+            is_own = self._segments.ids[rows] == row["segment_id"]
+            own, others = self._segments.take(rows[is_own]), self._segments.take(rows[~is_own])
+            drawing = draw_cluster(own.shapes[0], position, own, self._ground, Within(psu, parts, others))
+            return drawing, POINTS if shapely.get_dimensions(own.shapes[0]) == 0 else ""
+        if psu is None:
+            return None, NO_MAP
+        note = sentences("segment_id" in row and ONLY_PSU, shapely.get_dimensions(psu) == 0 and POINTS)
+        return draw_cluster(psu, position, parts, self._ground), note
+
+
+def _make_pages(clusters: pd.DataFrame, households: pd.DataFrame | None, atlas: _Atlas) -> Iterator[Page]:
+    selected: dict[int, list[Row]] = {}
+    if households is not None:
+        for row in households[households["year"] == clusters["year"].iloc[0]].to_dict("records"):
+            selected.setdefault(row["sheet"], []).append(row)
+    for sheet, group in groupby(clusters.to_dict("records"), key=itemgetter("sheet")):
+        hits = [{name: value for name, value in row.items() if _is_given(value)} for row in group]
+        row = {"longitude": np.nan, "latitude": np.nan} | hits[0]
+        drawing, note = atlas.draw(row)
+        psu = name_with_id(row["name"], row["unit_id"])
+        words, remark = _list_households(selected.get(sheet, []))
+        yield Page(
+            sheet=sheet,
+            title=f"Segment {row['segment_id']}, in {psu}" if "segment_id" in row else psu,
+            domain="" if row["domain"] == WHOLE else name_with_id(row.get("domain_label"), row["domain"]),
+            take=_state_take(hits),
+            facts=[(label, fact) for label, fact in _state_facts(row, hits, atlas) if fact],
+            households=words,
+            drawing=drawing,
+            note=sentences(note, remark),
+        )
+
+
+def _is_given(value: object) -> bool:
+    return not pd.isna(value) and value != ""
+
+
+def _state_take(hits: list[Row]) -> str:
+    """The instruction. Two hits of one cluster take different households, so their takes add up."""
+    row = hits[0]
+    if "households_to_take" not in row:
+        return ""
+    count = plural(sum(hit["households_to_take"] for hit in hits), "household")
+    for_hits = f", for {len(hits)} hits" * (len(hits) > 1)
+    if "sampling_interval" not in row:
+        of = f"of the {row['listed']:,} listed" if "listed" in row else "after listing"
+        return f"Take {count} {of}{for_hits}"
+    interval = 1 / sum(1 / hit["sampling_interval"] for hit in hits)
+    rule = "every household" if interval < 1.005 else f"1 household in {exact(round(interval, 2))}"
+    return f"Take {rule}{for_hits}" + f": about {count}" * (row["size"] > 0)
+
+
+def _state_facts(row: Row, hits: list[Row], atlas: _Atlas) -> Iterator[tuple[str, str]]:
+    categories = [name for name in row if name not in (*PLACE, *WORK)][:MOST_CATEGORIES]
+    yield from ((name, str(row[name])) for name in categories)
+    yield "Boundary", row.get("boundary", "")
+    yield "Stratum", f"{row['stratum']}, strand {listed(str(hit['strand']) for hit in hits)}"
+    yield "Size in the frame", number(row["size"])
+    if not np.isnan(row["longitude"]):
+        yield "Latitude, longitude", f"{row['latitude']:.5f}, {row['longitude']:.5f}"
+    yield (
+        "Last year's PSU",
+        listed(dict.fromkeys(_name_last(hit) for hit in hits if "last_year_unit_id" in hit)),
+    )
+    parts = atlas.name_parts(row)
+    if "segment_id" in row:
+        yield "Blocks", listed(parts, MOST_PARTS) * (parts != [row["segment_id"]])
+    elif len(parts) > 1:
+        yield "Areas", listed(parts, MOST_PARTS)
+
+
+def _name_last(hit: Row) -> str:
+    if hit["last_year_unit_id"] == hit["unit_id"]:
+        return "the same"
+    name = name_with_id(hit.get("last_year_name"), hit["last_year_unit_id"])
+    return f"{name}, {significant(hit['moved_km'], 2)} km away" if "moved_km" in hit else name
+
+
+def _list_households(rows: list[Row]) -> tuple[list[tuple[int, str]], str]:
+    """As much of each selected household as the page has room for, and a remark if that is not all."""
+    lines = []
+    for row in sorted(rows, key=itemgetter("line")):
+        own = [str(value) for name, value in row.items() if name not in OF_THE_DESIGN and _is_given(value)]
+        lines.append(
+            (row["line"], ", ".join([row["household_id"]] * (row["household_id"] != str(row["line"])) + own))
+        )
+    longest = max((len(words) for _, words in lines), default=0)
+    if len(lines) <= MOST_HOUSEHOLDS and longest <= LONGEST_HOUSEHOLD:
+        return lines, ""
+    if len(lines) <= MOST_LINES:
+        return [(line, "") for line, _ in lines], "The table of households has their details." * bool(longest)
+    return [], "The selected households are too many for this page. They are in the table of households."
