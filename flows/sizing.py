@@ -42,7 +42,12 @@ def size_design(
         # Left out are the sections that play no part, and with them the files that they name.
         needed = settings.model_dump(exclude={"name", "adjacency", "compare", "operations", "compute"})
         needed["estimation"] = settings.estimation.model_dump(
-            include={"window": True, "nonresponse": True, "responses": {"year", "psu", "segment"}}
+            include={
+                "window": True,
+                "nonresponse": True,
+                "calibrate_to_frame": True,
+                "responses": {"year", "psu", "segment"},
+            }
         )
         run.stage(find_size, design=needed)
         publish_tables(run)

@@ -27,7 +27,8 @@ def foresee_precision(job: Job) -> Artifact:
     if not settings.indicators:
         return job.keep()
     households = job.optional_settings("households", HouseholdSettings)
-    named = {households.count if households else None}
+    calibrated = job.record.settings.get("calibrate_to_frame", ())
+    named = {households.count if households else None, *calibrated}
     named |= {column for one in settings.indicators.values() for column in (one.count, one.base)}
     if job.value("older_psus") and (absent := sorted(filter(None, named - set(psus)))):
         message = (
@@ -49,6 +50,7 @@ def foresee_precision(job: Job) -> Artifact:
         segments=job.optional_settings("segments", SegmentSettings),
         ground=ground,
         fitted=job.value("fitted"),
+        calibrate_to_frame=calibrated,
         mapper=job.mapper,
     )
     notes = expected.notes

@@ -207,6 +207,10 @@ class EstimationSettings(AnswerSettings):
     collapse: CollapseSettings | None = None
     """The rule for merging thin nonresponse classes and post-strata. Without it, none are merged."""
 
+    calibrate_to_frame: Names = Field(default_factory=list)
+    """Counts or rates of the frame. In each domain, the weights of the drawn PSUs are tilted towards what the
+    frame knows of these, and of the PSUs' sizes. Name only what is likely to go with the answers."""
+
     variance: Literal["corrected", "with_replacement", "replicates", "moderated"] = "corrected"
     """Linearisation that allows for PSUs drawn without replacement; linearisation that does not, as other
     programs do with the exported file; the spread of the replicate weights; or the first, with each

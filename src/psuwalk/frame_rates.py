@@ -23,7 +23,7 @@ def frame_scores(psus: pd.DataFrame, names: Sequence[str], setting: str = SETTIN
 
     `psus` has `domain`, `size`, `probability` and the counts, and across a redesign `period`.
     """
-    counts, size = _read_counts(psus, names, setting), psus["size"].to_numpy(dtype=float)
+    counts, size = read_counts(psus, names, setting), psus["size"].to_numpy(dtype=float)
     drawn = psus["probability"].between(0, CERTAIN, inclusive="neither").to_numpy() & (size > 0)
     group = psus.groupby(list(psus.columns.intersection(["period", "domain"]))).ngroup().to_numpy()
     share = divide(size * drawn, np.bincount(group, size * drawn)[group], 0.0)
@@ -44,7 +44,8 @@ def lacking_counts(psus: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     return psus[list(dict.fromkeys(names))].isna().groupby(period).all()
 
 
-def _read_counts(psus: pd.DataFrame, names: Sequence[str], setting: str) -> np.ndarray:
+def read_counts(psus: pd.DataFrame, names: Sequence[str], setting: str = SETTING) -> np.ndarray:
+    """The counts at [PSU, count], or an error that names those that are unknown or incomplete."""
     numbers = psus.select_dtypes("number").columns
     raise_faults(
         [
@@ -59,7 +60,7 @@ def _read_counts(psus: pd.DataFrame, names: Sequence[str], setting: str) -> np.n
     lacking = lacking_counts(psus, names)
     counts = psus[list(lacking)].astype(float)
     period = psus["period"] if "period" in psus else np.ones(len(psus), dtype=int)
-    counts = counts.mask(lacking.loc[period].to_numpy() & ~lacking.all().to_numpy(), 0.0)
+    counts = counts.mask(lacking.loc[period].to_numpy(bool) & ~lacking.all().to_numpy(bool), 0.0)
     raise_faults(
         [
             f'{setting} names "{name}", which is not a number in {name_some(psus.loc[faulty, "unit_id"])}.'

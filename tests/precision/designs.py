@@ -87,6 +87,7 @@ class Built:
             segments=design.segments,
             ground=ground,
             fitted=design.fitted_variables,
+            calibrate_to_frame=design.estimation.calibrate_to_frame,
         )
 
     def stated(self):

@@ -10,6 +10,7 @@ from psuwalk.errors import name_some, plural
 from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
+from psuwalk.precision.calibration import Calibration, calibration_notes
 from psuwalk.precision.indicators import (
     Floats,
     Indicator,
@@ -56,6 +57,7 @@ def expect_precision(
     segments: SegmentSettings | None = None,
     ground: pd.DataFrame | None = None,
     fitted: Sequence[str] = (),
+    calibrate_to_frame: Sequence[str] = (),
     mapper: Mapper = in_turn,
 ) -> ExpectedPrecision:
     """The standard errors to expect of each indicator for a year, a pooled window and a year's change.
@@ -74,6 +76,8 @@ def expect_precision(
         With `segments`, the table of that name from `draw_segments`.
     fitted
         The counts that strata were fitted to, whose figures are marked as optimistic.
+    calibrate_to_frame
+        The counts that the estimates will be calibrated to. Standard errors then count the bias too.
 
     Returns
     -------
@@ -89,8 +93,17 @@ def expect_precision(
     covered = {name: part for name, part in parts.items() if not np.isnan(stages.sampled[part[0]]).any()}
     inside = np.concatenate([rows for rows, _ in covered.values()])
     levels, df = np.array([one.part(inside).mean for one in indicators]), first_stage_freedom(strata)
+    calibration = Calibration.of(psus, calibrate_to_frame)
     domains = [
-        Domain(own, df[name], [one.part(rows) for one in indicators], levels, draw, named.window or 1)
+        Domain(
+            own,
+            df[name],
+            [one.part(rows) for one in indicators],
+            levels,
+            draw,
+            named.window or 1,
+            calibration and calibration.part(rows),
+        )
         for name, (rows, own) in covered.items()
     ]
     fielded = {
@@ -99,6 +112,7 @@ def expect_precision(
     }
     table = precision_table(fielded, named, sorted(set(psus["domain"])), fitted)
     notes = list(assumption_notes(named, segmented=segments is not None))
+    notes += calibration_notes(calibrate_to_frame, named)
     notes += target_notes(table, "`psuwalk size` finds a sample that meets them.")
     if bare := [name for name in parts if name not in covered]:
         message = f'The expected precision, that of "{WHOLE}" included, leaves out {name_some(bare)}, '

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from psuwalk.precision.calibration import Calibration, TiltEffects, expected_noise
 from psuwalk.precision.indicators import Floats, Indicator
 from psuwalk.precision.stages import LastStages
 from psuwalk.precision.within import Revisits, added_variances
@@ -23,6 +24,8 @@ STRANDS_SIMULATED = 24_000
 """In each domain. Errors average out over strata, so a domain with many strands needs fewer replicates."""
 REPLICATES = (400, 8_000)
 MOST_YEARS = 10
+SHARE_TILTED = 0.25
+"""Of the replicates. A tilt is slow to solve, and its effect is a ratio that settles sooner."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class FirstStage:
     """The strands less the variance strata."""
     independent: bool
     """Whether the years' samples are independent, so that each brings its own degrees of freedom."""
+    tilt: TiltEffects | None = None
+    """What calibration to the frame multiplies the variances by."""
 
     @property
     def draws(self) -> int:
@@ -49,14 +54,20 @@ class FirstStage:
 
         Further axes are those that `stages` has before the PSU.
         """
-        parts = np.stack(
-            [
-                added_variances(one, stages, self.probability, self.revisits, one.mean).sum(axis=-1)
-                for one in indicators
-            ]
+        between = self.between.reshape(self.between.shape + (1,) * (stages.sampled.ndim - 1))
+        multiples: Floats | float = 1.0
+        if self.tilt is not None:
+            of_totals, of_stages = self.tilt.at(expected_noise(stages, self.probability))
+            between, multiples = (
+                between * of_totals,
+                np.where(self.probability < 1, of_stages[..., None], 1.0),
+            )
+        added = (
+            added_variances(one, stages, self.probability, self.revisits, one.mean) for one in indicators
         )
+        parts = np.stack([(one * multiples).sum(axis=-1) for one in added])
         parts = np.stack([parts, parts])
-        parts[:, :, 0] += self.between.reshape(self.between.shape + (1,) * (parts.ndim - 4))
+        parts[:, :, 0] += between
         return parts
 
     def freedom(self, stages: LastStages) -> Floats:
@@ -77,6 +88,7 @@ class Domain:
     """Each indicator's level over all domains."""
     draw: DrawSettings
     window: int
+    calibration: Calibration | None = None
 
 
 def simulate_first_stage(domain: Domain) -> FirstStage:
@@ -90,17 +102,23 @@ def simulate_first_stage(domain: Domain) -> FirstStage:
     draw = domain.draw.model_copy(update={"years": years})
     rows = simulate(domain.plan, draw, seed=SEED, replicates=replicates)
     stratum = pd.factorize(domain.plan.weights["stratum"])[0]
-    between = [
+    departures = np.array(
         [
-            _between(one.base * (one.level - centre), rows, stratum, probability, domain.window)
-            for centre in (one.mean, whole)
+            [one.base * (one.level - centre) for centre in (one.mean, whole)]
+            for one, whole in zip(domain.indicators, domain.whole_levels, strict=True)
         ]
-        for one, whole in zip(domain.indicators, domain.whole_levels, strict=True)
+    ).reshape(-1, 2, len(probability))
+    between = [
+        [_between(one, rows, stratum, probability, domain.window) for one in both] for both in departures
     ]
+    tilt = None
+    if domain.calibration is not None and strands:
+        some = rows[: int(SHARE_TILTED * replicates), :, probability[rows[0, 0]] < 1]
+        tilt = TiltEffects.simulate(domain.calibration, some, domain.window, departures.swapaxes(0, 1))
     revisits = Revisits.count(rows, len(probability), domain.window, every_window=fades)
     independent = draw.scheme == "fresh" or not strands
     return FirstStage(
-        probability, np.reshape(between, (-1, 2, 3)).swapaxes(0, 1), revisits, domain.df, independent
+        probability, np.reshape(between, (-1, 2, 3)).swapaxes(0, 1), revisits, domain.df, independent, tilt
     )
 
 

@@ -9,10 +9,12 @@ import pandas as pd
 
 from psuwalk.adjacency.graph import Graph
 from psuwalk.errors import InputError, name_some
+from psuwalk.frame_rates import read_counts
 from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
 from psuwalk.precision.bounds import make_menus
+from psuwalk.precision.calibration import calibration_notes
 from psuwalk.precision.expected import Fielded, precision_table, target_notes
 from psuwalk.precision.indicators import assumption_notes
 from psuwalk.precision.menu import Menu
@@ -96,6 +98,7 @@ def size_sample(
     units = pd.DataFrame(units).drop(columns=["geometry", "stratum", "probability"], errors="ignore")
     units = units.sort_values("unit_id", ignore_index=True)
     names = sorted(set(units["domain"]))
+    read_counts(units, design.estimation.calibrate_to_frame)  # A trial would take a fault for its own.
     menus = make_menus(units, graph, design, ground if design.segments else None)
     aims = _read_aims(design, menus, names)
     _explore(menus, aims, [FIRST_PSUS] * len(menus), ROUNDS, mapper)
@@ -127,6 +130,7 @@ def size_sample(
     precision = mark_binding(precision, menus, best, scale)
     tradeoff = pd.DataFrame(_trade_off(menus, aims, replace(best, scale=scale), schemes, mapper))
     notes = [*assumption_notes(settings, segmented=bool(design.segments)), *_notes(design, menus, best)]
+    notes += calibration_notes(design.estimation.calibrate_to_frame, settings)
     notes += target_notes(precision, "Without costs.budget, `size` finds what they would cost.")
     changes = _changes(design, domains, names)
     return Sized(changed(design, changes), changes, domains, precision, tradeoff, notes)

@@ -9,6 +9,7 @@ from psuwalk.adjacency.graph import Graph
 from psuwalk.costs import expected_work, total_cost
 from psuwalk.errors import InputError
 from psuwalk.parallel import Mapper
+from psuwalk.precision.calibration import Calibration
 from psuwalk.precision.indicators import Floats, Indicator
 from psuwalk.precision.scheme import (
     SEED,
@@ -98,9 +99,16 @@ def _run_together(wanted: Sequence[tuple[Site, int]], design: Design, mapper: Ma
         first_stage_freedom(strata.strata),
         workloads(psus).to_numpy(),
     )
+    calibration = Calibration.of(psus, design.estimation.calibrate_to_frame)
     domains = [
         Domain(
-            parts[site.name][1], df[site.name], site.indicators, site.whole_levels, draw, design.pooled_years
+            parts[site.name][1],
+            df[site.name],
+            site.indicators,
+            site.whole_levels,
+            draw,
+            design.pooled_years,
+            calibration and calibration.part(parts[site.name][0]),
         )
         for site, _ in wanted
     ]

@@ -20,6 +20,8 @@ from psuwalk.sampling.sums import divide
 
 PSU_ICC, CLUSTER_ICC = 0.02, 0.05
 """The intraclass correlations of the typical outcome for which the strength of the tilt is set."""
+LEAST_SHARE = 1e-8
+"""Stands in for the weight of a year's other visits where one visit has it all."""
 TOLERANCE = 1e-10
 MOST_STEPS = 200
 
@@ -59,6 +61,11 @@ class Tilted:
     shares: np.ndarray
     """|s|"""
     penalty: np.ndarray
+
+    @classmethod
+    def fit(cls, weights: np.ndarray, scores: np.ndarray, shares: np.ndarray, noise: ArrayLike) -> "Tilted":
+        """The tilt at the strength that suits visits with this `visit_noise`."""
+        return cls.solve(weights, scores, shares, tilt_penalty(weights, scores, shares, noise))
 
     @classmethod
     def solve(
@@ -113,7 +120,7 @@ class Tilted:
 
         same_year = np.eye(len(self.shares))
         leverage = pull.swapaxes(-2, -3) @ np.moveaxis(centred, -3, -1)
-        others = np.where(self.plain < 1, 1 - tilted, 1.0).swapaxes(-1, -2)[..., None]
+        others = np.maximum(1 - tilted, LEAST_SHARE).swapaxes(-1, -2)[..., None]
         kept = same_year * others - leverage * (same_year if independent_years else 1)
         residuals = (np.linalg.inv(kept) @ residuals.swapaxes(-2, -3)).swapaxes(-2, -3)
         return self.plain[..., None] * level + (1 - self.plain)[..., None] * residuals

@@ -21,7 +21,7 @@ from psuwalk.frame_rates import SETTING, frame_scores, lacking_counts
 from psuwalk.notes import Note
 from psuwalk.sampling import CERTAIN
 from psuwalk.sampling.sums import Matrix, divide, summing_matrix
-from psuwalk.sampling.tilting import Tilted, tilt_penalty, visit_noise
+from psuwalk.sampling.tilting import Tilted, visit_noise
 
 FEW_STRANDS = 10
 """With fewer strands than this for each slope that is fitted, the variance errs high enough to remark on."""
@@ -152,7 +152,7 @@ class FrameRates:
                 shares = shares - window.shares(window.less, span)
             answered = takes[:, own][:, takes[0, own] > 0]
             noise = visit_noise(*divide(answered.sum(axis=1), answered.shape[1], 0.0))
-            tilted = Tilted.solve(weights, scores, shares, tilt_penalty(weights, scores, shares, noise))
+            tilted = Tilted.fit(weights, scores, shares, noise)
             domains.append(_Domain(own, place, weights, scores, shares, tilted))
         return FrameTilt(visit, domains)
 
