@@ -147,6 +147,10 @@ class FrameSettings(AreaSource):
     domain_prefix: PositiveInt | None = None
     """Take the domain from so many characters at the start of the id."""
 
+    domain_label: str | dict[str, str] | None = None
+    """What readers call each domain: a column, or a table such as { "30" = "Montserrado" }. The report, the
+    terminal and the field's files show it. Settings and stored tables go on using the domain's code."""
+
     counts: Codes = []
     """Columns that add up over areas. A * stands for any text, as in "births_*"."""
 

@@ -19,3 +19,10 @@ class Areas(Table):
     boundary: str = pa.Field(description='The boundary that its unit may not cross, or "all".')
     domain: str = pa.Field(description="The domain that holds the whole of its boundary.")
     size: float = pa.Field(ge=0, description="The measure of size.")
+
+
+class DomainLabels(Table):
+    """What readers call the domains. It is written only if the design labels any."""
+
+    domain: str = pa.Field(unique=True, description="The domain, as settings and other tables name it.")
+    label: str = pa.Field(description="Its label.")

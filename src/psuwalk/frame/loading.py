@@ -1,7 +1,7 @@
 """From a map or a list and its tables to the frame."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +26,14 @@ from psuwalk.frame.joining import (
     restore_zeros,
     unite_parts,
 )
+from psuwalk.frame.labels import label_domains
 from psuwalk.frame.parts import Part, build_keys, check_width_known, make_part
 from psuwalk.frame.placing import check_degrees, list_order, place_at
 from psuwalk.frame.polygons import repair_shapes
 from psuwalk.frame.sources import read_files, with_usual_coordinates
 from psuwalk.frame.variables import (
     COORDINATES,
+    NAMES,
     OWN_COLUMN,
     Variable,
     base_of,
@@ -55,10 +57,14 @@ LEFT_OUT = {
 
 @dataclass(frozen=True)
 class Frame:
-    """The areas, as `psuwalk.schemas.tables.frame.Areas` describes them, and what reading them involved."""
+    """The areas, as `psuwalk.schemas.tables.frame.Areas` describes them, and what reading them involved.
+
+    `domain_labels` has the label of each domain that `domain_label` gives one.
+    """
 
     areas: gpd.GeoDataFrame
     notes: list[Note]
+    domain_labels: dict[str, str] = field(default_factory=dict)
 
 
 def load_frame(settings: FrameSettings) -> Frame:
@@ -133,7 +139,7 @@ def _assemble(settings: FrameSettings, shapes: Cells | None) -> Frame:
     for file, matched in matches.items():
         if not own[file]:
             notes.append(Note("warning", f"{parts[file].name}: the design uses none of its columns."))
-        needed = [variable.key for variable in own[file] if variable.role != "name"]
+        needed = [variable.key for variable in own[file] if variable.role not in NAMES]
         incomplete = joined.filter(items=set(needed)).isna().any(axis=1).to_numpy()
         said = report_unmatched(matched, views[file], _amount(own[file]), sizes, incomplete, faults)
         parts[file].notes += said
@@ -146,6 +152,8 @@ def _assemble(settings: FrameSettings, shapes: Cells | None) -> Frame:
     levels = [joined.loc[areas.index, variable.key] for variable in variables if variable.role == "order"]
     if len(areas):
         notes += _put_in_order(areas, levels, parts[0].name)
+    named = next((joined.loc[areas.index, one.key] for one in variables if one.role == "domain_label"), None)
+    labels = label_domains(areas["domain"], settings.domain_label, named, parts[0].name)
     areas = areas.sort_values("area_id", ignore_index=True)
     if not areas["size"].sum() > 0:
         raise InputError(f'{parts[0].name}: the size, "{settings.size}", is zero in every area.')
@@ -154,7 +162,7 @@ def _assemble(settings: FrameSettings, shapes: Cells | None) -> Frame:
             f'{parts[0].name}: a domain is called "all", which the results use for all domains together. '
             "Give it another name."
         )
-    return Frame(areas, [note for part in parts.values() for note in part.notes] + notes)
+    return Frame(areas, [note for part in parts.values() for note in part.notes] + notes, labels)
 
 
 def _check_rows(part: Part, variables: Sequence[Variable], faults: list[str]) -> Part:

@@ -19,12 +19,13 @@ from psuwalk.schemas.settings.frame import AreaSource, FrameSettings, Rate
 from psuwalk.schemas.settings.names import stored_name
 
 Role = Literal[
-    "size", "count", "base", "rate", "category", "name", "boundary", "domain",
+    "size", "count", "base", "rate", "category", "name", "boundary", "domain", "domain_label",
     "longitude", "latitude", "order",
 ]  # fmt: skip
+NAMES: tuple[Role, ...] = ("name", "domain_label")
 COORDINATES: tuple[Role, ...] = ("longitude", "latitude")
 # An area may lack these, and one that is made of several rows has those of the first.
-DESCRIPTIVE: tuple[Role, ...] = ("name", *COORDINATES)
+DESCRIPTIVE: tuple[Role, ...] = (*NAMES, *COORDINATES)
 NUMERIC: tuple[Role, ...] = ("size", "count", "base", "rate")
 OWN_COLUMN: tuple[Role, ...] = ("count", "rate", "category")
 
@@ -51,6 +52,7 @@ def declared(settings: FrameSettings) -> list[tuple[Role, str]]:
     roles: dict[Role, Sequence[str | None]] = {
         "size": [settings.size],
         "name": [settings.name],
+        "domain_label": [settings.domain_label] if isinstance(settings.domain_label, str) else [],
         "boundary": [settings.boundary],
         "domain": [settings.domain],
         "longitude": [settings.longitude],
@@ -155,14 +157,14 @@ def read_values(part: Part, variables: Sequence[Variable], codes: Sequence[str],
     reader = Columns(part.cells, part.source, codes, faults, labels)
     by_file = [Columns(file, part.source, codes, faults, labels) for file in files_of(part.cells)]
     columns = {}
-    for variable in sorted(variables, key=lambda variable: variable.role == "name"):
+    for variable in sorted(variables, key=lambda variable: variable.role in NAMES):
         with collecting(faults):
             if variable.key in columns:
                 continue
             if variable.role in (*NUMERIC, *COORDINATES):
                 read = Columns.numbers if variable.role in NUMERIC else _coordinates
                 columns[variable.key] = pd.concat([read(one, variable.column, part.ids) for one in by_file])
-            elif variable.role == "name":
+            elif variable.role in NAMES:
                 columns[variable.key] = as_text(part.cells, variable.column)
             else:
                 columns[variable.key] = reader.labels(variable.column, optional=variable.role == "category")
