@@ -63,6 +63,10 @@ class CostSettings(Section):
         values = ", ".join(f"{name} = {PLACEHOLDERS[name]:g}" for name in names)
         return f"Costs rest on placeholder prices ({values}). Give your own under [costs]."
 
+    def without_distances(self) -> Self:
+        """These costs for a plain list, where it is not known how far a team moves, or whether it can."""
+        return self.model_copy(update={"new_team": 0.0, "reach_km": 0.0, "kilometre": 0.0})
+
     def with_compare_prices(self, new_psu_cost: float, kilometre_cost: float) -> Self:
         """These costs with the two prices that [compare] can also give, unless those are the placeholders."""
         prices = {"new_psu": new_psu_cost, "kilometre": kilometre_cost}

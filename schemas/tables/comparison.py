@@ -61,7 +61,10 @@ class _Travel(Table):
 
 
 class FieldworkTable(_Travel):
-    """What each scheme asks of the field, by domain, over all the years simulated."""
+    """What each scheme asks of the field, by domain, over all the years simulated.
+
+    Distances are missing for a plain list, and its cost is that of the new PSUs alone.
+    """
 
     scheme: str = pa.Field(description="The scheme or variant.")
     domain: str = pa.Field(description='The domain, or "all" for the whole population.')
@@ -72,11 +75,15 @@ class FieldworkTable(_Travel):
     )
     new_psus_error: float = _error()
     moved_km: float = pa.Field(
-        ge=0, description="The distance that strands move. In a fresh draw, each goes to its own next PSU."
+        ge=0,
+        nullable=True,
+        description="The distance that strands move. In a fresh draw, each goes to its own next PSU.",
     )
     moved_km_error: float = _error()
     matched_km: float = pa.Field(
-        ge=0, description="The distance if each stratum's teams share out its next PSUs so as to move least."
+        ge=0,
+        nullable=True,
+        description="The distance if each stratum's teams share out its next PSUs so as to move least.",
     )
     matched_km_error: float = _error()
     cost: float = pa.Field(
@@ -115,7 +122,7 @@ class EqualCostTable(Table):
     """Each scheme with as many PSUs as the design's own cost buys, in an average year and over all stages.
 
     Relative variances are over the one-year variance of the design as given, and are averaged over the
-    outcomes that it did not use and then over the domains.
+    outcomes that it did not use and then over the domains. Teams and kilometres are missing for a plain list.
     """
 
     scheme: str = pa.Field(
@@ -140,8 +147,12 @@ class EqualCostTable(Table):
     walk_pays_until_error: float = _error()
     psus: int = pa.Field(ge=0, description="The PSUs sampled, certainty PSUs included.")
     new_psus: float = pa.Field(ge=0, description="Those that were not in the sample the year before.")
-    new_teams: float = pa.Field(ge=0, description="Those that no team of the year before can take over.")
-    kilometres: float = pa.Field(ge=0, description="The distance that the teams that are kept move.")
+    new_teams: float = pa.Field(
+        ge=0, nullable=True, description="Those that no team of the year before can take over."
+    )
+    kilometres: float = pa.Field(
+        ge=0, nullable=True, description="The distance that the teams that are kept move."
+    )
     segments: float = pa.Field(ge=0, description="The segments drawn; 0 in a design without segments.")
     households: float = pa.Field(ge=0, description="The households sampled; 0 if whole PSUs are observed.")
     cost: float = pa.Field(

@@ -27,6 +27,10 @@ PRICED = {
 }
 """Each kind of work, and the name of its price."""
 CELLS_AT_ONCE = 500_000
+NO_DISTANCES = (
+    "A plain list has no distances, so travel and new teams are left out of the costs. That favours the "
+    "schemes that move far, and a fresh draw most. With frame.longitude and frame.latitude they would count."
+)
 
 Floats = NDArray[np.float64]
 Rows = NDArray[np.integer]
@@ -53,7 +57,8 @@ def count_work(rows: Rows, psus: pd.DataFrame, domains: pd.Index, costs: CostSet
     """The `psus`, `new_psus`, `new_teams` and `kilometres` of an average year, at [replicate, domain].
 
     `rows` holds positions in `psus` at [replicate, year, strand], as `simulate` gives them. `psus` has
-    `domain`, `probability`, `longitude` and `latitude`. Certainty PSUs keep their own teams.
+    `domain`, `probability`, `longitude` and `latitude`. Certainty PSUs keep their own teams. Without
+    positions, no kilometres and no new teams are counted after the first year.
     """
     replicates, years, _ = rows.shape
     strand_domain = domains.get_indexer(psus["domain"])[rows[0, 0]]
@@ -83,6 +88,10 @@ def _changes(before: Rows, after: Rows, position: tuple[Floats, Floats], reach_k
     for start in range(0, len(changed), step):
         cases = changed[start : start + step]
         origin, end = before[cases, :, None], after[cases, None, :]
+        second_hit = np.triu(after[cases, :, None] == end, 1).any(axis=1)
+        found[0, cases] = strands - ((origin == end).any(axis=1) | second_hit).sum(axis=1)
+        if np.isnan(longitude).all():
+            continue
         km = distance_km(longitude[origin], latitude[origin], longitude[end], latitude[end])
         within = km <= reach_km
         # A new team outweighs all the kilometres of a case, so the number kept is the most possible.
@@ -90,7 +99,5 @@ def _changes(before: Rows, after: Rows, position: tuple[Floats, Floats], reach_k
         ends = np.array([linear_sum_assignment(case)[1] for case in effort])
         moved = np.take_along_axis(km, ends[:, :, None], axis=2)[:, :, 0]
         kept = moved <= reach_km
-        second_hit = np.triu(after[cases, :, None] == end, 1).any(axis=1)
-        new_psus = strands - ((origin == end).any(axis=1) | second_hit).sum(axis=1)
-        found[:, cases] = new_psus, strands - kept.sum(axis=1), (moved * kept).sum(axis=1)
+        found[1:, cases] = strands - kept.sum(axis=1), (moved * kept).sum(axis=1)
     return found

@@ -43,6 +43,8 @@ def show_comparison(tables: Mapping[str, Sequence[Row]], design: dict[str, Any])
 def _show_equal_cost(rows: Sequence[Row], design: dict[str, Any]) -> None:
     households = any(row["households"] for row in rows)
     stages = "Over all stages" if households else "The first stage only (the design has no [households])"
+    costs = CostSettings(**design["costs"])
+    costs = costs.without_distances() if rows[0]["new_teams"] is None else costs
     budget = next(row["cost"] for row in rows if row["as_designed"])
     prices = ", at placeholder prices" * rows[0]["placeholder_prices"]
     results.print(f"\n{stages}, with the PSUs that {budget:,.0f} a year buys{prices}:\n")
@@ -59,12 +61,15 @@ def _show_equal_cost(rows: Sequence[Row], design: dict[str, Any]) -> None:
     )
     _say(
         "Variances are relative to one year of the design as given. The tables have each simulation error.",
-        CostSettings(**design["costs"]).caveat(segments=bool(design["segments"]), households=households),
+        costs.caveat(segments=bool(design["segments"]), households=households),
     )
     _say(*judge_walk(rows))
 
 
 def _show(rows: Sequence[Row], **columns: tuple[str, str]) -> None:
+    """A column that no scheme has, as travel in a plain list, is left out."""
+    columns = {key: column for key, column in columns.items() if any(row[key] is not None for row in rows)}
+
     def cells(row: Row) -> list[str]:
         return ["-" if row[key] is None else form.format(row[key]) for key, (_, form) in columns.items()]
 

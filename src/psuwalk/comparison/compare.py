@@ -77,6 +77,8 @@ def compare_schemes(
     }
     precision_table = figures.to_table(precision, {"domain": labels, "outcome": outcomes.names}, known)
     fieldwork_table = figures.to_table(work, {"domain": labels}, {})
+    if not design.has_distances:
+        fieldwork_table[["matched_km", "matched_km_error"]] = np.nan
     if list(domains) == ["all"]:
         precision_table = precision_table.drop_duplicates(["scheme", "outcome"], ignore_index=True)
         fieldwork_table = fieldwork_table.drop_duplicates("scheme", ignore_index=True)

@@ -14,7 +14,7 @@ from psuwalk.comparison.scoring import Scored
 from psuwalk.comparison.survey import Survey
 from psuwalk.comparison.tally import Field, pooled_truth, simulate_variants
 from psuwalk.comparison.variants import Design, Variant
-from psuwalk.costs import total_cost
+from psuwalk.costs import NO_DISTANCES, total_cost
 from psuwalk.errors import InputError, name_some, plural
 from psuwalk.indexes import any_index
 from psuwalk.notes import Note
@@ -72,6 +72,7 @@ def compare_at_equal_cost(
     design = Design(psus, strata, unit_graph, plan, stratification, walk, draw, seed, mapper)
     design = design.checked(settings.window)
     costs = costs.with_compare_prices(settings.new_psu_cost, settings.kilometre_cost)
+    costs = costs if design.has_distances else costs.without_distances()
     stages = plan_last_stages(design.psus, households, segments, ground)
     design, notes = _with_blocks(design, set(design.psus["domain"][np.isnan(stages.households)]))
     outcomes = design.outcomes(settings.outcomes)
@@ -105,7 +106,11 @@ def compare_at_equal_cost(
     caveat = costs.caveat(segments=bool(segments), households=survey.samples_households)
     known = known.assign(as_designed=summary["scheme"] == own.name, placeholder_prices=bool(caveat))
     notes += failures + _far_from_budget(scored, design.domains) + [Note("note", caveat)] * bool(caveat)
-    return EqualCost(summary.join(known), _precision_table(scored, design, df, settings.window), notes)
+    summary = summary.join(known)
+    if not design.has_distances:
+        summary[["new_teams", "kilometres", *summary.filter(like="walk_pays")]] = np.nan
+        notes.append(Note("warning", NO_DISTANCES))
+    return EqualCost(summary, _precision_table(scored, design, df, settings.window), notes)
 
 
 def _empty(table: type[Table]) -> pd.DataFrame:

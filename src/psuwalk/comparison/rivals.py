@@ -125,6 +125,8 @@ def group_neighbours(psus: pd.DataFrame, graph: Graph, members: int) -> NDArray[
     first, second = links.first[usable], links.second[usable]
     ids = psus["unit_id"].rank().to_numpy()
     km = distance_km(x[first], y[first], x[second], y[second]).round(6)
+    if "list_order" in psus:
+        km = np.abs(psus["list_order"].to_numpy()[first] - psus["list_order"].to_numpy()[second])
     order = np.lexsort((np.maximum(ids[first], ids[second]), np.minimum(ids[first], ids[second]), km))
     group, inside = np.arange(len(psus)), [[unit] for unit in range(len(psus))]
     for leftovers in (False, True):

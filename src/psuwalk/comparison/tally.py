@@ -154,13 +154,16 @@ class Field:
         return of(pool(totals, window), pool(chances, window))
 
     def work(self, rows: Rows) -> Sums:
-        """The PSUs opened and the distances moved over all years, at [replicate, domain]."""
+        """The PSUs opened and the distances moved over all years, at [replicate, domain].
+
+        Without positions the moved distance is missing, and none is matched.
+        """
         replicates, years, _ = rows.shape
         before, after = rows[:, :-1], rows[:, 1:]
         longitude, latitude = self._position
         moved = distance_km(longitude[before], latitude[before], longitude[after], latitude[after])
         matched = np.zeros(before.shape)
-        for own in self._stratum_strands:
+        for own in () if np.isnan(longitude).all() else self._stratum_strands:
             origins, ends = (side[:, :, own].reshape(-1, len(own)) for side in (before, after))
             matched[:, :, own[0]] = matched_km(origins, ends, longitude, latitude).reshape(replicates, -1)
         opened = sum(

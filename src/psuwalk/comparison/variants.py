@@ -69,7 +69,7 @@ class Design:
             raise InputError("Every sampled PSU is a certainty PSU, so all schemes give the same sample.")
         psus = self.psus.sort_values("unit_id", ignore_index=True)
         unplaced = psus.reindex(columns=["longitude", "latitude"]).isna().any(axis=1)
-        if unplaced.any():
+        if unplaced.any() and self.has_distances:
             offenders = list_offenders(psus.loc[unplaced, "unit_id"].tolist())
             raise InputError(f"A comparison of travel needs each PSU's longitude and latitude:\n{offenders}")
         draw = self.draw.model_copy(update={"years": max(self.draw.years, window)})
@@ -80,6 +80,11 @@ class Design:
         years = range(self.draw.first_year, self.draw.first_year + self.draw.years)
         used = ["size", *self.stratification.variables, *self.walk.variables, *self.draw.sort_by]
         return read_outcomes(self.psus, patterns, years, used)
+
+    @property
+    def has_distances(self) -> bool:
+        """Whether the PSUs are more than a plain list."""
+        return "list_order" not in self.psus
 
     @property
     def domains(self) -> pd.Index:

@@ -31,17 +31,36 @@ def tradeoff_section(contents: Contents) -> Section:
         "draw's, and travel is its kilometres as a share of the fresh draw's. Higher and further left is "
         "better. A walk that avoids returning to a PSU can gain more than 100%."
     )
+    if not has_distances(contents):
+        lead = (
+            "Here all schemes have the same number of PSUs, and observe them whole. Gain is a scheme's fall "
+            "in pooled variance as a share of a fresh draw's. A plain list has no distances, so travel is "
+            "left out."
+        )
     if contents.is_whole:
         own = contents.tables["comparison"]
         tables = [_summary(contents), *([_domains(contents, by_domain)] if contents.has_domains else [])]
     else:
         own, tables = by_domain, []
+    if not has_distances(contents):
+        return Section("tradeoff", "Precision with the same number of PSUs", lead, [*tables])
     if contents.has_domains:
         background, each = by_domain.assign(tip=by_domain["domain"]), "domain"
     else:
         background, each = _fair_outcomes(contents).assign(tip=lambda rows: rows["outcome"]), "outcome"
     chart = _chart(contents, own, background, each)
     return Section("tradeoff", "Precision against travel", lead, [chart, *tables])
+
+
+def has_distances(contents: Contents) -> bool:
+    return "list_order" not in contents.psus
+
+
+def price_caveat(contents: Contents) -> str:
+    """What to say of the prices that enter the costs."""
+    design = contents.design
+    costs = design.costs if has_distances(contents) else design.costs.without_distances()
+    return costs.caveat(segments=bool(design.segments), households=bool(design.households or design.segments))
 
 
 def _in_domains(contents: Contents, name: str) -> pd.DataFrame:
@@ -125,7 +144,7 @@ def _summary(contents: Contents) -> Table:
     columns = [
         scheme_column(rows),
         with_errors("Gain", rows, "gain", _share),
-        with_errors("Travel", rows, "travel_share", _share),
+        *[with_errors("Travel", rows, "travel_share", _share)] * has_distances(contents),
         with_errors("Pooled variance", rows, "relative_pooled_variance", _ratio),
         with_errors("One-year variance", rows, "relative_one_year_variance", _ratio),
         with_errors("Variance of change", rows, "relative_change_variance", _ratio),
@@ -146,7 +165,7 @@ def _domains(contents: Contents, by_domain: pd.DataFrame) -> Table:
     for scheme in walks[:3] or ["fresh"]:
         rows = by_domain[by_domain["scheme"] == scheme].set_index("domain").reindex(contents.domains)
         columns.append(with_errors(f"Gain: {name_scheme(scheme)}", rows, "gain", _share))
-        if not scheme.startswith("fixed"):
+        if has_distances(contents) and not scheme.startswith("fixed"):
             columns.append(with_errors("Travel", rows, "travel_share", _share))
             marks = {"ring": rows["travel_share"], "dot": rows["gain"]}
             columns.append(plot_column(marks, Axis.over([0, 1, *pd.concat(marks)], steps=3, as_percent=True)))
@@ -154,9 +173,8 @@ def _domains(contents: Contents, by_domain: pd.DataFrame) -> Table:
         "Gains are means over outcomes, and their errors upper bounds. A dash marks a domain where a fresh "
         "draw gains nothing measurable."
     )
-    return Table(
-        "By domain", columns, "comparison_precision", note, key=[("dot", "gain"), ("ring", "travel")]
-    )
+    key = [("dot", "gain"), ("ring", "travel")] * has_distances(contents)
+    return Table("By domain", columns, "comparison_precision", note, key=key)
 
 
 def outcomes_section(contents: Contents) -> Section:
@@ -215,6 +233,13 @@ def cost_section(contents: Contents) -> Section:
         f"opening a PSU that was not in the sample the year before, and {price('kilometre')} for each "
         "matched kilometre. It is only a part of the full cost."
     )
+    if not has_distances(contents):
+        del columns[4:7]
+        lead = (
+            f"Totals over {simulated_years(contents)} years. The cost of changing counts {price('new_psu')} "
+            "for opening a PSU that was not in the sample the year before. A plain list has no distances, so "
+            "travel is left out."
+        )
     return Section(
         "cost",
         "Fieldwork with the same number of PSUs",
@@ -245,7 +270,7 @@ def describe_schemes(contents: Contents) -> list[str]:
                 f"That is for estimates that pool {design.compare.window} years"
                 f"{' in an average domain' * contents.has_domains}, "
                 + ("over all stages." if households else "at the first stage only."),
-                design.costs.caveat(segments=bool(design.segments), households=households),
+                price_caveat(contents),
             )
         )
     found = []

@@ -3,7 +3,14 @@
 from functools import partial
 
 from psuwalk.report.blocks import Column, Section, Table, plot_column
-from psuwalk.report.comparison import ERRORS, scheme_column, simulated_years, with_errors
+from psuwalk.report.comparison import (
+    ERRORS,
+    has_distances,
+    price_caveat,
+    scheme_column,
+    simulated_years,
+    with_errors,
+)
 from psuwalk.report.contents import Contents
 from psuwalk.report.schemes import paying_prices
 from psuwalk.report.wording import exact, listed, number, percent, sentences
@@ -22,7 +29,7 @@ def equal_cost_section(contents: Contents) -> Section | None:
         "Each PSU keeps its take of households, and the variances are those over all stages."
         if households
         else "The design has no [households], so the variances are those of the first stage only.",
-        design.costs.caveat(segments=bool(design.segments), households=households),
+        price_caveat(contents),
     )
     tables = [_precision(contents), _work(contents, households)] if contents.is_whole else []
     return Section("equal-cost", "At equal cost", lead, [*tables, _outcomes(contents)])
@@ -44,11 +51,14 @@ def _precision(contents: Contents) -> Table:
     note = sentences(
         "Variances are relative to one year of the design as given.",
         contents.has_domains and "All but that for the whole are those of an average domain.",
-        f"A new team now costs {exact(contents.design.costs.price('new_team'))}"
+        has_distances(contents)
+        and f"A new team now costs {exact(contents.design.costs.price('new_team'))}"
         f"{', a placeholder' * (contents.design.costs.new_team is None)}. Prices far from that are rough.",
         ERRORS,
     )
-    return Table("Precision at equal cost", columns, "equal_cost", note)
+    return Table(
+        "Precision at equal cost", columns if has_distances(contents) else columns[:-1], "equal_cost", note
+    )
 
 
 def _work(contents: Contents, households: bool) -> Table:
@@ -57,7 +67,11 @@ def _work(contents: Contents, households: bool) -> Table:
     titles |= {"segments": "Segments"} if contents.design.segments else {}
     titles |= {"households": "Households"} if households else {}
     titles |= {"cost": "Cost", "cost_of_same_psus": "Cost with the design's number of PSUs"}
-    columns = [Column(title, list(map(number, rows[name]))) for name, title in titles.items()]
+    columns = [
+        Column(title, list(map(number, rows[name])))
+        for name, title in titles.items()
+        if rows[name].notna().any()
+    ]
     note = sentences(
         f"An average year of {simulated_years(contents)}; in the first, all PSUs and teams are new.",
         "PSUs come in whole numbers, so the costs differ a little. The variances are adjusted for that.",
@@ -105,6 +119,7 @@ def describe_simulation(contents: Contents) -> str:
         any(scheme.startswith("fixed_deep") for scheme in schemes)
         and "A fixed design with so many per stratum has as many PSUs in each domain, but is stratified "
         "anew.",
-        "Distances are between the PSUs' centres. Simulation errors come from a jackknife over groups of "
-        "samples, and do not cover what another seed would do to the strata.",
+        has_distances(contents) and "Distances are between the PSUs' centres.",
+        "Simulation errors come from a jackknife over groups of samples, and do not cover what another seed "
+        "would do to the strata.",
     )

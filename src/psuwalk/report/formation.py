@@ -41,6 +41,10 @@ def formation_section(contents: Contents) -> Section | None:
         else "None is split.",
         len(rows) > 1 and "The table shows what each method makes of the same areas.",
     )
+    if rows["reock"].isna().all():
+        lead += " Without polygons, their shapes are not measured."
+        if len(rows) == 1:
+            return Section("formation", "Forming the PSUs", lead, [])
     return Section("formation", "Forming the PSUs", lead, [_table(rows, len(boundaries) > 1)])
 
 
@@ -52,6 +56,7 @@ def _table(rows: pd.DataFrame, several_boundaries: bool) -> Table:
     ]
     if rows["split_share"].any():
         columns.append(plot_column({"bar": rows["split_share"]}, steps=3, as_percent=True))
+    shaped = rows["reock"].notna().any()
     metrics = {
         "Holes per PSU": ("holes", 3),
         "Reock": ("reock", 3),
@@ -62,7 +67,7 @@ def _table(rows: pd.DataFrame, several_boundaries: bool) -> Table:
     columns += [
         Column(title, [number(value, decimals) for value in rows[name]])
         for title, (name, decimals) in metrics.items()
-        if rows[name].notna().any()
+        if rows[name].notna().any() and (shaped or name == "mean_rank")
     ]
     if rows["between_unit_variance"].notna().any():
         columns.insert(
@@ -79,9 +84,11 @@ def _table(rows: pd.DataFrame, several_boundaries: bool) -> Table:
         columns if len(rows) > 1 else columns[1:],
         "formation",
         note=sentences(
-            "Reock, Polsby-Popper and convex hull measure compactness from 0 to 1, and more is better.",
+            shaped
+            and "Reock, Polsby-Popper and convex hull measure compactness from 0 to 1, and more is better.",
             len(rows) > 1
-            and "For splits, holes, variance and rank, less is better. The row in bold is the one used.",
+            and f"For splits, {'holes, ' if shaped else ''}variance and rank, less is better. "
+            "The row in bold is the one used.",
         ),
         row_attributes=[{"class": "chosen"} if final else {} for final in rows["final"]],
     )

@@ -61,6 +61,8 @@ def judge_walk(rows: Iterable[Row]) -> list[str]:
         lines.append(
             f"The walk's variance of year-to-year change is {significant(times, 2)} times that of fixed PSUs."
         )
+    if not known(best.get("new_teams", 0)):
+        return [*lines, "That leaves out travel and new teams, since a plain list has no distances."]
     return [*lines, _break_even(rivals)]
 
 
@@ -97,7 +99,7 @@ def _break_even(rivals: list[Row]) -> str:
 def paying_prices(row: Row) -> str:
     """The prices of a new team at which the walk beats this row's scheme, for a table's cell."""
     start, end = row["walk_pays_from"], row["walk_pays_until"]
-    if not known(row["over_walk"]):
+    if not (known(row["over_walk"]) and known(row.get("new_teams", 0))):
         return ""
     if not known(start):
         return "none"
