@@ -9,7 +9,14 @@ from psuwalk.tasks.job import Job
 from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
-WRITES = {"estimates": Use.REPORT, "analysis": Use.FOLDER, "replication": Use.FOLDER, "labels": Use.FOLDER}
+WRITES = {
+    "estimates": Use.REPORT,
+    "analysis": Use.FOLDER,
+    "replication": Use.FOLDER,
+    "labels": Use.FOLDER,
+    "weighting": Use.REPORT,
+    "response_rates": Use.REPORT,
+}
 
 
 @stage(
@@ -52,15 +59,19 @@ def _estimate(job: Job, prefix: str, covered_only: bool) -> Artifact:
             seed=seed,
             segments=field,
             controls=inputs.controls,
+            household_controls=inputs.household_controls,
             covered_only=covered_only,
             psus=psus,
         )
+    further = {"labels": result.labels, "response_rates": result.response_rates}
+    if (result.weighting["step"] != "base").any():
+        further["weighting"] = result.weighting
     return job.keep(
         [*notes, *result.notes],
         estimates=result.estimates,
         analysis=result.analysis,
         replication=result.replication,
-        **({"labels": result.labels} if len(result.labels) else {}),
+        **{name: table for name, table in further.items() if len(table)},
     )
 
 

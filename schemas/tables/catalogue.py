@@ -15,6 +15,7 @@ from psuwalk.schemas.tables import (
     selection,
     stratification,
     walk,
+    weighting,
 )
 from psuwalk.schemas.tables.table import Table
 
@@ -85,6 +86,8 @@ TABLES: dict[str, type[Table]] = {
     "associations": estimation.AssociationsTable,
     "analysis": estimation.AnalysisTable,
     "replication": estimation.ReplicationTable,
+    "weighting": weighting.WeightingTable,
+    "response_rates": weighting.ResponseRatesTable,
     "labels": estimation.LabelsTable,
     "comparison": comparison.SummaryTable,
     "comparison_precision": comparison.PrecisionTable,

@@ -9,6 +9,7 @@ from cyclopts import Parameter
 from psuwalk.cli.coding import AS_GIVEN, Coding, Repeated
 from psuwalk.cli.reading import AS_FOUND, Reading, show_unused
 from psuwalk.cli.terminal import show_notes, show_table, split_names
+from psuwalk.cli.weighting import OPTIONS, UNADJUSTED, Weighting
 from psuwalk.cli.writing import check_files
 from psuwalk.errors import InputError
 
@@ -128,19 +129,13 @@ class Wanted:
         }
 
 
-@Parameter(name="*", group="Weights and variance")
+@Parameter(name="*", group="Variance")
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """How the weights are adjusted and the variance is estimated.
+    """How the variance is estimated.
 
     Parameters
     ----------
-    responded
-        The column that holds 1 for a respondent and 0 for a nonrespondent, to adjust for nonresponse.
-    classes
-        The columns whose combinations are the nonresponse classes.
-    controls
-        A file of control totals: a column "total", and columns that define its cells. Repeat it to rake.
     variance
         Linearisation, with any correction that the design's columns allow or with replacement; or a method
         of replication, with the adjustments repeated in each replicate.
@@ -160,9 +155,6 @@ class Method:
         The multiplier of their squared deviations: one for all, or one for each. The jackknife needs it.
     """
 
-    responded: str | None = None
-    classes: str | None = None
-    controls: Repeated = ()
     variance: Literal["corrected", "with_replacement", "jackknife", "bootstrap", "fay"] = "corrected"
     one_psu_strata: Literal["adjust", "grand_mean", "average", "certainty", "refuse"] = "adjust"
     replicates: int = 500
@@ -173,17 +165,7 @@ class Method:
 
     def settings(self) -> dict[str, Any]:
         """These options as settings."""
-        if self.classes and not self.responded:
-            raise InputError("--classes needs --responded.")
-        settings: dict[str, Any] = {
-            "controls": self.controls,
-            "one_psu_strata": self.one_psu_strata,
-            "variance": self.variance,
-        }
-        settings |= {
-            "nonresponse": self.responded
-            and {"responded": self.responded, "classes": split_names(self.classes)}
-        }
+        settings: dict[str, Any] = {"one_psu_strata": self.one_psu_strata, "variance": self.variance}
         if self.variance in ("corrected", "with_replacement"):
             if self.replicate_weights:
                 raise InputError(
@@ -222,6 +204,7 @@ def estimate(
     columns: Columns = NO_COLUMNS,
     wanted: Wanted = NOTHING,
     coding: Coding = AS_GIVEN,
+    weighting: Weighting = UNADJUSTED,
     method: Method = LINEARISED,
     seed: int = 0,
     out: Path | None = None,
@@ -254,8 +237,11 @@ def estimate(
     from psuwalk.files import read_header
     from psuwalk.files.cells import find_columns
 
-    settings = _validate(wanted.settings() | coding.settings() | method.settings())
-    check_files([data, *map(Path, method.controls)], [out, weights_out])
+    settings = _validate(wanted.settings() | coding.settings() | weighting.settings() | method.settings())
+    check_files(
+        [data, *map(Path, weighting.controls + weighting.household_controls)],
+        [out, weights_out, weighting.steps_out, weighting.rates_out],
+    )
     patterns = split_names(method.replicate_weights)
     strata = split_names(columns.stratum)
     if len(strata) > 1 and find_columns(str(columns.stratum), read_header(reading.source(data))):
@@ -269,11 +255,12 @@ def estimate(
         numbers=numbers,
         optional_numbers=[weight, *patterns],
         codes=list(filter(None, [columns.year])),
-        keep_others=bool(settings.controls or weights_out),
+        keep_others=bool(weighting.controls or weighting.household_controls or weights_out),
         catalogue=coding.catalogue,
     )
     controls, notes = read_controls(settings.controls)
-    show_notes(file.notes + notes)
+    households, further = read_controls(settings.person.household_controls if settings.person else [])
+    show_notes(file.notes + notes + further)
     show_unused(file.name, file.header, stratum=columns.stratum, psu=columns.psu, year=columns.year)
     named = {weight, *ids, *numbers, columns.year}.union(*given_columns(settings))
     replicates = [
@@ -287,9 +274,11 @@ def estimate(
         **design,
         replicate_weights=method.supplied(replicates),
         controls=controls,
+        household_controls=households,
         seed=seed,
     )
     show_notes([note for note in result.notes if weights_out or not note.message.startswith(RENAMED)])
+    weighting.show(result)
     table = _by_domain(result.estimates, settings)
     if weights_out is not None:
         show_notes(write_analysis(result.analysis, weights_out, labels_from_table(result.labels)))
@@ -320,6 +309,7 @@ def _validate(values: dict[str, Any]) -> "EstimationSettings":
         faults = []
         for fault in error.errors():
             name = "rho" if "rho" in fault["loc"] else str(next(iter(fault["loc"]), "one-psu-strata"))
+            name = OPTIONS.get(fault["loc"][:2]) or OPTIONS.get(fault["loc"][:1], name)
             faults.append(f"--{options.get(name, name)}: {fault['msg'].removeprefix('Value error, ')}")
         raise InputError("\n".join(dict.fromkeys(faults))) from None
 

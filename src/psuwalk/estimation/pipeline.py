@@ -7,7 +7,10 @@ from typing import Any
 import pandas as pd
 
 from psuwalk.estimation.step1_answers import Answers, answers_from_responses, answers_from_table
-from psuwalk.estimation.step2_weights import plan_adjustments, weigh
+from psuwalk.estimation.step2_weights import Controls, plan_adjustments, weigh
+from psuwalk.estimation.step2_weights.households import divide_statistics
+from psuwalk.estimation.step2_weights.response_rates import no_response_rates, response_rates
+from psuwalk.estimation.step2_weights.step_table import join_steps, list_steps, warn_of_extremes
 from psuwalk.estimation.step3_units import arrange_units
 from psuwalk.estimation.step4_estimates import estimate_breakdowns
 from psuwalk.estimation.step5_tables import Estimates, join_windows, no_estimates, tabulate
@@ -17,21 +20,42 @@ from psuwalk.schemas.settings.estimation import EstimationSettings
 
 
 def estimate_answers(
-    answers: Answers, settings: EstimationSettings, controls: Mapping[str, pd.DataFrame] | None, seed: int
+    answers: Answers,
+    settings: EstimationSettings,
+    controls: Controls | None,
+    seed: int,
+    household_controls: Controls | None = None,
+    year_column: str | None = "year",
 ) -> Estimates:
-    """Steps 2 to 5. Each year is adjusted on its own, and each window has its own variance units."""
+    """Steps 2 to 5. Each year is adjusted on its own, and each window has its own variance units.
+
+    `year_column` is what the user calls the years, or None if there are none.
+    """
     if not answers.windows:
-        return no_estimates(answers.notes)
+        return replace(
+            no_estimates(answers.notes), weighting=join_steps([]), response_rates=no_response_rates()
+        )
     survey = answers.survey.in_years({year for window in answers.windows for year in window.span})
-    adjustments = plan_adjustments(survey.columns, survey.year, settings.nonresponse, controls or {})
-    tables = []
+    adjustments = plan_adjustments(survey, settings, controls or {}, household_controls, year_column)
+    asked = divide_statistics(answers.statistics, settings, year_column)
+    tables, steps = [], []
     for window in answers.windows:
         weighted = weigh(survey, adjustments, window)
         units = arrange_units(weighted, settings, seed)
-        breakdowns = estimate_breakdowns(weighted, units, answers.statistics, settings)
+        breakdowns = estimate_breakdowns(weighted, units, asked.others, settings)
+        if weighted.households is not None:
+            own = replace(units, replicates=units.household_replicates)
+            breakdowns += estimate_breakdowns(weighted.households, own, asked.of_households, asked.settings)
         tables.append(tabulate(weighted, units, breakdowns, settings))
-    result = join_windows(replace(answers, survey=survey), adjustments.responded, tables, settings)
-    return add_labels(result, answers.labels, settings)
+        steps.append(list_steps(weighted))
+    weighting = join_steps(steps)
+    extremes = warn_of_extremes(weighting, scaled=survey.scaled, dated=year_column is not None)
+    notes = [*answers.notes, *adjustments.notes, *extremes, *asked.notes]
+    result = join_windows(
+        replace(answers, survey=survey, notes=notes), adjustments.responded, tables, settings
+    )
+    rates = response_rates(survey, adjustments.responded, settings)
+    return add_labels(replace(result, weighting=weighting, response_rates=rates), answers.labels, settings)
 
 
 @any_index
@@ -44,6 +68,7 @@ def estimate_survey(
     seed: int = 0,
     segments: pd.DataFrame | None = None,
     controls: Mapping[str, pd.DataFrame] | None = None,
+    household_controls: Mapping[str, pd.DataFrame] | None = None,
     covered_only: bool = False,
     psus: pd.DataFrame | None = None,
 ) -> Estimates:
@@ -53,7 +78,7 @@ def estimate_survey(
     ----------
     responses
         A row for each respondent (and nonrespondent, if those are adjusted for), with the columns that
-        `settings.responses` names. An ineligible case has a row too, with a weight of 0.
+        `settings.responses` names. An ineligible case has a row too, with its code or a weight of 0.
     sample, strata
         The drawn PSUs and their strata. Across a redesign, both have a column `period`, and the sample
         keeps the `predecessor_id` that `carry_over` gave it.
@@ -63,6 +88,8 @@ def estimate_survey(
         The field file, if the design has segments or households.
     controls
         Tables of control totals, under the names by which messages are to call them.
+    household_controls
+        Those that count households, where `settings.person` makes `controls` count persons.
     covered_only
         Pass over years of the sample that have no responses yet. Windows that are named still need theirs.
     psus
@@ -71,7 +98,8 @@ def estimate_survey(
     """
     answers = answers_from_responses(responses, sample, strata, settings, segments, covered_only)
     answers = replace(answers, survey=replace(answers.survey, psus=psus))
-    return estimate_answers(answers, settings, controls, seed)
+    year = settings.responses.year if settings.responses else "year"
+    return estimate_answers(answers, settings, controls, seed, household_controls, year)
 
 
 @any_index
@@ -89,6 +117,7 @@ def estimate_table(
     segment_population: str | None = None,
     replicate_weights: Mapping[str, float] | Sequence[str] | None = None,
     controls: Mapping[str, pd.DataFrame] | None = None,
+    household_controls: Mapping[str, pd.DataFrame] | None = None,
     seed: int = 0,
 ) -> Estimates:
     """Estimate what the settings ask for. The arguments up to `segment_population` name columns of `data`.
@@ -116,6 +145,8 @@ def estimate_table(
         For the bootstrap and Fay's method, a list of the columns is enough.
     controls
         Tables of control totals, under the names by which messages are to call them.
+    household_controls
+        Those that count households, where `settings.person` makes `controls` count persons.
     seed
         For bootstrap replicates.
     """
@@ -125,4 +156,4 @@ def estimate_table(
     listed: Any = stratum if isinstance(stratum, list | tuple) else [stratum]
     strata = [name for name in dict.fromkeys(listed) if name is not None]
     answers = answers_from_table(data, settings, weight, strata, names, replicate_weights or {})
-    return estimate_answers(answers, settings, controls, seed)
+    return estimate_answers(answers, settings, controls, seed, household_controls, year)

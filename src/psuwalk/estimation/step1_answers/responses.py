@@ -7,6 +7,7 @@ import pandas as pd
 
 from psuwalk.errors import InputError, name_some, plural, raise_faults
 from psuwalk.estimation.coding import Classes, name_rows, number, one_of_each, spell_all
+from psuwalk.estimation.dispositions import responded, stands_for_others
 from psuwalk.estimation.faults import (
     as_numbers,
     refuse,
@@ -185,7 +186,7 @@ def _build_survey(
         )
         within = within / rate
     kept = within > 0
-    partial = kept & ((within != 1) | ~_responded(responses, settings))
+    partial = kept & ((within != 1) | stands_for_others(responses, settings))
     subsampled = np.bincount(piece, partial, len(pieces)) > 0
     clusters = None if columns.segment is None else responses[columns.segment]
     cells, cell = _list_cells(pieces, piece, subsampled, clusters)
@@ -242,12 +243,6 @@ def _list_cells(
     return cells.assign(name=cells["name"].mask(inside, names)), cell[: len(piece)]
 
 
-def _responded(responses: pd.DataFrame, settings: EstimationSettings) -> np.ndarray:
-    if settings.nonresponse is None:
-        return np.ones(len(responses), dtype=bool)
-    return as_numbers(responses[settings.nonresponse.responded]) == 1
-
-
 def _doubled_weight_notes(factors: pd.Series, pieces: pd.DataFrame) -> list[Note]:
     """Warn if the further factor looks like the whole weight within the PSU, which the field file gives."""
     chance = (pieces["segment_probability"] * pieces["household_rate"]).to_numpy()
@@ -262,7 +257,7 @@ def _doubled_weight_notes(factors: pd.Series, pieces: pd.DataFrame) -> list[Note
 
 def _silent_psus(survey: Survey, covered: set[int], settings: EstimationSettings) -> Iterator[Note]:
     cells = survey.cells.assign(
-        respondents=np.bincount(survey.cell, _responded(survey.context, settings), len(survey.cells))
+        respondents=np.bincount(survey.cell, responded(survey.context, settings), len(survey.cells))
     )
     counts = cells[cells["year"].isin(covered)].groupby(["year", "psu"])["respondents"].sum()
     silent = [f"{psu} in {year}" for year, psu in counts.index[counts == 0]]

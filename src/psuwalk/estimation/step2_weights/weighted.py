@@ -5,24 +5,55 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
-from psuwalk.estimation.coding import count_codes
 from psuwalk.estimation.step1_answers import Survey
-from psuwalk.estimation.step2_weights.adjustments import Adjustments
+from psuwalk.estimation.step2_weights.adjustments import Adjustments, Tilt
+from psuwalk.estimation.step2_weights.chain import Chain, Taken, carry_out
 from psuwalk.estimation.windows import Window, Years
-from psuwalk.sampling.sums import Matrix, cross_totals, divide, summing_matrix
+from psuwalk.sampling.sums import Matrix, as_array, cross_totals
 
 
-def weigh(survey: Survey, adjustments: Adjustments, window: Window) -> "Weighted":
-    """The rows of the window's years, each weighted for its own year."""
-    own = survey.in_years(window.span)
-    if own is not survey:
-        adjustments = adjustments.take(np.isin(survey.year, window.span))
-    if not adjustments:
-        return Weighted(window, own, adjustments, own.weight, own.weight)
-    responding, final = (each[adjustments.pattern, 0] for each in adjustments.factors(own.weight[:, None]))
-    return Weighted(window, own, adjustments, own.weight * responding, own.weight * final)
+@dataclass(frozen=True)
+class Year:
+    """One year's part of a window's weights."""
+
+    year: int
+    rows: np.ndarray
+    chain: Chain | None
+    taken: list[Taken]
+    """From the base weights to the final ones."""
+
+
+def weigh(
+    survey: Survey,
+    adjustments: Adjustments,
+    window: Window,
+    tilt: Callable[[Survey, Window, np.ndarray], Tilt | None] | None = None,
+) -> "Weighted":
+    """The rows of the window's years, each weighted for its own year.
+
+    `tilt` is given those rows, the window, and which of the rows responded.
+    """
+    own, inside = survey.in_years(window.span), np.isin(survey.year, window.span)
+    tilted = None if tilt is None else tilt(own, window, adjustments.responded[inside])
+    return _weigh(own, adjustments.within(window.span, inside, tilted), window)
+
+
+def _weigh(survey: Survey, adjustments: Adjustments, window: Window) -> "Weighted":
+    starts = {"base": survey.weight}
+    if adjustments.tilt is not None:
+        factors = adjustments.tilt.factors(np.ones((len(survey.cells), 1)))[:, 0]
+        starts["frame"] = survey.weight * factors[survey.cell]
+    years, final = [], np.empty(len(survey.cell))
+    for year, plan in adjustments.years.items():
+        rows = np.flatnonzero(survey.year == year)
+        first = [Taken(name, weights[rows], []) for name, weights in starts.items()]
+        chain, taken = carry_out(plan, first[-1].weights)
+        years.append(Year(year, rows, chain, first + taken))
+        final[rows] = years[-1].taken[-1].weights
+    households = None if adjustments.households is None else _weigh(survey, adjustments.households, window)
+    return Weighted(window, survey, adjustments, years, final, households)
 
 
 @dataclass(frozen=True)
@@ -32,10 +63,15 @@ class Weighted:
     window: Window
     survey: Survey
     adjustments: Adjustments
-    responding: np.ndarray
-    """The weights after the adjustment for nonresponse."""
+    years: list[Year]
     final: np.ndarray
-    """The weights after raking too."""
+    households: "Weighted | None"
+    """Where these are the weights of chosen persons, those of their households."""
+
+    @property
+    def tilt(self) -> Tilt | None:
+        """The factors that came before every other step, if any did."""
+        return self.adjustments.tilt
 
     def shares(self, side: Years) -> np.ndarray:
         """Each cell's year's share in an estimate that pools these years; 0 for the other years."""
@@ -46,6 +82,23 @@ class Weighted:
         """The number in each cell."""
         return np.bincount(self.survey.cell, self.adjustments.responded, len(self.survey.cells))
 
+    @cached_property
+    def chains(self) -> list[tuple[np.ndarray, Chain, slice]]:
+        """The rows and the chain of each year that has steps, and where its patterns lie in `pattern`."""
+        found, start = [], 0
+        for year in self.years:
+            if year.chain is not None:
+                found.append((year.rows, year.chain, slice(start, start := start + year.chain.patterns)))
+        return found
+
+    @cached_property
+    def pattern(self) -> np.ndarray:
+        """Each row's pattern, numbered through all the years. Either every year has steps, or none has."""
+        pattern = np.zeros(len(self.final), dtype=np.intp)
+        for rows, chain, own in self.chains:
+            pattern[rows] = own.start + chain.pattern
+        return pattern
+
     def fixed_totals(self, rows: np.ndarray, values: np.ndarray, group: np.ndarray, groups: int) -> Matrix:
         """The weighted totals [cell, group] of the values in these rows."""
         return cross_totals(
@@ -55,64 +108,17 @@ class Weighted:
     def allow_for_adjustments(
         self, totals: Matrix, rows: np.ndarray, values: np.ndarray, group: np.ndarray
     ) -> Matrix:
-        """Turn `fixed_totals` into each cell's part in the error of the adjusted estimate.
-
-        Raking leaves only the residuals from a regression on the post-strata, fitted with the weights
-        before raking. Nonresponse adjustment passes each class's mean from its respondents to all its cases.
-        """
-        if not self.adjustments:
-            return totals
-        pattern, patterns = self.adjustments.pattern[rows], len(self.adjustments.examples)
-
-        def by_pattern(weights: np.ndarray) -> Matrix:
-            return cross_totals(pattern, patterns, group, totals.shape[1], weights[rows] * values)
-
-        pattern_totals = by_pattern(self.final)
-        if self.adjustments.margins:
-            fitted = self._regression(by_pattern(self.responding))
-            totals = totals - self._final_by_pattern @ fitted
-            pattern_totals = pattern_totals - self._final_by_pattern.sum(axis=0)[:, None] * fitted
-        if self.adjustments.classes is not None:
-            shifted, average = self._nonresponse
-            totals = totals + shifted @ (average @ pattern_totals)
-        return totals
+        """Turn `fixed_totals` into each cell's part in the error of the adjusted estimate."""
+        if self.chains and self._equations is not None:
+            patterns, weighted = self.chains[-1][2].stop, self.final[rows] * values
+            by_pattern = cross_totals(self.pattern[rows], patterns, group, totals.shape[1], weighted)
+            found = [each for _, chain, own in self.chains for each in chain.coefficients(by_pattern[own])]
+            totals = as_array(totals) - self._equations @ np.vstack(found)
+        return totals if self.tilt is None else self.tilt.allow_for(totals)
 
     @cached_property
-    def _final_by_pattern(self) -> sparse.csr_array:
-        return sparse.csr_array((self.final, (self.survey.cell, self.adjustments.pattern)), shape=self._shape)
-
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return len(self.survey.cells), len(self.adjustments.examples)
-
-    @cached_property
-    def _regression(self) -> Callable[[Matrix], np.ndarray]:
-        """From weighted totals [pattern, group] to fitted values [pattern, group]."""
-        adjustments = self.adjustments
-        indicators = sparse.vstack(
-            [
-                summing_matrix(margin.classes.codes[adjustments.examples], len(margin.totals))
-                for margin in adjustments.margins
-            ],
-            format="csr",
-        )
-        mass = np.bincount(adjustments.pattern, self.responding)
-        scaled = sparse.diags_array(divide(1.0, np.sqrt(indicators @ mass), 0.0)) @ indicators
-        if len(adjustments.margins) == 1:
-            return lambda totals: scaled.T @ sparse.csr_array(scaled @ totals).toarray()
-        inverse = linalg.pinvh((scaled * mass @ scaled.T).toarray(), rtol=1e-11)
-        return lambda totals: scaled.T @ (inverse @ (scaled @ totals))
-
-    @cached_property
-    def _nonresponse(self) -> tuple[sparse.csr_array, sparse.csc_array]:
-        """The weight [cell, class] that each cell gave up, and the matrix that takes a class's mean."""
-        assert self.adjustments.classes is not None
-        codes = self.adjustments.classes.codes
-        classes, of_pattern = count_codes(codes), codes[self.adjustments.examples]
-        shifted = sparse.csr_array(
-            (self.survey.weight - self.responding, (self.survey.cell, codes)),
-            (len(self.survey.cells), classes),
-        )
-        return shifted, summing_matrix(
-            of_pattern, classes, 1 / np.bincount(codes, self.survey.weight)[of_pattern]
-        )
+    def _equations(self) -> sparse.sparray | None:
+        """What each cell adds to the equations of every year's steps; None if no step has any."""
+        cell, cells = self.survey.cell, len(self.survey.cells)
+        parts = [each for rows, chain, _ in self.chains for each in chain.equations(cell[rows], cells)]
+        return sparse.hstack(parts, format="csr") if parts else None

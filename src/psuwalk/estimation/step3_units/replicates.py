@@ -6,7 +6,8 @@ import numpy as np
 
 from psuwalk.errors import InputError, plural
 from psuwalk.estimation.faults import refuse
-from psuwalk.estimation.step1_answers import Replicates, Survey
+from psuwalk.estimation.step1_answers import Survey
+from psuwalk.estimation.step2_weights import Factors, ReplicateWeights, Weighted
 from psuwalk.estimation.step3_units.layout import VarianceLayout
 from psuwalk.randomness import stream
 from psuwalk.sampling import replication
@@ -25,9 +26,13 @@ class _Stratum:
 
 
 def build_replicates(
-    survey: Survey, layout: VarianceLayout, settings: EstimationSettings, seed: int
-) -> Replicates:
-    """The base weights of each replicate."""
+    weighted: Weighted, layout: VarianceLayout, settings: EstimationSettings, seed: int
+) -> ReplicateWeights:
+    """The base weights of each replicate: those that came with the data, or else new ones."""
+    survey = weighted.survey
+    if (given := survey.replicates) is not None:
+        own_rows = Factors(np.arange(len(survey.cell)), given.weights)
+        return ReplicateWeights(np.ones(len(survey.cell)), own_rows, given.coefficients, given.rho)
     assert settings.replicates is not None
     method, rho = settings.replicates.method, settings.replicates.rho
     strata = _list_strata(survey, layout, settings)
@@ -59,9 +64,11 @@ def build_replicates(
         else:
             generator = stream(seed, "bootstrap", stratum.name)
             factors[stratum.units] = replication.rao_wu_factors(n, count, generator, stratum.scale)
-    weights = np.maximum(factors, 0.0, out=factors)[layout.plain.unit[survey.cell]]
-    weights *= survey.weight[:, None]
-    return Replicates(weights, coefficients, rho if method == "fay" else np.nan)
+    np.maximum(factors, 0.0, out=factors)
+    design = Factors(layout.plain.unit[survey.cell], factors)
+    if weighted.tilt is not None:  # Its factors are by cell.
+        design = Factors(survey.cell, factors[layout.plain.unit])
+    return ReplicateWeights(survey.weight, design, coefficients, rho if method == "fay" else np.nan)
 
 
 def _list_strata(survey: Survey, layout: VarianceLayout, settings: EstimationSettings) -> list[_Stratum]:

@@ -1,13 +1,12 @@
 """All that a window's variances rest on, whatever the statistic."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from psuwalk.errors import name_some, plural
 from psuwalk.estimation.faults import refuse
-from psuwalk.estimation.step1_answers import Replicates
-from psuwalk.estimation.step2_weights import Weighted
+from psuwalk.estimation.step2_weights import ReplicateWeights, Weighted
 from psuwalk.estimation.step3_units import cautions
 from psuwalk.estimation.step3_units.layout import VarianceLayout, lay_out
 from psuwalk.estimation.step3_units.replicates import build_replicates
@@ -27,12 +26,14 @@ class Units:
     """The layout of a window, and what follows from it under the method of variance that is asked for."""
 
     layout: VarianceLayout
-    replicates: Replicates | None
+    replicates: ReplicateWeights | None
     """The final weights of each replicate, for each row's own year."""
     cautions: dict[str, np.ndarray]
     """For each remark on the way in which the variance errs, the cells that give cause for it."""
     lone: list[str]
     """The strata that have one sampled unit, and so fall under `one_psu_strata`."""
+    household_replicates: ReplicateWeights | None = None
+    """Where `replicates` are those of chosen persons, those of their households."""
 
     @property
     def uncorrected(self) -> int:
@@ -42,7 +43,7 @@ class Units:
 
 def arrange_units(weighted: Weighted, settings: EstimationSettings, seed: int) -> Units:
     """Lay out the window's cells, and repeat the adjustments of the weights in any replicates."""
-    survey, adjustments, policy = weighted.survey, weighted.adjustments, settings.one_psu_strata
+    survey, policy = weighted.survey, settings.one_psu_strata
     layout = lay_out(survey.cells, weighted.window)
     corrected = settings.corrected
     first = layout.corrected[0] if corrected else layout.plain
@@ -60,16 +61,15 @@ def arrange_units(weighted: Weighted, settings: EstimationSettings, seed: int) -
     if names:
         found = found | {cautions.LONE_UNIT[policy]: lone}
 
-    replicates = None
+    replicates = households = None
     if settings.replicates is not None and (settings.variance == "replicates" or not weighted.window.less):
-        replicates = survey.replicates or build_replicates(survey, layout, settings, seed)
+        replicates = build_replicates(weighted, layout, settings, seed)
         if survey.replicates is None and settings.variance == "replicates" and not np.isnan(replicates.rho):
             found = found | {cautions.UNEVEN_HALVES: cautions.uneven_halves(layout, replicates.rho)}
-        if adjustments and len(replicates.coefficients):
-            weights = adjustments.factors(replicates.weights)[1][adjustments.pattern]
-            weights *= replicates.weights
-            replicates = replace(replicates, weights=weights)
-    return Units(layout, replicates, {remark: cells for remark, cells in found.items() if cells.any()}, names)
+        households = weighted.households and replicates.adjust(weighted.households)
+        replicates = replicates.adjust(weighted)
+    found = {remark: cells for remark, cells in found.items() if cells.any()}
+    return Units(layout, replicates, found, names, households)
 
 
 def design_notes(lone: list[str], uncorrected: int, settings: EstimationSettings) -> list[Note]:

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from psuwalk.estimation.coding import count_codes, number
-from psuwalk.estimation.step1_answers import Replicates
-from psuwalk.estimation.step2_weights import Weighted
+from psuwalk.estimation.step2_weights import ReplicateWeights, Weighted
 from psuwalk.estimation.step3_units.layout import VarianceLayout
 from psuwalk.estimation.step3_units.stage import Stage
 from psuwalk.estimation.step4_estimates.groups import Entered
@@ -113,7 +112,7 @@ class Lineariser:
 
 
 def replicate_errors(
-    replicates: Replicates,
+    replicates: ReplicateWeights,
     entered: Entered,
     numerator: np.ndarray,
     denominator: np.ndarray | None,
@@ -122,11 +121,7 @@ def replicate_errors(
     """The errors about `centre`, or else the replicates' mean; and the ratios that some leave undefined."""
 
     def totals(values: np.ndarray) -> np.ndarray:
-        shape = entered.groups, len(replicates.weights)
-        return (
-            sparse.csr_array((values * entered.share, (entered.group, entered.rows)), shape)
-            @ replicates.weights
-        ).T
+        return replicates.totals(entered.rows, values * entered.share, entered.group, entered.groups)
 
     estimates = totals(numerator) if denominator is None else divide(totals(numerator), totals(denominator))
     defined = ~np.isnan(estimates)

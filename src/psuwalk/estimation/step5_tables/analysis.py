@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psuwalk.estimation.step1_answers import Replicates
-from psuwalk.estimation.step2_weights import Weighted
+from psuwalk.estimation.step2_weights import ReplicateWeights, Weighted
 from psuwalk.estimation.step3_units import Units
 from psuwalk.schemas.settings.estimation import ReplicateSettings
 
@@ -20,6 +19,8 @@ ANALYSIS_COLUMNS: dict[str, Any] = {
     "wholly_observed": bool,
     "weight": float,
 }
+HOUSEHOLD = "household_"
+"""What the names of the households' weights begin with, beside those of their chosen persons."""
 REPLICATION_COLUMNS: dict[str, Any] = {
     "window": str,
     "replicate": str,
@@ -42,17 +43,24 @@ def free_names(names: Iterable[str], taken: Iterable[str], prefix: str) -> dict[
     return renamed
 
 
-def answer_names(answers: pd.DataFrame) -> dict[str, str]:
-    """The answers that the analysis table holds under another name."""
-    replicates = answers.columns[answers.columns.astype(str).str.fullmatch(r"replicate_\d+")]
-    return free_names(answers.columns, [*ANALYSIS_COLUMNS, *replicates], "answer_")
+def answer_names(answers: pd.DataFrame, *, households: bool = False) -> dict[str, str]:
+    """The answers that the analysis table holds under another name. With `households` it has more weights."""
+    pattern = rf"({HOUSEHOLD})?(weight|replicate_\d+)" if households else r"replicate_\d+"
+    weights = answers.columns[answers.columns.astype(str).str.fullmatch(pattern)]
+    return free_names(answers.columns, [*ANALYSIS_COLUMNS, *weights], "answer_")
 
 
 def build_analysis(weighted: Weighted, units: Units) -> pd.DataFrame:
-    """The respondents with their final weights, then a row of weight 0 for each unit that has none."""
+    """The respondents with their final weights, then a row of weight 0 for each unit that has none.
+
+    With a chosen person, each responding household has a row, whose `weight` is 0 if that person gave none.
+    """
     survey, stage, window = weighted.survey, units.layout.plain, weighted.window
-    silent = stage.first_cell[stage.collect @ weighted.respondents == 0]
-    responded = weighted.adjustments.responded
+    listed = weighted.households or weighted
+    silent, responded = (
+        stage.first_cell[stage.collect @ listed.respondents == 0],
+        listed.adjustments.responded,
+    )
     rows: Any = slice(None) if responded.all() else responded
     cell = np.concatenate([survey.cell[rows], silent])
     unit, share = stage.unit[cell], weighted.shares(window.years)[cell]
@@ -71,19 +79,24 @@ def build_analysis(weighted: Weighted, units: Units) -> pd.DataFrame:
         },
         copy=False,
     )
-    answers = survey.answers.iloc[rows].rename(columns=answer_names(survey.answers)).reset_index(drop=True)
+    if weighted.households is not None:
+        design[f"{HOUSEHOLD}weight"] = np.pad(weighted.households.final[rows], (0, len(silent))) * share
+    names = answer_names(survey.answers, households=weighted.households is not None)
+    answers = survey.answers.iloc[rows].rename(columns=names).reset_index(drop=True)
     if len(silent):
         answers = answers.astype(dict.fromkeys(answers.select_dtypes(bool), float)).reindex(design.index)
     parts = [design, answers]
-    if units.replicates is not None:
-        weights = np.pad(units.replicates.weights[rows], ((0, len(silent)), (0, 0)))
-        weights *= share[:, None]
-        parts.append(pd.DataFrame(weights, columns=_replicate_names(units.replicates), copy=False))
+    places = np.pad(np.flatnonzero(responded), (0, len(silent)))
+    times = np.where(np.arange(len(cell)) < len(cell) - len(silent), share, 0.0)
+    for prefix, own in ((HOUSEHOLD, units.household_replicates), ("", units.replicates)):
+        if own is not None:
+            columns = [prefix + name for name in _replicate_names(own)]
+            parts.append(pd.DataFrame(own.weights(places, times), columns=columns, copy=False))
     return pd.concat(parts, axis=1)
 
 
 def build_replication(
-    window: str, replicates: Replicates, settings: ReplicateSettings, df: int
+    window: str, replicates: ReplicateWeights, settings: ReplicateSettings, df: int
 ) -> pd.DataFrame:
     """What each column of replicate weights is."""
     columns = {
@@ -111,5 +124,5 @@ def domain_dfs(estimates: pd.DataFrame) -> pd.DataFrame:
     return rows[["window", "domain", "df"]].reset_index(drop=True)
 
 
-def _replicate_names(replicates: Replicates) -> list[str]:
+def _replicate_names(replicates: ReplicateWeights) -> list[str]:
     return [f"replicate_{number:03d}" for number in range(1, len(replicates.coefficients) + 1)]

@@ -1,0 +1,112 @@
+"""One year's steps carried out: on the full sample, on replicates, and on the error of a total."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from psuwalk.estimation.coding import number, one_of_each
+from psuwalk.estimation.step2_weights.adjustments import Plan
+from psuwalk.estimation.step2_weights.calibration import Calibration
+from psuwalk.estimation.step2_weights.steps import Linearised, Partition, Step
+from psuwalk.sampling.sums import Matrix, as_array, divide
+
+
+@dataclass(frozen=True)
+class Taken:
+    """A step as it was taken."""
+
+    name: str
+    weights: np.ndarray
+    """Each row's weight after it."""
+    partitions: list[Partition]
+
+
+def carry_out(plan: Plan, base: np.ndarray) -> tuple["Chain | None", list[Taken]]:
+    """The chain that gives the final weights, if there is any step, and the weights after each step.
+
+    Trimming finds its limits from the calibrated weights, and then takes the place of that calibration.
+    """
+    chain, taken = None, []
+    if plan.steps:
+        chain = Chain(plan.steps, base)
+        taken = chain.taken()
+    if plan.trimming is not None:
+        earlier = [step for step in plan.steps if not isinstance(step, Calibration)]
+        calibration = next((step for step in plan.steps if isinstance(step, Calibration)), None)
+        trimming = plan.trimming.limit(taken[-1].weights if taken else base, calibration)
+        chain = Chain([*earlier, trimming], base, by_weight=True)
+        taken.append(chain.taken()[-1])
+    return chain, taken
+
+
+class Chain:
+    """Rows that get the same factor at every step form a pattern, and only the patterns' totals are adjusted.
+
+    The work on replicates then grows with the number of patterns, and not with the number of rows.
+    """
+
+    def __init__(self, steps: list[Step], base: np.ndarray, *, by_weight: bool = False) -> None:
+        self._planned, self._base = steps, base
+        self.pattern = number(*(key for step in steps for key in step.keys), *[base] * by_weight)
+        self.patterns = len(examples := one_of_each(self.pattern))
+        self._steps = [step.at(examples) for step in steps]
+        self._copies = np.bincount(self.pattern).astype(float)
+        self._weights, self._factors = [np.bincount(self.pattern, base)], []
+        for step in self._steps:
+            factors = step.factors(self._weights[-1][:, None], self._copies[:, None], replicated=False)[:, 0]
+            self._factors.append(factors)
+            self._weights.append(self._weights[-1] * factors)
+
+    def taken(self) -> list[Taken]:
+        """The full sample's weights after each step."""
+        products = np.cumprod(self._factors, axis=0)
+        return [
+            Taken(step.name, self._base * product[self.pattern], step.partitions)
+            for step, product in zip(self._planned, products, strict=True)
+        ]
+
+    def repeat(self, weights: np.ndarray, copies: np.ndarray) -> np.ndarray:
+        """All the steps' factors together, for replicates with these base weights [pattern, replicate]."""
+        product = np.ones_like(weights)
+        for step in self._steps:
+            product *= step.factors(weights * product, copies, replicated=True)
+        return product
+
+    def equations(self, cell: np.ndarray, cells: int) -> list[sparse.sparray]:
+        """For each step that has any, what the rows of each cell add to its equations."""
+        share = divide(self._base, self._weights[0][self.pattern], 0.0)
+        parts = sparse.csr_array((share, (cell, self.pattern)), shape=(cells, self.patterns))
+        return [parts @ step.equations for step in self._linearised]
+
+    def coefficients(self, totals: Matrix) -> list[np.ndarray]:
+        """For the final weighted totals [pattern, group], what each of `equations` is multiplied by.
+
+        This is the chain rule, taken backwards: each step is fitted to what the later steps leave.
+        """
+        found: list[np.ndarray] = []
+        for step, (slopes, later) in zip(self._linearised[::-1], self._links, strict=True):
+            left = as_array(slopes @ totals) - sum(link @ own for link, own in zip(later, found, strict=True))
+            found.append(step.solve(left))
+        return found[::-1]
+
+    @cached_property
+    def _linearised(self) -> list[Linearised]:
+        steps = zip(self._steps, self._weights, self._factors, strict=False)
+        found = (step.linearise(weights, factors, self._copies) for step, weights, factors in steps)
+        return [step for step in found if step is not None]
+
+    @cached_property
+    def _links(self) -> list[tuple[sparse.sparray, list[sparse.sparray]]]:
+        """For each step, last first: how its parameters move the final weights and the later equations."""
+        links, later, free = [], list[sparse.sparray](), np.ones(self.patterns)
+        for step in self._linearised[::-1]:
+            slopes = sparse.csr_array(step.slopes.T)
+            links.append((slopes @ sparse.diags_array(free), [slopes @ equations for equations in later]))
+            if step.trimmed is None:
+                later.append(step.equations)
+            else:
+                free = 1.0 - step.trimmed[0]
+                later.append(step.equations - step.trimmed[1])
+        return links
