@@ -61,6 +61,7 @@ def state_precision(run: Run, design: Design) -> None:
         segments=segments,
         variables=design.stratification.variables,
         fitted=design.fitted_variables,
+        calibrate_to_frame=design.estimation.calibrate_to_frame,
         older_psus=_has_older_psus(run),
     )
 

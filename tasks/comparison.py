@@ -65,6 +65,7 @@ def _design(job: Job) -> dict[str, Any]:
         "draw": job.settings("draw", DrawSettings),
         "settings": job.settings("compare", CompareSettings),
         "seed": job.value("seed"),
+        "calibrate_to_frame": job.record.settings.get("calibrate_to_frame", ()),
         "mapper": job.mapper,
     }
 

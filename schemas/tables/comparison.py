@@ -21,7 +21,7 @@ class _ByOutcome(Table):
     scheme: str = pa.Field(description="The scheme, or a variant such as walk_4_links or fixed_deep_1.")
     domain: str = pa.Field(description='The domain, or "all" for the whole population.')
     outcome: str = pa.Field(description="The outcome.")
-    used_in_design: bool = pa.Field(description="Whether it is the size, or shaped the strata or the walk.")
+    used_in_design: bool = pa.Field(description="Whether it is the size, or shaped strata, walk or weights.")
     truth: float = pa.Field(description="The true pooled total, that of an average year.")
     df: int = pa.Field(ge=0, description=FREEDOM)
     one_year_variance: float = pa.Field(ge=0, description="The variance of one year's estimate.")
@@ -49,6 +49,10 @@ class PrecisionTable(_ByOutcome):
         "Missing where that is not above twice its simulation error."
     )
     gain_error: float = _error()
+    calibration_ratio: float | None = _figure(
+        "Only with `calibrate_to_frame`: the pooled mean squared error over that without calibration.", ge=0
+    )
+    calibration_ratio_error: float | None = _error()
 
 
 class _Travel(Table):
@@ -116,6 +120,10 @@ class SummaryTable(_Travel):
     coverage_error: float = _error()
     relative_cost: float = _figure("The whole population's cost over that of fixed PSUs.", ge=0)
     relative_cost_error: float = _error()
+    calibration_ratio: float | None = _figure(
+        "Only with `calibrate_to_frame`: the pooled mean squared error over that without calibration.", ge=0
+    )
+    calibration_ratio_error: float | None = _error()
 
 
 class EqualCostTable(Table):

@@ -1,5 +1,6 @@
 """Simulate every variant of a design, and set the results side by side."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,15 +44,19 @@ def compare_schemes(
     draw: DrawSettings,
     settings: CompareSettings,
     seed: int,
+    calibrate_to_frame: Sequence[str] = (),
     mapper: Mapper = in_turn,
 ) -> Comparison:
     """Simulate a design under each scheme, with more links, and stratified more deeply with fixed PSUs.
 
     `psus` are the units with their strata, probabilities, positions and counts. `strata` and `plan` are
     the design's own, made with the settings given here; if the plan has no transitions, they are solved for.
-    Whole PSUs are observed, so the variances are those of the first stage.
+    Whole PSUs are observed, so the variances are those of the first stage. With `calibrate_to_frame`,
+    every scheme's weights are calibrated to those counts, and the variances are mean squared errors.
     """
-    design = Design(psus, strata, unit_graph, plan, stratification, walk, draw, seed, mapper)
+    design = Design(
+        psus, strata, unit_graph, plan, stratification, walk, draw, seed, mapper, calibrate_to_frame
+    )
     design = design.checked(settings.window)
     psus, domains, outcomes = design.psus, design.domains, design.outcomes(settings.outcomes)
     variants = [make(design) for make in list_schemes(design, settings, rivals=False)]
@@ -86,7 +91,7 @@ def compare_schemes(
         figures.to_table(summary, {}, {"df": all_df[:, -1] / sampled.sum(axis=1)}),
         precision_table,
         fieldwork_table,
-        _scheme_notes(variants) + _notes(outcomes, psus, precision["fixed"]),
+        _scheme_notes(variants) + _calibration_notes(summary) + _notes(outcomes, psus, precision["fixed"]),
     )
 
 
@@ -98,6 +103,17 @@ def _scheme_notes(variants: list[Variant]) -> list[Note]:
         message = f"Under {', '.join(others)} each strand moves on its own, so a PSU may have two hits."
         notes.append(Note("note", message))
     return notes
+
+
+def _calibration_notes(summary: dict[str, figures.Figures]) -> list[Note]:
+    if "calibration_ratio" not in summary["fixed"]:
+        return []
+    ratios = ", ".join(f"{own['calibration_ratio'][0]:.2f} for {name}" for name, own in summary.items())
+    message = (
+        "Every scheme is calibrated to the frame, and its variances count the squared bias. With whole PSUs, "
+        f"calibration multiplies the pooled error by {ratios}."
+    )
+    return [Note("note", message)]
 
 
 def _notes(outcomes: Outcomes, psus: pd.DataFrame, fixed: figures.Figures) -> list[Note]:

@@ -1,5 +1,6 @@
 """Every scheme with as many PSUs as the design's own cost buys, and with its households counted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -61,6 +62,7 @@ def compare_at_equal_cost(
     segments: SegmentSettings | None = None,
     ground: pd.DataFrame | None = None,
     precision: PrecisionSettings | None = None,
+    calibrate_to_frame: Sequence[str] = (),
     mapper: Mapper = in_turn,
 ) -> EqualCost:
     """Simulate each scheme with as many PSUs as the design's own cost buys in each domain, at the same take.
@@ -69,7 +71,9 @@ def compare_at_equal_cost(
     are those over all stages, and each outcome must be a share of the size. With neither, whole PSUs are
     observed. `segments` needs `ground`, as `draw_segments` gives it. `precision` gives `segment_icc`.
     """
-    design = Design(psus, strata, unit_graph, plan, stratification, walk, draw, seed, mapper)
+    design = Design(
+        psus, strata, unit_graph, plan, stratification, walk, draw, seed, mapper, calibrate_to_frame
+    )
     design = design.checked(settings.window)
     costs = costs.with_compare_prices(settings.new_psu_cost, settings.kilometre_cost)
     costs = costs if design.has_distances else costs.without_distances()
@@ -87,14 +91,24 @@ def compare_at_equal_cost(
         return EqualCost(_empty(EqualCostTable), _empty(EqualCostPrecisionTable), notes)
 
     survey = Survey(
-        design.psus, design.domains, households, segments, ground, indicators, costs, settings.window, seed
+        design.psus,
+        design.domains,
+        households,
+        segments,
+        ground,
+        indicators,
+        costs,
+        settings.window,
+        seed,
+        calibrate_to_frame,
     )
     own = design.under("fixed" if draw.scheme == "overlap" else draw.scheme)
     budget = survey.work(own)
     if not (total_cost(budget, costs)[0] > 0)[design.n > 0].all():
         raise InputError("Under [costs] the design costs nothing, so no scheme can be given the same cost.")
     variants, unchanged, failures = _spend(design, own, settings, survey, budget)
-    means = simulate_variants(variants, outcomes, design, settings, fieldwork=False)
+    noise = {variant.name: survey.noise(variant) for variant in variants} if calibrate_to_frame else None
+    means = simulate_variants(variants, outcomes, design, settings, fieldwork=False, noise=noise)
     work = dict(zip(means, mapper(survey.work, variants), strict=True))
     within = dict(zip(means, mapper(survey.within_variances, variants), strict=True))
     df = {variant.name: Field(variant, design.domains, settings.window).df for variant in variants}

@@ -32,12 +32,19 @@ def trial_means(sums: Figures) -> Figures:
 
 
 def precision_figures(means: Figures, df: Floats) -> Figures:
-    """Bias, variances and coverage at [trial, domain, outcome]."""
+    """Bias, variances and coverage at [trial, domain, outcome].
+
+    Calibration brings a bias, so its variances are mean squared errors.
+    """
     replicates = means["replicates"][:, None, None]
     figures = {"bias": means["pooled"].mean(axis=-1)}
     for name in VARIANCES:
         spread = np.maximum(means[f"{name}_squared"] - means[name] ** 2, 0).mean(axis=-1)
         figures[f"{name}_variance"] = spread * replicates / (replicates - 1)
+    if "uncalibrated_squared" in means:
+        figures |= {f"{name}_variance": means[f"{name}_squared"].mean(axis=-1) for name in VARIANCES}
+        plain = means["uncalibrated_squared"].mean(axis=-1)
+        figures["calibration_ratio"] = divide(figures["pooled_variance"], plain)
     has_interval = (figures["pooled_variance"][0] > 0) & (df > 0)[:, None]
     figures["variance_ratio"] = divide(means["estimated_variance"].mean(axis=-1), figures["pooled_variance"])
     figures["coverage"] = np.where(has_interval, means["covered"].mean(axis=-1), np.nan)
@@ -74,7 +81,7 @@ def summary_figures(own: Figures, fixed: Figures, outcomes: NDArray[np.bool_]) -
     by_outcome = {
         "gain": own["gain"],
         **relative,
-        **{key: own[key] for key in ("variance_ratio", "coverage")},
+        **{key: own[key] for key in ("variance_ratio", "coverage", "calibration_ratio") if key in own},
     }
     by_domain = {name: mean_of_known(value[:, :, outcomes]) for name, value in by_outcome.items()}
     by_domain |= {name: own[name] for name in ("stay_share", "travel_share", "matched_travel_share")}

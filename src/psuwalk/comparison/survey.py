@@ -1,5 +1,6 @@
 """A variant as a whole survey: the households that it samples, the variance that they add, and its cost."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,10 @@ from psuwalk.comparison.figures import VARIANCES, Figures, Floats
 from psuwalk.comparison.tally import means_by_trial
 from psuwalk.comparison.variants import Variant
 from psuwalk.costs import count_work
+from psuwalk.precision.calibration import Calibration, expected_noise
 from psuwalk.precision.indicators import Indicator
 from psuwalk.precision.stages import LastStages, plan_last_stages
-from psuwalk.precision.within import Revisits, added_variances
+from psuwalk.precision.within import SPANS, STAGES, Revisits, added_variances
 from psuwalk.randomness import stream
 from psuwalk.sampling.sums import divide
 from psuwalk.schemas.settings.costs import CostSettings
@@ -35,6 +37,7 @@ class Survey:
     costs: CostSettings
     window: int
     seed: int
+    calibrate_to_frame: Sequence[str] = ()
 
     @property
     def samples_households(self) -> bool:
@@ -55,20 +58,46 @@ class Survey:
         psus, rows = self._draw(variant)
         stages, probability = self._stages(psus), psus["probability"].to_numpy()
         revisits = Revisits.count(rows, len(psus), self.window)
+        multiples = self._unevenness(psus, rows, stages)
         added = np.zeros((len(VARIANCES), len(self.domains), max(len(self.indicators), 1)))
         for number, one in enumerate(self.indicators):
             levels = divide(self._by_domain(one.base * one.level), self._by_domain(one.base), 0.0)
             centre = levels[self.domains.get_indexer(psus["domain"])]
-            parts = added_variances(one, stages, probability, revisits, centre).sum(axis=0)
+            parts = (added_variances(one, stages, probability, revisits, centre) * multiples).sum(axis=0)
             added[:, :, number] = [self._by_domain(np.where(probability > 0, part, 0)) for part in parts]
         return dict(zip(VARIANCES, added, strict=True))
 
+    def noise(self, variant: Variant) -> Floats:
+        """Each domain's `visit_noise`, which sets the strength of a calibration to the frame."""
+        psus = self._with_probabilities(variant)
+        return self._noise(psus, self._stages(psus))
+
+    def _noise(self, psus: pd.DataFrame, stages: LastStages) -> Floats:
+        probability, members = psus["probability"].to_numpy(), psus.groupby("domain").indices
+        return np.array(
+            [expected_noise(stages.part(members[name]), probability[members[name]]) for name in self.domains]
+        )
+
+    def _unevenness(self, psus: pd.DataFrame, rows: np.ndarray, stages: LastStages) -> Floats:
+        """What a calibration multiplies `added_variances` by, at [stage, span, PSU]."""
+        multiples = np.ones((len(STAGES), len(SPANS), len(psus)))
+        if not self.indicators or (calibration := Calibration.of(psus, self.calibrate_to_frame)) is None:
+            return multiples
+        for name, noise in zip(self.domains, self._noise(psus, stages), strict=True):
+            drawn = (psus["domain"] == name).to_numpy() & (calibration.probability < 1)
+            if (own := rows[:, :, drawn[rows[0, 0]]]).size:
+                within = (np.cumsum(drawn) - 1)[own]
+                part = calibration.part(np.flatnonzero(drawn))
+                multiples[..., drawn] = part.multiples(within, self.window, noise, part.size)[1][..., None]
+        return multiples
+
+    def _with_probabilities(self, variant: Variant) -> pd.DataFrame:
+        probability = variant.plan.weights.set_index("unit_id")["probability"]
+        return self.psus.assign(probability=self.psus["unit_id"].map(probability))
+
     def _draw(self, variant: Variant) -> tuple[pd.DataFrame, np.ndarray]:
         """The PSUs with the variant's probabilities, and samples as positions among them."""
-        weights = variant.plan.weights
-        psus = self.psus.assign(
-            probability=self.psus["unit_id"].map(weights.set_index("unit_id")["probability"])
-        )
+        psus, weights = self._with_probabilities(variant), variant.plan.weights
         rows = variant.simulate(int(stream(self.seed, "work").random() * 2**53), REPLICATES)
         return psus, pd.Index(psus["unit_id"]).get_indexer(weights["unit_id"])[rows]
 

@@ -9,11 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from psuwalk.comparison.calibrated import Tilts, tilt_samples
 from psuwalk.comparison.figures import Figures, Floats, trial_means
 from psuwalk.comparison.outcomes import Outcomes
 from psuwalk.comparison.travel import matched_km
 from psuwalk.comparison.variants import Design, Rows, Variant
 from psuwalk.geography import distance_km
+from psuwalk.precision.calibration import Calibration
 from psuwalk.randomness import stream
 from psuwalk.sampling import strand_variance, t_quantile
 from psuwalk.schemas.settings.comparison import CompareSettings
@@ -22,6 +24,7 @@ GROUPS = 50
 """Replicates are dealt into so many groups, whose spread gives the simulation errors."""
 ROUNDING = 1e-10
 CELLS_IN_BATCH = 2_000_000
+CELLS_TILTED_AT_ONCE = 400_000
 JOBS_PER_VARIANT = 4
 
 Sums = dict[str, Floats]
@@ -38,19 +41,33 @@ class Job:
     seed: int
     batches: list[range]
     fieldwork: bool
+    calibration: Calibration | None
+    noise: Floats
+    """Each domain's `visit_noise`, which sets the strength of its calibration."""
 
 
 def simulate_variants(
-    variants: list[Variant], outcomes: Outcomes, design: Design, settings: CompareSettings, *, fieldwork: bool
+    variants: list[Variant],
+    outcomes: Outcomes,
+    design: Design,
+    settings: CompareSettings,
+    *,
+    fieldwork: bool,
+    noise: dict[str, Floats] | None = None,
 ) -> dict[str, Figures]:
-    """Each variant's means by trial, under its name. `fieldwork` adds the PSUs opened and the distances."""
+    """Each variant's means by trial, under its name. `fieldwork` adds the PSUs opened and the distances.
+
+    Without each variant's `noise`, a calibration is as strong as whole PSUs allow.
+    """
     cells = design.draw.years * int(design.n.sum())
     size, replicates = max(CELLS_IN_BATCH // cells, 1), range(settings.replicates)
     batches = [replicates[start : start + size] for start in replicates[::size]]
     parts = min(len(batches), JOBS_PER_VARIANT)
+    whole = np.zeros(len(design.domains))
+    tilts = [(design.calibration(one), noise[one.name] if noise else whole) for one in variants]
     jobs = [
-        Job(variant, outcomes, design.domains, settings, design.seed, batches[part::parts], fieldwork)
-        for variant in variants
+        Job(variant, outcomes, design.domains, settings, design.seed, batches[part::parts], fieldwork, *tilt)
+        for variant, tilt in zip(variants, tilts, strict=True)
         for part in range(parts)
     ]
     tallies = design.mapper(tally, jobs)
@@ -88,13 +105,22 @@ def tally(job: Job) -> Sums:
         seed = int(stream(job.seed, "comparison", batch.start).random() * 2**53)
         rows = job.variant.simulate(seed, len(batch))
         rows = np.ascontiguousarray(rows[:, :, field.sampled])
-        groups = _summing(np.array(batch) % GROUPS, GROUPS)
-        by_outcome = [_add_up(field.estimates(rows, own, job.settings.confidence), groups) for own in values]
-        found = {name: np.stack([own[name] for own in by_outcome], axis=2) for name in by_outcome[0]}
-        work = field.work(rows) if job.fieldwork else {}
-        found |= _add_up({"replicates": np.ones(len(batch)), **work}, groups)
-        sums = {name: sums.get(name, 0) + value for name, value in found.items()}
+        pieces = min(1 + rows.size // CELLS_TILTED_AT_ONCE, len(batch)) if job.calibration else 1
+        for numbers, own in zip(np.array_split(batch, pieces), np.array_split(rows, pieces), strict=True):
+            found = _tally_samples(job, field, own, values, _summing(numbers % GROUPS, GROUPS))
+            sums = {name: sums.get(name, 0) + value for name, value in found.items()}
     return sums
+
+
+def _tally_samples(job: Job, field: "Field", rows: Rows, values: Floats, groups: sparse.csr_array) -> Sums:
+    tilts = field.tilt(job.calibration, rows, values, job.noise) if job.calibration else [None] * len(values)
+    by_outcome = [
+        _add_up(field.estimates(rows, own, job.settings.confidence, tilt), groups)
+        for own, tilt in zip(values, tilts, strict=True)
+    ]
+    found = {name: np.stack([own[name] for own in by_outcome], axis=2) for name in by_outcome[0]}
+    work = field.work(rows) if job.fieldwork else {}
+    return found | _add_up({"replicates": np.ones(len(rows)), **work}, groups)
 
 
 class Field:
@@ -113,7 +139,7 @@ class Field:
         self.sampled = ~strands["certainty"].to_numpy()
         self._certain_psus = self._to_domains(domains.get_indexer(strands["domain"])) @ (~self.sampled * 1.0)
         strands = strands[self.sampled]
-        strand_domain = domains.get_indexer(strands["domain"])
+        strand_domain = self._strand_domain = domains.get_indexer(strands["domain"])
         self._stratum_strands = list(strands.groupby("stratum").indices.values())
         self._variance_stratum = strands.groupby(["domain", "variance_stratum"]).ngroup().to_numpy()
         self._alone = (strands["stratum_n"] == 1).to_numpy() | variant.independent_strands
@@ -127,7 +153,14 @@ class Field:
         self.df = self.strands - self._from_variance_strata.sum(axis=1)
         self.df *= window if self._independent_years else 1
 
-    def estimates(self, rows: Rows, values: Floats, confidence: float) -> Sums:
+    def tilt(self, calibration: Calibration, rows: Rows, values: Floats, noise: Floats) -> list[Tilts]:
+        """What calibration to the frame does to each outcome of `values` [outcome, PSU, year]."""
+        apart = self._independent_years
+        return tilt_samples(
+            calibration, rows, values, self._strand_domain, noise, self._window, independent_years=apart
+        )
+
+    def estimates(self, rows: Rows, values: Floats, confidence: float, tilts: Tilts | None = None) -> Sums:
         """One outcome's errors and intervals, at [replicate, domain, year or window].
 
         `rows` is at [replicate, year, strand], `values` at [PSU, year]. Certainty PSUs add no error.
@@ -136,12 +169,26 @@ class Field:
         totals = values[rows, np.arange(rows.shape[1])[:, None]] / chances
         truth = self._from_psus @ (values * (self._probability < 1)[:, None])
         errors = _apply(self._from_strands, totals) - truth.T
-        errors[np.abs(errors) <= ROUNDING * (self._from_psus @ np.abs(values)).T] = 0
-        pooled = pool(errors, self._window)
-        variance = _apply(self._from_variance_strata, self._estimated_variance(totals, chances))
+        rounding = ROUNDING * (self._from_psus @ np.abs(values)).T
+        errors[np.abs(errors) <= rounding] = 0
+        spans = {"one_year": errors, "pooled": pool(errors, self._window), "change": np.diff(errors, axis=1)}
+        found = {}
+        if tilts is None:
+            by_stratum = self._estimated_variance(totals, chances)
+        else:
+            found["uncalibrated_squared"] = spans["pooled"] ** 2
+            for name, shifts in tilts.shifts.items():
+                shift = _apply(self._from_strands, shifts)
+                spans[name] = spans[name] + shift * (np.abs(shift) > rounding.max(axis=0))
+            windows = [
+                self._estimated_variance(self._window * parts, chances[:, first : first + self._window])
+                for first, parts in enumerate(tilts.linearised.swapaxes(0, 1))
+            ]
+            by_stratum = np.concatenate(windows, axis=1)
+        variance = _apply(self._from_variance_strata, by_stratum)
         reach = t_quantile(confidence, np.maximum(self.df, 1)) * np.sqrt(variance)
-        found = {"estimated_variance": variance, "covered": np.abs(pooled) <= reach}
-        for name, error in {"one_year": errors, "pooled": pooled, "change": np.diff(errors, axis=1)}.items():
+        found |= {"estimated_variance": variance, "covered": np.abs(spans["pooled"]) <= reach}
+        for name, error in spans.items():
             found |= {name: error, f"{name}_squared": error**2}
         return {name: value.swapaxes(1, 2) for name, value in found.items()}
 

@@ -1,5 +1,6 @@
 """A design, the variants that are made from it, and the one thing that a variant must do: be simulated."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from psuwalk.adjacency.graph import Graph
 from psuwalk.comparison.outcomes import Outcomes, read_outcomes
 from psuwalk.errors import InputError, list_offenders
 from psuwalk.parallel import Mapper
+from psuwalk.precision.calibration import Calibration
 from psuwalk.schemas.settings.stratification import StratificationSettings
 from psuwalk.schemas.settings.walk import DrawSettings, Scheme, WalkSettings
 from psuwalk.stratification import design_strata
@@ -62,6 +64,7 @@ class Design:
     draw: DrawSettings
     seed: int
     mapper: Mapper
+    calibrate_to_frame: Sequence[str] = ()
 
     def checked(self, window: int) -> "Design":
         """The design with its PSUs in order and at least a window's years, if its schemes can be compared."""
@@ -79,7 +82,12 @@ class Design:
         """These counts of the PSUs in each year of the draw."""
         years = range(self.draw.first_year, self.draw.first_year + self.draw.years)
         used = ["size", *self.stratification.variables, *self.walk.variables, *self.draw.sort_by]
-        return read_outcomes(self.psus, patterns, years, used)
+        return read_outcomes(self.psus, patterns, years, [*used, *self.calibrate_to_frame])
+
+    def calibration(self, variant: Variant) -> Calibration | None:
+        """The PSUs as the tilt sees them under a variant, in the order of its plan."""
+        own = variant.plan.weights[["unit_id", "probability"]]
+        return Calibration.of(own.merge(self.psus.drop(columns="probability")), self.calibrate_to_frame)
 
     @property
     def has_distances(self) -> bool:
