@@ -102,6 +102,7 @@ def _show_run(store: "Store", manifest: "Manifest", folder: Path) -> None:
     from psuwalk.cli.expected import show_expected
     from psuwalk.cli.figures import show_estimates
     from psuwalk.cli.schemes import TABLES, show_comparison
+    from psuwalk.workspace.labels import read_labelled
     from psuwalk.workspace.summary import summarise
 
     results.print("", *summarise(store, manifest), sep="\n")
@@ -112,10 +113,10 @@ def _show_run(store: "Store", manifest: "Manifest", folder: Path) -> None:
     for note in news:
         results.print(note.message)
     if "expected_precision" in manifest.tables:
-        expected = store.read_rows(manifest.tables["expected_precision"])
+        expected = read_labelled(store, manifest.tables, "expected_precision")
         show_expected(expected, all_stages="field" in manifest.tables)
     if "estimates" in manifest.tables:
-        show_estimates(store.read_rows(manifest.tables["estimates"]), manifest.design["estimation"])
+        show_estimates(read_labelled(store, manifest.tables, "estimates"), manifest.design["estimation"])
     if "comparison" in manifest.tables:
         show_comparison({name: store.read_rows(manifest.tables[name]) for name in TABLES}, manifest.design)
     if manifest.dry_run:

@@ -63,12 +63,13 @@ def size(
 
 def _show(store: "Store", manifest: "Manifest", folder: Path, out: Path | None) -> None:
     from psuwalk.schemas.settings.costs import CostSettings
+    from psuwalk.workspace.labels import read_labelled
     from psuwalk.workspace.summary import summarise
 
-    domains, precision, tradeoff = (
-        store.read_rows(manifest.tables[name])
-        for name in ("sized_domains", "expected_precision", "size_tradeoff")
+    domains, precision = (
+        read_labelled(store, manifest.tables, name) for name in ("sized_domains", "expected_precision")
     )
+    tradeoff = store.read_rows(manifest.tables["size_tradeoff"])
     costs, segments = CostSettings.model_validate(manifest.design["costs"]), domains[0]["segments_per_psu"]
     cost_title = "cost at placeholder prices" if costs.caveat(segments=bool(segments)) else "cost"
     chosen = next(row for row in tradeoff if row["chosen"])

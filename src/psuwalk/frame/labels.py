@@ -5,12 +5,15 @@ from collections.abc import Mapping
 import pandas as pd
 
 from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, name_some, plural, suggest
+from psuwalk.schemas.settings.domains import WHOLE
 
 
 def label_domains(
     domains: pd.Series, setting: str | Mapping[str, str] | None, column: pd.Series | None, file: str
 ) -> dict[str, str]:
     """The label of each domain that has one: from the setting's table, or from the `column` that it names."""
+    if (domains == WHOLE).all():
+        return {}
     if isinstance(setting, Mapping):
         known = sorted(set(domains))
         for name in setting:

@@ -51,7 +51,11 @@ def expected_verdicts(contents: Contents) -> Iterator[tuple[bool | None, str]]:
     whole, span = pooled[pooled["domain"] == contents.domain], _name_span(next(pooled.itertuples()))
 
     def name(row: Any) -> str:
-        return f"{row.indicator} in {row.domain}" if contents.has_domains else str(row.indicator)
+        return (
+            f"{row.indicator} in {contents.name_domain(row.domain)}"
+            if contents.has_domains
+            else str(row.indicator)
+        )
 
     worst = next(pooled.sort_values("cv", ascending=False, kind="stable").itertuples())
     figures = sentences(
@@ -77,7 +81,10 @@ def expected_verdicts(contents: Contents) -> Iterator[tuple[bool | None, str]]:
         )
     if len(asked := pooled.dropna(subset="min_df").drop_duplicates("domain")):
         short = asked[asked["df"] < asked["min_df"]]
-        cases = [f"{row.domain} ({row.df:,} for {row.min_df:,.0f})" for row in short.itertuples()]
+        cases = [
+            f"{contents.name_domain(row.domain)} ({row.df:,} for {row.min_df:,.0f})"
+            for row in short.itertuples()
+        ]
         text = f"The degrees of freedom are fewer than asked in {listed(cases, 5)}."
         yield short.empty, text if cases else "The degrees of freedom are as many as asked, or more."
 

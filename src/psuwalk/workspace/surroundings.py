@@ -4,29 +4,26 @@ from collections.abc import Mapping
 from typing import Any
 
 from psuwalk.notes import Note
+from psuwalk.workspace.labels import read_labels
 from psuwalk.workspace.layout import Workspace
-from psuwalk.workspace.ledger import Entry, Ledger
+from psuwalk.workspace.ledger import Ledger
 from psuwalk.workspace.runs import read_manifests
-from psuwalk.workspace.store import Artifact, Store
-
-
-def read_labels(store: Store, tables: Mapping[str, Artifact]) -> dict[str, str]:
-    """The label of each domain that has one."""
-    rows = store.read_rows(tables["domain_labels"]) if "domain_labels" in tables else []
-    return {row["domain"]: row["label"] for row in rows}
+from psuwalk.workspace.store import Artifact
 
 
 def read_surroundings(
-    workspace: Workspace, tables: Mapping[str, Artifact], entry: Entry | None
+    workspace: Workspace, tables: Mapping[str, Artifact], issue: tuple[int, int] | None
 ) -> tuple[dict[str, Any], list[Note]]:
-    """Arguments of `export_run` for a run's or an entry's `tables`, and a note if the areas are lost.
+    """Arguments of `export_run` for a sample's `tables`, and a warning if the areas are lost.
 
-    The ledger keeps no areas. They are those of the run that began the design period, which `prune` spares.
+    `issue` is the year and version of an issued sample. The ledger keeps no areas. They are those of the run
+    that began the design period, which `prune` spares.
     """
     found: dict[str, Any] = {}
     store, areas = workspace.artifacts, tables.get("areas")
-    if entry:
+    if issue:
         ledger = Ledger(workspace)
+        [entry] = [entry for entry in ledger.entries if (entry.year, entry.version) == issue]
         issued = ledger.current()
         first = issued[entry.period_start] if entry.action == "step" else entry
         manifests, _ = read_manifests(workspace, first.run_id)
