@@ -1,6 +1,5 @@
 """`psuwalk deploy`."""
 
-from psuwalk.cli.launching import quiet_prefect
 from psuwalk.cli.options import DesignFile, WorkspaceFolder
 from psuwalk.cli.terminal import results, show_notes, warn_of_example
 from psuwalk.notes import Note
@@ -16,6 +15,7 @@ def deploy(design: DesignFile = None, /, *, workspace: WorkspaceFolder = None, p
     pool
         The work pool to run them in. A process pool of this name is made if there is none.
     """
+    from psuwalk.cli.launching import quiet_prefect
     from psuwalk.workspace.design_file import EXAMPLE, load_design
     from psuwalk.workspace.identity import check_design_is_own, check_workspace_is_own
     from psuwalk.workspace.layout import Workspace
