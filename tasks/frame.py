@@ -6,9 +6,12 @@ from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
 
-@stage("frame", writes={"areas": Use.INTERIM})
+@stage("frame", writes={"areas": Use.INTERIM, "domain_labels": Use.YEAR | Use.REPORT})
 def ingest_frame(job: Job) -> Artifact:
+    import pandas as pd
+
     from psuwalk.frame import load_frame
 
     frame = load_frame(job.settings("frame", FrameSettings))
-    return job.keep(frame.notes, areas=frame.areas)
+    labels = pd.DataFrame(frame.domain_labels.items(), columns=["domain", "label"])
+    return job.keep(frame.notes, areas=frame.areas, **({"domain_labels": labels} if len(labels) else {}))

@@ -60,6 +60,7 @@ class IssuedPsus(Psus, redesign.OfPeriod):
 
 TABLES: dict[str, type[Table]] = {
     "areas": frame.Areas,
+    "domain_labels": frame.DomainLabels,
     "graph": adjacency.Edges,
     "assignment": formation.Assignment,
     "units": formation.Units,
