@@ -11,7 +11,7 @@ from psuwalk.workspace.store import Artifact
     writes={"whereabouts": Use.FOLDER, "drift": Use.YEAR | Use.REPORT, "expected_cvs": Use.YEAR | Use.REPORT},
 )
 def measure_drift(job: Job) -> Artifact:
-    from psuwalk.redesign.drift import compare_frames
+    from psuwalk.redesign.drift import compare_frames, given_changes
     from psuwalk.redesign.whereabouts import locate_areas
 
     areas, psus = job.table("areas"), job.table("previous_psus")
@@ -19,7 +19,11 @@ def measure_drift(job: Job) -> Artifact:
     uncovered = job.record.settings.get("count_uncovered", False)
     drift = compare_frames(areas, whereabouts, psus, job.value("variables"), count_uncovered=uncovered)
     return job.keep(
-        [*notes, *drift.notes],
+        [
+            *notes,
+            *drift.notes,
+            *given_changes(areas, whereabouts, psus, job.record.settings.get("given", ())),
+        ],
         whereabouts=whereabouts,
         drift=drift.sizes,
         expected_cvs=drift.cvs,

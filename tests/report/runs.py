@@ -11,10 +11,12 @@ from psuwalk.adjacency import build_graph
 from psuwalk.comparison import compare_at_equal_cost, compare_schemes
 from psuwalk.estimation import estimate_survey, rehearse
 from psuwalk.formation import form_units
+from psuwalk.parallel import in_turn
 from psuwalk.report.page import render_body
 from psuwalk.schemas.settings.design import Design
 from psuwalk.stratification import design_strata
-from psuwalk.walk import draw_sample, plan_walk
+from psuwalk.walk import draw_sample
+from psuwalk.walk.planning import plan_for
 from psuwalk.workspace.manifest import Manifest
 from tests.maps import grid_areas
 
@@ -78,7 +80,7 @@ def plan_run(areas=None, **changes):
         equal_probability=design.draw.method == "simple_random",
     )
     psus = formed.units.merge(strata.psus.drop(columns=["domain", "size"]), on="unit_id")
-    plan = plan_walk(psus, graph, design.walk, solve=walks)
+    plan = plan_for(psus, graph, design.walk, design.draw, in_turn)
     tables = {
         "assignment": formed.assignment,
         "formation": formed.comparison,

@@ -29,6 +29,11 @@ CASES = {
         ["systematically", "same PSUs are kept", "1 in each", "collapsed"],
         ["Poisson", "linear programming", "connected"],
     ),
+    "given strata and a walk from a sorted list": (
+        {"draw": {"sort_by": "poor"}, "stratification": {"given": "domain", "allocation": "equal"}},
+        ["given by domain", "sample equally", "serpentine order of poor", "two hits"],
+        ["Poisson", "annealing", "occupied"],
+    ),
     "a simple random draw each year": (
         {
             "draw": {"scheme": "fresh", "method": "simple_random"},

@@ -1,6 +1,6 @@
 """What differs between two runs: inputs, settings, code, stages and PSUs."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from math import isclose
 from typing import Any
@@ -70,10 +70,10 @@ def _diff_stage(before: StageRecord | None, after: StageRecord, versions: list[s
     return {"outcome": after.outcome, "why": reasons, "same_result": same_result}
 
 
-def _grouped(store: Store, run: Manifest, table: str, key: str, member: str) -> dict[Any, set[str]]:
-    groups = defaultdict(set)
+def _grouped(store: Store, run: Manifest, table: str, key: str, member: str) -> dict[Any, Counter[str]]:
+    groups: dict[Any, Counter[str]] = defaultdict(Counter)
     for row in store.read_rows(run.tables[table], [key, member]):
-        groups[row[key]].add(row[member])
+        groups[row[key]][row[member]] += 1
     return groups
 
 
@@ -104,7 +104,7 @@ def _diff_psus(store: Store, *runs: Manifest) -> dict[str, list[str]] | None:
 
 
 def _diff_samples(store: Store, *runs: Manifest) -> dict[str, dict[str, list[str]]] | None:
-    """By year, the PSUs that left and entered the sample. Two runs of one year each are set side by side."""
+    """By year, the PSUs that lost or gained a hit. Two runs of one year each are set side by side."""
     if any("sample" not in run.tables for run in runs):
         return None
     old, new = (_grouped(store, run, "sample", "year", "unit_id") for run in runs)
@@ -112,7 +112,7 @@ def _diff_samples(store: Store, *runs: Manifest) -> dict[str, dict[str, list[str
     if all(run.year is not None for run in runs) and runs[0].year != runs[1].year:
         pairs = {f"{runs[0].year} to {runs[1].year}": (old[runs[0].year], new[runs[1].year])}
     return {
-        years: {"left": sorted(earlier - later), "entered": sorted(later - earlier)}
+        years: {"left": sorted((earlier - later).elements()), "entered": sorted((later - earlier).elements())}
         for years, (earlier, later) in pairs.items()
         if earlier != later
     }

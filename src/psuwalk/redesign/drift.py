@@ -3,13 +3,13 @@
 Only the two frames are looked at and never the sample, so a redesign that drift sets off stays exact.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import list_offenders
+from psuwalk.errors import list_offenders, plural
 from psuwalk.notes import Note
 from psuwalk.sampling import hajek_variance
 
@@ -72,6 +72,26 @@ def compare_frames(
         {"cv_then": _expected_cvs(design, then), "cv_now": _expected_cvs(design, now)}, axis=1
     ).reset_index()
     return Drift(sizes, cvs, notes)
+
+
+def given_changes(
+    areas: pd.DataFrame, whereabouts: pd.DataFrame, psus: pd.DataFrame, columns: Sequence[str]
+) -> Iterator[Note]:
+    """Warn of areas whose given stratum or probability, in these columns, is no longer their PSU's."""
+    whole = whereabouts[whereabouts["share"] == 1]
+    now = areas.set_index("area_id").loc[whole["area_id"]]
+    then = psus.set_index("unit_id").loc[whole["unit_id"]].set_axis(now.index)
+    for column in [name for name in columns if name in now and now[name].dtype == then[name].dtype]:
+        old, new, changed = then[column], now[column], then[column] != now[column]
+        if pd.api.types.is_numeric_dtype(old):  # A PSU has the sum over its areas.
+            old = old / then["n_areas"]
+            changed = ~np.isclose(old, new, rtol=1e-6, atol=0)
+        if lines := [f"{area}: {old[area]} to {new[area]}" for area in now.index[changed]]:
+            yield Note(
+                "warning",
+                f'"{column}" has changed in {plural(len(lines), "area")}. Strata and probabilities stay as '
+                f"they are until a redesign:\n{list_offenders(lines)}",
+            )
 
 
 def _size_drift(then: pd.Series, now: pd.Series) -> tuple[float, float, float]:

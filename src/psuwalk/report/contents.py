@@ -114,6 +114,12 @@ class Contents:
         """Whether the scheme can give other PSUs from one year to the next."""
         return self.design.draw.scheme in ("walk", "fresh") and self.n_strands > 0
 
+    @property
+    def independent_strands(self) -> bool:
+        """Whether each strand of the sample moves on its own."""
+        schemes = self.tables["sample"].get("scheme", ()) if self.years else ()
+        return "independent" in set(schemes)
+
     @cached_property
     def _labels(self) -> dict[str, str]:
         labels = self.tables.get("domain_labels")

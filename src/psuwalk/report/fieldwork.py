@@ -92,7 +92,18 @@ def _describe_plan(contents: Contents) -> str:
         forced >= 0.005
         and f"The map forces {percent(forced)}: a PSU that outweighs its neighbours must often be kept if "
         "its probability is to hold.",
-        "A strand can also end where it began, after passing over PSUs that other strands hold.",
+        _describe_hits(contents)
+        if contents.independent_strands
+        else "A strand can also end where it began, after passing over PSUs that other strands hold.",
+    )
+
+
+def _describe_hits(contents: Contents) -> str:
+    second = int(contents.tables["sample"].duplicated(["year", "unit_id"]).sum())
+    return (
+        "Strands move on their own, so two may be on one PSU, which then has two hits. "
+        f"Of {plural(contents.n_strands * len(contents.years), 'visit')} to drawn PSUs, "
+        f"{plural(second, 'is a second hit', 'are second hits')}."
     )
 
 

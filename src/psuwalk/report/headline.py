@@ -131,7 +131,7 @@ def _precision_targets(contents: Contents) -> Iterator[Target]:
         remedy = "The published figures will be less precise: [precision] and [households] say by how much."
         if samples_households(contents):
             remedy = "Sampling households adds to this: name indicators under [precision] to see how much."
-        fitted = not contents.design.stratification.keep_strata
+        fitted = contents.design.stratification.is_fitted
         optimism = "These CVs are optimistic, since the strata were fitted to the same values."
         yield Target(met, sentences(text, fitted and optimism, not expected and remedy))
     elif not expected:

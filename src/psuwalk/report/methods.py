@@ -5,22 +5,9 @@ from psuwalk.report.contents import Contents
 from psuwalk.report.equal_cost import describe_simulation
 from psuwalk.report.estimates import confidence
 from psuwalk.report.formation import METHODS
-from psuwalk.report.wording import between, exact, listed, name_years, number, sentences
+from psuwalk.report.sampling import describe_draw, describe_strata, name_column
+from psuwalk.report.wording import between, exact, listed, number, sentences
 
-DRAWS = {
-    "conditional_poisson": "with probability proportional to size, by conditional Poisson sampling",
-    "systematic": "with probability proportional to size, systematically in the order of their identifiers",
-    "simple_random": "by simple random sampling",
-    "exponential": "with probability proportional to size, by the exponential method",
-}
-OBJECTIVES = {
-    "pooled_variance": "to minimise a measure of the variance of pooled estimates",
-    "proportional_jumps": "to make moves as nearly proportional to the neighbours' sizes as possible",
-    "equal_jumps": "to make moves to all neighbours as nearly equally likely as possible",
-    "least_travel": "to minimise the distance moved",
-    "most_overlap": "to keep as many PSUs as possible",
-}
-CUTS = {"root_frequency": "the cumulative root frequency rule", "optimal_boundaries": "optimal boundaries"}
 LONE_UNITS = {
     "adjust": "contributes its squared total, which errs on the high side",
     "grand_mean": "was centred on the mean of all units",
@@ -33,12 +20,8 @@ def write_methods(contents: Contents) -> list[str]:
     if "comparison" in contents.tables:
         later = [describe_simulation(contents)]
     else:
-        later = [_draw(contents), _segments(contents), _estimation(contents)]
-    return [paragraph for paragraph in (_units(contents), _strata(contents), *later) if paragraph]
-
-
-def _column(name: str | None) -> str:
-    return f" ({name})" if name else ""
+        later = [describe_draw(contents), _segments(contents), _estimation(contents)]
+    return [paragraph for paragraph in (_units(contents), describe_strata(contents), *later) if paragraph]
 
 
 def _units(contents: Contents) -> str:
@@ -71,7 +54,7 @@ def _units(contents: Contents) -> str:
         f"They were grouped into {units}"
         + (f" with a minimum size of {exact(settings.min_size)}" if settings.min_size else "")
         + (
-            f", each within one of {n_boundaries:,} boundaries{_column(design.frame.boundary)}."
+            f", each within one of {n_boundaries:,} boundaries{name_column(design.frame.boundary)}."
             if n_boundaries > 1
             else "."
         ),
@@ -83,143 +66,6 @@ def _units(contents: Contents) -> str:
         settings.pins
         and f"The design required {plural(len(settings.pins), 'group')} of areas to share a PSU.",
         short and f"{plural(short, 'PSU')} remained under the minimum.",
-    )
-
-
-def _strata(contents: Contents) -> str:
-    settings, psus, strata = contents.design.stratification, contents.psus, contents.drawn_strata
-    unsized = int((psus["probability"] == 0).sum())
-    never = unsized and f"{plural(unsized, 'PSU')} of size zero had no chance of selection."
-    if strata.empty:
-        return sentences(
-            f"All {plural(contents.n_sampled, 'PSU')} with a size were taken with certainty.", never
-        )
-    frame = contents.design.frame
-    column = _column(frame.domain or (None if frame.domain_prefix else frame.boundary))
-    least = settings.cv is not None and not (settings.n or settings.n_per_domain or settings.budget)
-    per_stratum = between(number(strata["stratum_n"].min()), number(strata["stratum_n"].max()))
-    return sentences(
-        f"The annual sample was {plural(contents.n_sampled, 'PSU')}"
-        + (
-            f" in {len(contents.domains):,} domains{column}, each stratified separately."
-            if contents.has_domains
-            else "."
-        ),
-        least
-        and f"That was the {'cheapest' if settings.cost else 'smallest'} sample found that met the targets "
-        "for the CVs.",
-        _certainty(contents),
-        f"{'The other' if contents.n_certain else 'All'} {plural(contents.n_strands, 'was', 'were')} "
-        f"allocated to {plural(len(strata), 'stratum', 'strata')}"
-        + (f", {per_stratum} in each." if len(strata) > 1 else "."),
-        _stratification(contents),
-        settings.separate_by
-        and f"No stratum crossed the categories of {listed(settings.separate_by, last='or')}.",
-        never,
-    )
-
-
-def _certainty(contents: Contents) -> str:
-    if not contents.n_certain:
-        return "None was taken with certainty."
-    settings, psus = contents.design.stratification, contents.psus
-    if contents.design.draw.method == "simple_random":
-        reasons, above = ["its whole stratum was sampled"], 0
-    else:
-        reasons = [
-            f"its probability would have reached {exact(settings.certainty_threshold)}",
-            "too few PSUs were left to draw from",
-        ]
-        above = int(psus["probability"].between(settings.certainty_threshold, 1, inclusive="left").sum())
-    reasons += ["the design required it"] * bool(settings.take_all or settings.take_all_from)
-    reasons += ["it had been so before and was still large"] * ("strata" in contents.kept)
-    return sentences(
-        f"Of these, {plural(contents.n_certain, 'was', 'were')} taken with certainty.",
-        f"A PSU was so taken if {listed(reasons, last='or')}.",
-        above
-        and f"So that the variance could be estimated, {plural(above, 'PSU')} above that threshold stayed in "
-        "the draw.",
-    )
-
-
-def _stratification(contents: Contents) -> str:
-    design = contents.design
-    settings, by_size = design.stratification, design.draw.method != "simple_random"
-    if "strata" in contents.kept:
-        return "Strata were kept from the previous design period wherever it had them."
-    if settings.keep_strata:
-        return f"The strata were given by {settings.start}."
-    if not contents.drawn_strata["domain"].duplicated().any():
-        return ""
-    if settings.method != "anneal":
-        return (
-            f"Strata were cut on {settings.variables[0]}{' relative to size' * by_size}, by "
-            f"{CUTS[settings.method]}."
-        )
-    contiguous = design.draw.scheme == "walk" if settings.contiguous is None else settings.contiguous
-    aim = "make the strata compact"
-    if settings.variables:
-        cvs = f"{'anticipated ' * bool(settings.models)}coefficients of variation (CVs)"
-        aim = f"reduce the {cvs} of the estimated totals of {listed(settings.variables, 30)}"
-    return sentences(
-        f"Simulated annealing{f', starting from {settings.start},' if settings.start else ''} chose the "
-        f"strata and their allocation to {aim}.",
-        contiguous and "Each stratum was kept connected wherever the map allowed.",
-    )
-
-
-def _draw(contents: Contents) -> str:
-    if not contents.n_strands:
-        return ""
-    design, first = contents.design, name_years(contents.years[:1])
-    method = DRAWS[contents.tables["sample"]["method"].iloc[0]]
-    carried = contents.period > 1 and design.draw.scheme in ("walk", "overlap")
-    later = {
-        "walk": _walk(contents),
-        "fresh": "Each later year is an independent draw of the same kind.",
-        "fixed": "The same PSUs are kept in later years, until a redesign.",
-        "overlap": "Permanent random numbers keep the same PSUs until a redesign, and many of them across "
-        "it.",
-    }
-    return sentences(
-        f"For {first}, PSUs were drawn without replacement in each stratum, {method}.",
-        carried
-        and f"That year began design period {contents.period}, and its draw used random numbers conditioned "
-        "on the previous sample, so as to keep many of its PSUs without altering the new probabilities.",
-        carried
-        and design.draw.scheme == "walk"
-        and design.draw.move_at_redesign
-        and "The sample then took one step.",
-        later[design.draw.scheme],
-        "A PSU's weight is the inverse of its probability.",
-        f"The ledger records the seed of each year issued, through {name_years(contents.years[-1:])}."
-        if contents.issued
-        else f"The sample covers {name_years(contents.years)}, and was drawn with seed {design.draw_seed}.",
-    )
-
-
-def _walk(contents: Contents) -> str:
-    settings = contents.design.walk
-    pooled = settings.objective == "pooled_variance"
-    aim = OBJECTIVES[settings.objective]
-    if pooled and settings.variables:
-        aim += f" of {listed(settings.variables, 30)}"
-    if pooled and settings.travel_price:
-        aim += ", with a penalty on travel"
-    return sentences(
-        "In each later year, each of a stratum's places in the sample (its strands) takes a random step to a "
-        "neighbouring PSU of the stratum" + ("." if settings.never_stay else ", or stays."),
-        settings.min_links
-        and "The nearest PSUs of the stratum count as neighbours too, until each PSU has "
-        f"{settings.min_links} or there are no more.",
-        "The transition probabilities were chosen by linear "
-        f"programming{', over two steps at a time,' * (settings.steps == 2)} {aim}.",
-        (settings.min_jump > 0 or settings.max_jump < 1)
-        and f"The probability of a move to any one neighbour was held between {exact(settings.min_jump)} and "
-        f"{exact(settings.max_jump)} wherever possible.",
-        "Strands move one at a time, and one that lands on an occupied PSU steps on until it reaches a free "
-        "one. Every PSU therefore has exactly the same probability of selection in every year of the design "
-        "period.",
     )
 
 

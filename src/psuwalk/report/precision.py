@@ -22,7 +22,7 @@ def precision_section(contents: Contents) -> Section | None:
             "The coefficient of variation (CV) is the standard error of one year's estimated total, as a "
             "share of that total. These CVs count only the sampling of PSUs, not that of households, and "
             "come from the frame, not the sample.",
-            not contents.design.stratification.keep_strata
+            contents.design.stratification.is_fitted
             and "They are optimistic, since the strata were fitted to these very values. A held-out column, "
             "which the search does not see, shows by how much.",
             contents.design.draw.method != "simple_random"
