@@ -11,6 +11,7 @@ from psuwalk.flows.period import state_precision
 from psuwalk.flows.publishing import publish
 from psuwalk.flows.year import issue_anew
 from psuwalk.schemas.settings.design import Design
+from psuwalk.schemas.settings.files import FileSource
 from psuwalk.schemas.stages import StageName
 from psuwalk.tasks.withholding import not_confidential
 from psuwalk.workspace.design_file import load_design
@@ -62,11 +63,37 @@ def redesign_year(
     return issue(load_design(design, overrides), workspace, request, refresh)
 
 
+@flow(name="psuwalk-adopt")
+def adopt_year(
+    design: Path,
+    *,
+    sample: Path | FileSource,
+    year: int,
+    workspace: Path | None = None,
+    overrides: Sequence[str] = (),
+    refresh: StageName | None = None,
+    reason: str | None = None,
+    replace: bool = False,
+    dry_run: bool = False,
+    accept: str | None = None,
+) -> dict[str, Any]:
+    """Start a ledger from a sample that is already in the field.
+
+    `sample` is a table with a row for each hit, and the PSU's id under `unit_id`. The design must state the
+    PSUs, strata and probabilities that drew it. The other arguments and the result are those of
+    `advance_year`.
+    """
+    source = FileSource.model_validate(sample)
+    source = source.model_copy(update={"path": source.path.expanduser().absolute()})
+    request = Request(year, False, replace, reason, dry_run, accept, sample=source)
+    return issue(load_design(design, overrides), workspace, request, refresh)
+
+
 def issue(
     design: Design, workspace: Path | None, request: Request, refresh: StageName | None
 ) -> dict[str, Any]:
     """The body of every flow that issues a year."""
-    command: Command = "redesign" if request.redesign else "advance"
+    command: Command = "adopt" if request.sample else "redesign" if request.redesign else "advance"
     with open_gate(command, design, workspace, request, refresh) as gate:
         run, ledger = gate.run, gate.ledger
         with not_confidential():

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from psuwalk.errors import InputError
+from psuwalk.flows.adoption import take_up_sample
 from psuwalk.flows.gate import Gate
 from psuwalk.flows.issued import PERIOD_TABLES, adopt, design_in_force
 from psuwalk.flows.period import design_period, sample_households, state_precision
@@ -81,7 +82,8 @@ def issue_anew(gate: Gate, design: Design, year: int, refresh: StageName | None)
         ):
             gate.leave_unchanged(replaced)  # The same replacement asked for again, as after a crash.
             return replaced
-        run.warn(_describe_replacement(replaced, run.manifest.tables["sample"]))
+        if not gate.request.sample:
+            run.warn(_describe_replacement(replaced, run.manifest.tables["sample"]))
     if new := gate.issue(**vars(drawn)):
         run.note(Note("note", f"The sample for {year} is issued."))
     elif drawn.action == "step":
@@ -94,6 +96,9 @@ def issue_anew(gate: Gate, design: Design, year: int, refresh: StageName | None)
 def _draw_psus(gate: Gate, design: Design, year: int, refresh: StageName | None) -> _Drawn:
     run, issued = gate.run, gate.ledger.current()
     previous, replaced = issued.get(year - 1), issued.get(year)
+    if gate.request.sample:
+        take_up_sample(gate, design, year)
+        return _Drawn("adopt", 1, year, design.draw_seed, design.draw_seed)
     if previous:
         frozen = issued[previous.period_start]
         drift = _measure_drift(run, frozen)
@@ -119,7 +124,9 @@ def _draw_psus(gate: Gate, design: Design, year: int, refresh: StageName | None)
 
 
 def _measure_drift(run: Run, frozen: Entry) -> float:
-    run.stage(measure_drift, variables=frozen.design["stratification"]["variables"], count_uncovered=True)
+    strata = frozen.design["stratification"]
+    given = list(filter(None, [*strata.get("given", ()), strata.get("probability")]))
+    run.stage(measure_drift, variables=strata["variables"], count_uncovered=True, given=given)
     store, tables = run.workspace.artifacts, run.manifest.tables
     if not store.read_rows(tables["whereabouts"], ["unit_id"]):
         raise InputError(

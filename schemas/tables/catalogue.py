@@ -6,6 +6,7 @@ import pandera.pandas as pa
 from psuwalk.errors import PsuwalkError, list_offenders
 from psuwalk.schemas.tables import (
     adjacency,
+    adoption,
     comparison,
     estimation,
     formation,
@@ -73,6 +74,8 @@ TABLES: dict[str, type[Table]] = {
     "transitions": walk.Transitions,
     "diagnostics": walk.Diagnostics,
     "sample": walk.Sample,
+    "hits": adoption.Hits,
+    "adoption": adoption.Adoption,
     "segments": selection.SegmentsTable,
     "members": selection.MembersTable,
     "field": selection.FieldSampleTable,

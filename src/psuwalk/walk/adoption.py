@@ -3,13 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from psuwalk.errors import InputError, list_offenders, raise_faults
+from psuwalk.errors import InputError, list_offenders, plural, raise_faults
 from psuwalk.indexes import any_index
 from psuwalk.randomness import stream
 from psuwalk.schemas.settings.walk import DrawSettings
-from psuwalk.walk.draw import Strands, to_table
+from psuwalk.walk.draw import Strands, check_draw, to_table
 from psuwalk.walk.placing import deal
 from psuwalk.walk.plan import Layout, Plan
+
+CERTAINTY_RULE = "A certainty PSU must be in the sample once"
+COUNT_RULE = "A stratum's hits must be as many as its probabilities add up to"
+REMEDIES = {
+    CERTAINTY_RULE: "\nIf it was not taken with certainty, state the probabilities that were used. If it was "
+    "so large that it could be hit twice, divide it in the frame into parts that share its expected hits.",
+    COUNT_RULE: "\nGive one row for each hit, also for a PSU that could not be worked, and state each "
+    "stratum's sample, as with stratification.n_per_stratum.",
+}
 
 
 @any_index
@@ -26,8 +35,9 @@ def adopt_sample(plan: Plan, sample: pd.DataFrame, settings: DrawSettings, *, se
         raise InputError("A sample that was drawn elsewhere needs a plan made with independent_strands=True.")
     if "unit_id" not in sample:
         raise InputError('The sample needs a column "unit_id", with a row for each PSU that was drawn.')
+    check_draw(layout, settings)
+    raise_faults(sample_faults(layout, sample))
     units = layout.ids.get_indexer(sample["unit_id"].astype("str"))
-    raise_faults(_faults(layout, sample, units))
 
     strands = Strands.standing(layout.certain_strands()[None])
     for stratum in layout.drawn_strata:
@@ -38,27 +48,35 @@ def adopt_sample(plan: Plan, sample: pd.DataFrame, settings: DrawSettings, *, se
     return to_table(layout, strands, settings.first_year, settings).assign(method="adopted")
 
 
-def _faults(layout: Layout, sample: pd.DataFrame, units: np.ndarray) -> list[str]:
-    known, ids = units >= 0, sample["unit_id"].astype("str")
+def sample_faults(layout: Layout, sample: pd.DataFrame) -> list[str]:
+    """Each way in which the plan cannot have given these hits."""
+    ids = sample["unit_id"].astype("str")
+    units = layout.ids.get_indexer(ids)
+    known = units >= 0
     hits = np.bincount(units[known], minlength=len(layout.ids))
     planned = layout.units.iloc[units].set_axis(sample.index)
     stated = pd.to_numeric(sample.get("probability", planned["probability"]), errors="coerce")
     offenders = {
         "The plan has no such PSUs": ids[~known].tolist(),
         "These PSUs have a probability of 0": layout.ids[(hits > 0) & (layout.probability == 0)].tolist(),
-        "A certainty PSU must be in the sample once": layout.ids[
-            (hits != 1) & (layout.probability == 1)
-        ].tolist(),
+        CERTAINTY_RULE: [
+            f"{layout.ids[unit]}: {plural(hits[unit], 'hit')}"
+            for unit in np.flatnonzero((hits != 1) & (layout.probability == 1))
+        ],
         "These PSUs have another probability in the plan": ids[
             known & ~np.isclose(stated, planned["probability"], rtol=1e-3, atol=0)
         ].tolist(),
         "These PSUs are in another stratum in the plan": ids[
             known & (sample.get("stratum", planned["stratum"]).astype("str") != planned["stratum"])
         ].tolist(),
-        "A stratum's hits must be as many as its probabilities add up to": [
+        COUNT_RULE: [
             f"{stratum.name}: {count} for {stratum.n}"
             for stratum in layout.drawn_strata
             if (count := hits[stratum.uncertain].sum()) != stratum.n
         ],
     }
-    return [f"{rule}:\n{list_offenders(sorted(found))}" for rule, found in offenders.items() if found]
+    return [
+        f"{rule}:\n{list_offenders(sorted(found))}{REMEDIES.get(rule, '')}"
+        for rule, found in offenders.items()
+        if found
+    ]

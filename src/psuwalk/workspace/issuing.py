@@ -6,6 +6,7 @@ from pathlib import Path
 
 from psuwalk.errors import InputError, list_offenders
 from psuwalk.schemas.settings.design import Design
+from psuwalk.schemas.settings.files import FileSource
 from psuwalk.schemas.settings.operations import OperationsSettings
 from psuwalk.workspace.digests import digest_json
 from psuwalk.workspace.inputs import digest_input, flatten, map_paths
@@ -33,7 +34,7 @@ class Request:
     """What an operator asks for. Only a redesign may leave the year open.
 
     `accept` is the reason why warnings about the inputs do not matter. One that comes through Prefect names
-    the person, and holds only for the proposal that they were shown.
+    the person, and holds only for the proposal that they were shown. `sample` is one to adopt.
     """
 
     year: int | None
@@ -44,12 +45,15 @@ class Request:
     accept: str | None = None
     accepted_by: str | None = None
     accept_only: str | None = None
+    sample: FileSource | None = None
 
     def __post_init__(self) -> None:
         if self.accept is not None and not self.accept.strip():
             raise InputError("--accept takes the reason why the warnings do not matter, for the record.")
         if self.replace and not (self.reason or "").strip():
             raise InputError("Replacing an issued sample needs a reason for the record: give --reason.")
+        if self.sample and not self.sample.path.is_file():
+            raise InputError(f"The sample to adopt, {self.sample.path}, is not a file.")
         if self.year is not None and not 0 <= self.year <= LAST_YEAR:
             raise InputError(f"{self.year} is not a year.")
 
@@ -57,6 +61,8 @@ class Request:
 def settle_year(ledger: Ledger, request: Request, design: Design) -> int:
     """The year that the request is about, if the ledger allows what is asked."""
     issued = ledger.current()
+    if issued and request.sample:
+        _check_can_adopt(issued, request, request.sample.path)
     if not issued:
         if request.year is None or request.redesign or request.replace:
             raise InputError("No sample has been issued yet. `psuwalk advance --year Y` issues the first.")
@@ -79,6 +85,11 @@ def settle_year(ledger: Ledger, request: Request, design: Design) -> int:
             "has not been issued" if year > last else f"cannot be replaced, as {year + 1} was drawn from it"
         )
         raise InputError(f"{year} {cause}. Only the newest sample, that of {last}, can be replaced.")
+    if request.replace and issued[year].action == "adopt" and not request.sample:
+        raise InputError(
+            f"{year} was adopted from the field, so psuwalk cannot draw it again. To correct its file or its "
+            "design, use `psuwalk adopt` with --replace and --reason."
+        )
     if request.redesign and year == first:
         raise InputError(
             f"{year} is the first year, with no sample before it to keep. Use `psuwalk advance`."
@@ -89,6 +100,25 @@ def settle_year(ledger: Ledger, request: Request, design: Design) -> int:
             f"or replace {last} with --replace and --reason."
         )
     return year
+
+
+def _check_can_adopt(issued: dict[int, Entry], request: Request, sample: Path) -> None:
+    """A ledger that has begun takes a sample only as a correction of its first year, or the same again."""
+    first = issued[min(issued)]
+    if request.year != first.year:
+        raise InputError(
+            f"This ledger began in {first.year}, and only a new one can start from an adopted sample. "
+            f"`psuwalk advance --year {max(issued) + 1}` goes on with it; another survey needs a workspace "
+            "of its own."
+        )
+    kept = first.inputs.get("sample.path")
+    if not request.replace and not (
+        kept and sorted(kept.files.values()) == sorted(digest_input("--sample", sample).values())
+    ):
+        remedy = "To correct it, add --replace and --reason."
+        if len(issued) > 1:
+            remedy = f"It cannot be replaced now, as {first.year + 1} was drawn from it."
+        raise InputError(f"{first.year} has been issued, and not from this {sample.name}. {remedy}")
 
 
 def _is_same_redesign(last: Entry, design: Design) -> bool:
