@@ -112,6 +112,22 @@ class Recode(Section):
         """The columns that it is made from."""
         return [*filter(None, [self.column]), *self.where]
 
+    @property
+    def definition(self) -> str:
+        """What it is, in words that can follow "It is"."""
+        if self.column is None:
+            parts = [f"1 if {describe_conditions(self.where)}, and otherwise 0"]
+        elif self.bands:
+            edges = self.bands.values() if isinstance(self.bands, dict) else self.bands
+            parts = [f"{self.column} in bands from {', '.join(f'{edge:.15g}' for edge in edges)}"]
+        else:
+            listed = [f"{new} for {' or '.join(old)}" for new, old in (self.values or {}).items()]
+            listed += [] if self.others is None else [f"{self.others or 'missing'} for the others"]
+            parts = [f"{self.column}, recoded: {', '.join(listed)}" if listed else self.column]
+        parts += [] if self.if_missing is None else [f"{self.if_missing} if the answer is missing"]
+        parts += [f"only where {describe_conditions(self.where)}"] * bool(self.column and self.where)
+        return "; ".join(parts)
+
 
 class Labels(Section):
     """What a column and its codes mean. A text alone stands for `label`."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 from pandas.api import types
 
-from psuwalk.estimation.step5_tables.analysis import free_names
+from psuwalk.estimation.step5_tables.analysis import HOUSEHOLD, free_names
 from psuwalk.estimation.step5_tables.labels import analysis_labels
 from psuwalk.export.cells import plain_columns
 from psuwalk.export.formats import FORMATS, SPSS_RESERVED, STATA_RESERVED
@@ -16,7 +16,7 @@ from psuwalk.export.masking import MASKED_COLUMNS, UNMASKED_COLUMNS
 from psuwalk.export.names import fit_names
 from psuwalk.export.tables import write_table
 from psuwalk.notes import Note
-from psuwalk.schemas.settings.answers import Labels
+from psuwalk.schemas.settings.answers import Labels, Recode
 
 # The first 40 bytes of a description must make sense alone: a SAS transport file keeps no more.
 DESIGN_COLUMNS = {
@@ -45,6 +45,8 @@ class AnalysisFile:
     short_names: dict[str, str]
     dfs: pd.DataFrame
     """Each `domain` with its degrees of freedom, `df`. It has no rows if the run estimated nothing."""
+    answer_labels: dict[str, Labels]
+    """The user's own, for the answers that have any."""
 
     @property
     def replicates(self) -> list[str]:
@@ -78,7 +80,8 @@ def write_analysis(analysis: pd.DataFrame, path: Path, labels: Mapping[str, Labe
 def answer_columns(analysis: pd.DataFrame) -> list[str]:
     """The columns that are neither the design's nor replicate weights."""
     design = {*DESIGN_COLUMNS, *UNMASKED_COLUMNS} - set(MASKED_COLUMNS)
-    return [name for name in analysis if name not in design and not re.fullmatch(r"replicate_\d+", name)]
+    weights = r"(household_)?replicate_\d+|household_weight"
+    return [name for name in analysis if name not in design and not re.fullmatch(weights, name)]
 
 
 def pair_lone_psus(analysis: pd.DataFrame) -> pd.DataFrame:
@@ -109,6 +112,7 @@ def mask_window(
     window: str,
     answers: Sequence[str],
     dfs: pd.DataFrame,
+    answer_labels: Mapping[str, Labels],
 ) -> AnalysisFile:
     """One window's rows under masked codes, sorted by what the file shows so that order tells nothing.
 
@@ -116,15 +120,20 @@ def mask_window(
     """
     replicates = replication["replicate"].tolist()
     rows = analysis[analysis["window"] == window].drop(columns=MASKED_COLUMNS, errors="ignore")
-    rows = rows.rename(columns=dict(zip(replication["source"], replicates, strict=True)))
-    data = plain_columns(rows.merge(key, on=UNMASKED_COLUMNS)[[*DESIGN_COLUMNS, *answers, *replicates]])
+    shuffled = dict(zip(replication["source"], replicates, strict=True))
+    rows = rows.rename(columns=shuffled | {HOUSEHOLD + old: HOUSEHOLD + new for old, new in shuffled.items()})
+    households = [HOUSEHOLD + name for name in ("weight", *replicates) if HOUSEHOLD + name in rows]
+    columns = [*DESIGN_COLUMNS, *households[:1], *answers, *replicates, *households[1:]]
+    data = plain_columns(rows.merge(key, on=UNMASKED_COLUMNS)[columns])
     data = data.astype({name: "Int8" for name in data if types.is_bool_dtype(data[name])})
     data = data.sort_values([*MASKED_COLUMNS, "year", *answers, "weight"], ignore_index=True)
 
-    labels = DESIGN_COLUMNS | {name: name for name in answers}
+    labels = DESIGN_COLUMNS | {name: answer_labels.get(name, Labels()).label or name for name in answers}
     for number, replicate in enumerate(replication.itertuples(), start=1):
         labels[replicate.replicate] = f"Weight in {replicate.method} replicate {number}"
-    fixed = [*DESIGN_COLUMNS, *replicates]
+    for name in households:
+        labels[name] = f"Household's {labels[name.removeprefix(HOUSEHOLD)].lower()}"
+    fixed = [*DESIGN_COLUMNS, *replicates, *households]
     names = fit_names(list(data), PORTABLE, first=fixed)
     # Programs find replicate weights by the pattern of their names, which no answer may match.
     if alike := [name for name in answers if re.fullmatch(r"replicate_?\d.*", names[name], re.IGNORECASE)]:
@@ -140,29 +149,33 @@ def mask_window(
         sources={fitted: name for name, fitted in names.items()},
         short_names=fit_names(list(names.values()), FORMATS["xpt"], first=fixed),
         dfs=dfs.loc[dfs["window"] == window, ["domain", "df"]],
+        answer_labels={names[name]: answer_labels[name] for name in answers if name in answer_labels},
     )
 
 
-def make_codebook(file: AnalysisFile) -> pd.DataFrame:
+def make_codebook(file: AnalysisFile, recodes: Mapping[str, Recode]) -> pd.DataFrame:
     """One row for each column: its names, its meaning, and the values that it takes."""
     coefficients = dict(zip(file.replicates, file.replication["coefficient"], strict=True))
     entries = []
     for name, column in file.data.items():
         is_number = types.is_numeric_dtype(column)
-        values = column.dropna().unique()
+        values, own = column.dropna().unique(), file.answer_labels.get(name, Labels())
+        recode = recodes.get(file.sources[name])
         entries.append(
             {
                 "column": name,
                 "xpt_name": file.short_names[name],
                 "original_name": file.sources[name],
                 "type": "number" if is_number else "text" if column.dtype == "str" else "time",
-                "description": "Answer" if name in file.answers else file.labels[name],
+                "description": (own.label or "Answer") if name in file.answers else file.labels[name],
                 "n_missing": int(column.isna().sum()),
                 "n_distinct": len(values),
                 "minimum": values.min() if is_number and len(values) else None,
                 "maximum": values.max() if is_number and len(values) else None,
                 "values": "; ".join(map(str, sorted(values))) if len(values) <= 12 else None,
-                "variance_coefficient": coefficients.get(name),
+                "variance_coefficient": coefficients.get(name.removeprefix(HOUSEHOLD)),
+                "value_labels": "; ".join(f"{code} = {label}" for code, label in own.values.items()) or None,
+                "recode": recode and recode.definition,
             }
         )
     return pd.DataFrame(entries)

@@ -1,7 +1,7 @@
-"""Scripts that read an analysis file and declare its design, for R survey, SAS, Stata and svy.
+"""Scripts that read an analysis file and declare its design, for R survey, SAS, SPSS, Stata and svy.
 
-All four give the with-replacement variance, in which a stratum with one PSU adds nothing, and keep rows
-with a missing answer in the design.
+All five give the with-replacement variance, in which a stratum with one PSU adds nothing, and keep rows
+with a missing answer in the design. Of the user's text they hold only the columns' portable names.
 """
 
 import math
@@ -10,8 +10,10 @@ from collections.abc import Collection, Iterable
 
 from pandas.api import types
 
+from psuwalk.estimation.step5_tables.analysis import HOUSEHOLD
 from psuwalk.export.analysis import AnalysisFile
 from psuwalk.export.cells import longest_text
+from psuwalk.schemas.settings.answers import SUBPOPULATION
 
 DF_FILE, SAS_FILE = "degrees_of_freedom.csv", "analysis_sas.csv"
 MULTIPLIERS_AT_ONCE = 500
@@ -19,10 +21,11 @@ MULTIPLIERS_AT_ONCE = 500
 
 
 def make_statements(file: AnalysisFile, formats: Collection[str]) -> dict[str, str]:
-    """Each script's text by its file name. SAS and Stata read their own format if written, else the CSV."""
+    """Each script's text by its file name. A program reads its own format if written, else the CSV."""
     return {
         "design.R": _for_r(file),
         "design.sas": _for_sas(file, from_xpt="xpt" in formats),
+        "design.sps": _for_spss(file, from_sav="sav" in formats),
         "design.do": _for_stata(file, from_dta="dta" in formats),
         "design_svy.py": _for_svy(file),
     }
@@ -66,7 +69,7 @@ def _for_sas(file: AnalysisFile, *, from_xpt: bool) -> str:
     if from_xpt:
         opening, reading = 'libname source xport "analysis.xpt";\n', "set source.analysis;"
     else:
-        widths = {name: max(longest_text(file.data[name].astype("str")) + 1, 8) for name in _texts(file)}
+        widths = _widths(file)
         fields = _wrap((f"{name} :${widths[name]}." if name in widths else name for name in file.data), " ")
         length = 32 * len(names) + 2 * sum(widths.values())
         name = "analysis.csv" if file.on_one_line is None else SAS_FILE
@@ -109,6 +112,41 @@ proc surveymeans data=analysis varmethod={method} mean sum;
     repweights {names[file.replicates[0]]}--{names[file.replicates[-1]]} / df={first["df"]}{coefficients};
     var {names[_example(file)]};
 run;
+"""
+
+
+def _for_spss(file: AnalysisFile, *, from_sav: bool) -> str:
+    reading = "GET FILE='analysis.sav'."
+    if not from_sav:
+        widths = _widths(file)
+        fields = (f"{name} A{widths[name]}" if name in widths else f"{name} F32.0" for name in file.data)
+        reading = f"""SET DECIMAL=DOT.
+GET DATA /TYPE=TXT /FILE='{"analysis.csv" if file.on_one_line is None else SAS_FILE}' /ENCODING='UTF8'
+    /ARRANGEMENT=DELIMITED /DELCASE=LINE /FIRSTCASE=2 /DELIMITERS="," /QUALIFIER='"' /VARIABLES=
+{_wrap(fields, " ")}."""
+    return f"""{_preamble(file, "* ")}
+* SPSS has no folder of its own to start in: give this one with CD, or use INSERT with CD=YES.
+{reading}
+
+* SPSS drops a row of weight 0, and would lose count of a PSU that has no respondent.
+IF (weight = 0) weight = 1E-12.
+EXECUTE.
+
+* This writes the plan that the Complex Samples procedures ask for. They cannot use replicate weights.
+CSPLAN ANALYSIS
+    /PLAN FILE='design.csaplan'
+    /PLANVARS ANALYSISWEIGHT=weight
+    /SRSESTIMATOR TYPE=WR
+    /DESIGN STRATA=masked_stratum CLUSTER=masked_psu
+    /ESTIMATOR TYPE=WR.
+
+CSDESCRIPTIVES
+    /PLAN FILE='design.csaplan'
+    /SUMMARY VARIABLES={_example(file)}
+    /MEAN
+    /SUM
+    /STATISTICS SE
+    /MISSING SCOPE=ANALYSIS.
 """
 
 
@@ -186,6 +224,10 @@ def _preamble(file: AnalysisFile, comment: str) -> str:
         "replacement, and a stratum with one PSU adds none. A row of weight 0 stands for a PSU without "
         "respondents. Keep every row: to study a part of the population, declare it as a domain."
     )
+    if SUBPOPULATION in file.answers:
+        text += f" The published estimates are for the domain in which {SUBPOPULATION} is 1."
+    if f"{HOUSEHOLD}weight" in file.data:
+        text += f" The design below is that of persons. For households, use {HOUSEHOLD}weight in its place."
     if file.df is not None:
         text += (
             f" For intervals and tests, take each domain's degrees of freedom from {DF_FILE}: the program's "
@@ -212,6 +254,10 @@ def _coefficients(file: AnalysisFile) -> list[str]:
 
 def _texts(file: AnalysisFile) -> list[str]:
     return [name for name in file.data if not types.is_numeric_dtype(file.data[name])]
+
+
+def _widths(file: AnalysisFile) -> dict[str, int]:
+    return {name: max(longest_text(file.data[name].astype("str")) + 1, 8) for name in _texts(file)}
 
 
 def _example(file: AnalysisFile) -> str:

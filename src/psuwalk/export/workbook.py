@@ -1,7 +1,9 @@
 """Excel files in which every cell has the type of its column."""
 
 from datetime import datetime
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xlsxwriter
@@ -9,6 +11,14 @@ from pandas.api import types
 
 # Left to itself a workbook records the time of writing, and equal tables would give unequal files.
 CREATED = datetime(2000, 1, 1)
+
+
+def write_text(sheet: Any, row: int, column: int, value: str, style: object) -> None:
+    """Write a cell as text, whatever it looks like."""
+    if value.startswith("<r>"):  # In one piece, the library would take this for its own markup.
+        sheet.write_rich_string(row, column, value[:1], value[1:2], value[2:], *filter(None, [style]))
+    else:
+        sheet.write_string(row, column, value, style)
 
 
 def write_workbook(table: pd.DataFrame, path: Path) -> None:
@@ -20,22 +30,16 @@ def write_workbook(table: pd.DataFrame, path: Path) -> None:
         heading = book.add_format({"num_format": "@", "bold": True})
         moment = book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"})
 
-        def write_text(row: int, column: int, value: str, style: object) -> None:
-            if value.startswith("<r>"):  # In one piece, the library would take this for its own markup.
-                sheet.write_rich_string(row, column, value[:1], value[1:2], value[2:], style)
-            else:
-                sheet.write_string(row, column, value, style)
-
         writers = []
         for column, name in enumerate(table):
             sheet.set_column(column, column, min(max(len(name) + 2, 12), 40))
-            write_text(0, column, name, heading)
+            write_text(sheet, 0, column, name, heading)
             if types.is_numeric_dtype(table[name]):
                 writers.append((sheet.write_number, None))
             elif types.is_datetime64_dtype(table[name]):
                 writers.append((sheet.write_datetime, moment))
             else:
-                writers.append((write_text, text))
+                writers.append((partial(write_text, sheet), text))
         sheet.freeze_panes(1, 0)
 
         for row, values in enumerate(table.itertuples(index=False, name=None), start=1):

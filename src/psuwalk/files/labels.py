@@ -46,14 +46,12 @@ def read_labels(source: Source, *, catalogue: Path | str | None = None) -> dict[
     source = FileSource.model_validate(source)
     with unpacked(source, MAP_SUFFIXES) as (path, inner):
         file = source.path.name
-        if catalogue is not None and path.suffix.lower() not in SAS_SUFFIXES:
-            raise InputError(f"{file}: is no SAS file, so the catalogue {Path(catalogue).name} is of no use.")
         if find_reader(path, file) != TYPED_BY_PACKAGE:
             return {}
         with statistical_reader(path, file, inner) as read:
             _, metadata = read(metadataonly=True)
     values, types = metadata.variable_value_labels, metadata.readstat_variable_types
-    if catalogue is not None:
+    if catalogue is not None and path.suffix.lower() in SAS_SUFFIXES:
         formats = _read_catalogue(Path(catalogue), source.encoding)
         named = {name: _format_name(form or "") for name, form in metadata.original_variable_types.items()}
         values = {name: formats[form] for name, form in named.items() if form in formats}

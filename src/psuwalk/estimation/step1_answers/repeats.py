@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from psuwalk.errors import OFFENDERS_SHOWN, InputError, list_offenders, name_some, plural, raise_faults
 from psuwalk.estimation.coding import count_codes, count_within, name_rows, number, one_of_each, spell
@@ -16,7 +17,7 @@ from psuwalk.sampling.sums import divide
 NEARLY_ALL = 0.9
 MOST_COPIES = 4
 """A PSU whose rows are all alike, and more than so many, has a constant answer and shows nothing."""
-FEWEST_DISTINCT, FEWEST_COLUMNS, RARELY = 20, 3, 0.05
+FEWEST_DISTINCT, FEWEST_COLUMNS, RARELY, UNLIKELY = 20, 3, 0.05, 0.001
 FAR = 1.5
 """A count is far from another if it is more than so many times as large, or as small."""
 NAME_THE_ID = "If they are different respondents, name their id as estimation.respondent (--respondent)."
@@ -105,9 +106,11 @@ def _doubt_single_repeats(
     pattern = _find_alike(np.zeros(len(rows), dtype=int), varying)
     common = count_within(pattern, place[rows]) > 1
     suspects = np.flatnonzero(repeated & np.isin(identical, identical[rows[~common]]))
-    if common.mean() > RARELY or not len(suspects):
+    count, sizes = len(np.unique(identical[suspects])), np.bincount(place[rows]).astype(float)
+    # Chance makes a pair in one PSU agree as often as a pair in two.
+    by_chance = common.sum() / 2 * (sizes @ (sizes - 1)) / (len(rows) ** 2 - sizes @ sizes)
+    if not count or common.mean() > RARELY or special.pdtrc(count - 1, by_chance) > UNLIKELY:
         return []
-    count = len(np.unique(identical[suspects]))
     message = (
         f"{plural(len(suspects) - count, 'row repeats', 'rows repeat')} another in every column read, though "
         f"answers are too varied for that to be chance:\n"

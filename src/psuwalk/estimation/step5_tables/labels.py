@@ -1,6 +1,7 @@
 """Variable and value labels, as a table of their own and beside the estimates."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -15,8 +16,10 @@ LABEL_COLUMNS = ["column", "value", "label"]
 
 
 def add_labels(result: Estimates, labels: Mapping[str, Labels], settings: EstimationSettings) -> Estimates:
-    """The result with its table of labels, and with labels beside its estimates."""
-    estimates = label_estimates(result.estimates, labels, group_names(settings))
+    """The result with its table of labels, and with labels beside its estimates if they have any."""
+    estimates, groups = result.estimates, group_names(settings)
+    if len(estimates) and labels.keys() & {*estimates["variable"].unique(), *groups}:
+        estimates = label_estimates(estimates, labels, groups)
     return replace(result, estimates=estimates, labels=tabulate_labels(labels))
 
 
@@ -56,30 +59,36 @@ def label_values(values: pd.Series, labels: Labels | None) -> pd.Series:
 
 
 def label_estimates(
-    estimates: pd.DataFrame, labels: Mapping[str, Labels], groups: Mapping[str, str]
+    table: pd.DataFrame, labels: Mapping[str, Labels], groups: Collection[str]
 ) -> pd.DataFrame:
-    """Add `variable_label`, `level_label` and `group_label`, if any of the estimates' columns has labels.
+    """Add `variable_label`, `level_label` and `group_label`. What has no label keeps its name or code.
 
-    `groups` has each grouping variable's column. What has no label keeps its name or code.
+    `groups` are the grouping variables.
     """
-    if estimates.empty or not labels.keys() & {*estimates["variable"].unique(), *groups}:
-        return estimates
     names = {name: own.label for name, own in labels.items() if own.label}
-    level = estimates["level"].copy()
-    for name, rows in estimates[estimates["statistic"] != "quantile"].groupby("variable"):
-        level[rows.index] = label_values(rows["level"], labels.get(name))
-    group = pd.Series("", estimates.index, dtype="str")
-    for name, column in groups.items():
-        own = f"; {names.get(name, name)}: " + label_values(estimates[column], labels.get(name))
-        group += own.where(in_grouping(estimates, name, column), "")
-    return estimates.assign(
-        variable_label=estimates["variable"].map(lambda name: names.get(name, name)),
-        level_label=level,
-        group_label=group.str.removeprefix("; ").replace("", "all"),
-    )
+    added = {"variable_label": table["variable"].map(lambda name: names.get(name, name))}
+    if "level" in table:
+        level = added["level_label"] = table["level"].copy()
+        for name, rows in table[table["statistic"] != "quantile"].groupby("variable"):
+            level[rows.index] = label_values(rows["level"], labels.get(name))
+    worded = {
+        group: "; ".join(map(": ".join, label_group(split_group(group, groups), labels))) or "all"
+        for group in table["group"].unique()
+    }
+    return table.assign(**added, group_label=table["group"].map(worded))
 
 
-def in_grouping(estimates: pd.DataFrame, name: str, column: str) -> pd.Series:
-    """Whether each row is broken down by this variable, one of whose own values may be "all"."""
-    named = (", " + estimates["group"] + ", ").str.contains(f", {name}=all, ", regex=False)
-    return (estimates[column] != "all") | named
+def split_group(group: str, names: Collection[str]) -> dict[str, str]:
+    """The value of each grouping variable in a group such as "sex=F, age=18"."""
+    parts = re.split(f"(?:^|, )({'|'.join(map(re.escape, names))})=", group) if names else []
+    return dict(zip(parts[1::2], parts[2::2], strict=True))
+
+
+def label_group(values: Mapping[str, str], labels: Mapping[str, Labels]) -> list[tuple[str, str]]:
+    """The label of each grouping variable, with that of its value."""
+    pairs = []
+    for name, value in values.items():
+        own = labels.get(name, Labels())
+        text = own.values.get(value) or label_values(pd.Series([value], dtype="str"), own).iloc[0]
+        pairs.append((own.label or name, text))
+    return pairs
