@@ -11,6 +11,7 @@ _MODULES = {
     "size_design": "sizing",
     "advance_year": "issue",
     "redesign_year": "issue",
+    "select_year": "selecting",
 }
 __all__ = list(_MODULES)
 

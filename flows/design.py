@@ -60,7 +60,12 @@ def run_design(
             run.stage(draw_years, draw=settings.draw, seed=settings.draw_seed)
             sample_households(run, settings, settings.draw_seed)
             state_precision(run, settings)
-            if settings.estimation.responses and departs_from_ledger(run):
+            if settings.estimation.responses and settings.households and settings.households.listing:
+                run.warn(
+                    "Nothing is estimated: a fixed take is weighted by the listings in the ledger. "
+                    "`psuwalk select` records them, and `psuwalk run --issued` estimates."
+                )
+            elif settings.estimation.responses and departs_from_ledger(run):
                 run.warn(
                     "Nothing is estimated: the responses come from the samples in the ledger, and this run "
                     "drew others. `psuwalk run --issued` estimates on the issued samples."
@@ -98,6 +103,7 @@ def compare_design(
             "walk": settings.walk,
             "draw": settings.draw.model_copy(update={"seed": None}),
             "seed": settings.seed,
+            "calibrate_to_frame": settings.estimation.calibrate_to_frame,
         }
         run.stage(simulate_schemes, **compared, compare=settings.compare.model_copy(update=prices))
         run.stage(

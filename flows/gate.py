@@ -1,11 +1,12 @@
-"""The one way into the ledger. Every command that issues goes through `open_gate` and `Gate.issue`.
+"""The one way into the ledger. Every command that issues goes through `open_gate` and a `Gate`.
 
 Opening takes the lock, and refuses a damaged ledger and a design that is not the ledger's own. Issuing
 stops short in a dry run, and under `operations.strict` while a warning about the inputs is not accepted.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from psuwalk.workspace.digests import digest_json
 from psuwalk.workspace.identity import check_design_is_own, check_workspace_is_own
 from psuwalk.workspace.inputs import flatten
 from psuwalk.workspace.issuing import Request
-from psuwalk.workspace.ledger import Acceptance, Entry, Ledger, read_ledger
+from psuwalk.workspace.ledger import Acceptance, Amendment, Entry, Kind, Ledger, Record, read_ledger
 from psuwalk.workspace.manifest import Command, current_user
 from psuwalk.workspace.place import workspace_for
 from psuwalk.workspace.runs import read_manifests
@@ -62,8 +63,23 @@ class Gate:
 
     def issue(self, **fields: Any) -> Entry | None:
         """Append the run's tables to the ledger, with these fields of `Entry`. A dry run gives None."""
+        year, ledger = self.run.manifest.year, self.ledger
+        if any(entry.year == year and ledger.amendments_of(entry) for entry in ledger.current().values()):
+            self.warn_of_inputs(
+                f"The households selected for {year} lapse with the version that this replaces. "
+                "Run `psuwalk select` again on each listing, and compare what it selects."
+            )
+        return self._let_through(ledger.append, ledger.entries, fields)
+
+    def amend(self, entry: Entry, **fields: Any) -> Amendment | None:
+        """As `issue`, with the fields of an `Amendment` of this entry."""
+        return self._let_through(partial(self.ledger.amend, entry), self.ledger.amendments_of(entry), fields)
+
+    def _let_through(
+        self, append: Callable[..., Kind], earlier: Iterable[Record], fields: dict[str, Any]
+    ) -> Kind | None:
         manifest, request = self.run.manifest, self.request
-        pending = self._unaccepted()
+        pending = self._unaccepted(earlier)
         files = {setting: kept.files for setting, kept in manifest.inputs.items()}
         proposal = digest_json([pending, files, manifest.design, self.ledger.checksum])
         accepted = None
@@ -89,7 +105,7 @@ class Gate:
             count = plural(len(pending), "warning")
             self.run.note(Note("note", f"{accepted.by} accepted {count} about the inputs: {accepted.reason}"))
         self.run.save()  # Whatever happens once the entry exists, the record of how it was made is whole.
-        entry = self.ledger.append(
+        entry = append(
             manifest, tables=self.tables(), warnings=manifest.warnings(), accepted=accepted, **fields
         )
         self.outcome, manifest.ledger_entry = "issued", entry.checksum
@@ -97,13 +113,17 @@ class Gate:
         return entry
 
     def leave_unchanged(self, entry: Entry) -> None:
-        """If the run that issued the entry did not reach its end, nobody has seen its warnings yet."""
         message = f"{entry.year} was issued on {entry.issued[:10]} by run {entry.run_id}, and is unchanged."
         self.run.note(Note("note", message))
-        manifests, _ = read_manifests(self.run.workspace, entry.run_id)
-        if not any(manifest.status == "completed" for manifest in manifests):
-            for warning in entry.warnings:
-                self.run.warn(warning)
+        self.repeat_unseen_warnings([entry])
+
+    def repeat_unseen_warnings(self, records: Iterable[Record]) -> None:
+        """If the run that issued a record did not reach its end, nobody has seen its warnings yet."""
+        for record in records:
+            manifests, _ = read_manifests(self.run.workspace, record.run_id)
+            if not any(manifest.status == "completed" for manifest in manifests):
+                for warning in record.warnings:
+                    self.run.warn(warning)
 
     def summary(self) -> dict[str, Any]:
         """What a flow that issues returns."""
@@ -111,9 +131,9 @@ class Gate:
         more = {"year": manifest.year, "outcome": self.outcome, "warnings": manifest.warnings()}
         return self.run.summary() | more
 
-    def _unaccepted(self) -> list[str]:
-        """The warnings about the inputs. One that was accepted stays so for as long as it comes each year."""
-        manifest, entries = self.run.manifest, self.ledger.entries
+    def _unaccepted(self, entries: Iterable[Record]) -> list[str]:
+        """The warnings about the inputs. One that was accepted stays so for as long as each entry has it."""
+        manifest = self.run.manifest
         copies = [kept.copy_path for kept in manifest.inputs.values()]
         warnings = self._own_input_warnings + [
             note.message

@@ -28,9 +28,10 @@ def adopt(run: Run, ledger: Ledger, entry: Entry, names: Iterable[str], alias: s
 
 
 def adopt_issued(run: Run, ledger: Ledger, entry: Entry) -> None:
-    """Give the run an issued year's tables, and the samples of all the years up to it."""
+    """Give the run an issued year's tables, and the samples of all the years up to it, as amended."""
+    entry = ledger.amended(entry)
     adopt(run, ledger, entry, entry.tables)
-    for earlier in ledger.current().values():
+    for earlier in map(ledger.amended, ledger.current().values()):
         if earlier.year <= entry.year:
             of_period = () if earlier.action == "step" else ("psus", "strata")
             adopt(run, ledger, earlier, ("sample", "field", "segments", *of_period), "{name}:{year}")
@@ -60,7 +61,7 @@ def departs_from_ledger(run: Run) -> bool:
     ledger = read_ledger(run.workspace)
     store, tables = run.workspace.artifacts, run.manifest.tables
     years = {row["year"] for row in store.read_rows(tables["sample"], ["year"])}
-    entries = [entry for year, entry in ledger.current().items() if year in years]
+    entries = [ledger.amended(entry) for year, entry in ledger.current().items() if year in years]
     for name, columns in DRAWN_COLUMNS.items():
         drawn = store.read_rows(tables[name], columns) if name in tables else []
         for entry in entries:

@@ -33,7 +33,7 @@ from psuwalk.tasks.withholding import revealing
 from psuwalk.workspace.atomic import write_atomically
 from psuwalk.workspace.code import dependency_versions, digest_code
 from psuwalk.workspace.digests import digest_file, digest_json
-from psuwalk.workspace.inputs import flatten, map_paths
+from psuwalk.workspace.inputs import flatten, is_listing, map_paths
 from psuwalk.workspace.layout import Workspace
 from psuwalk.workspace.manifest import Command, Manifest, Process, StageRecord, current_user, now
 from psuwalk.workspace.presence import under_way
@@ -107,7 +107,7 @@ class Run:
         parts: dict[str, Any] = {
             "task": f"{function.__module__}:{function.__name__}",
             "inputs": {name: tables[name] for name in (*stage.reads, *optional)},
-            "settings": to_jsonable_python(map_paths(settings, self._keep)),
+            "settings": to_jsonable_python(map_paths(settings, self._keep_or_name)),
             "code": digest_code(function.__module__),
         }
         # Digests sort keys, but the order of a table in the design can decide that of rows and columns.
@@ -115,6 +115,9 @@ class Run:
             [parts, json.dumps(parts["settings"]), dependency_versions(), self.workspace.salt()]
         )
         return StageRecord(key=key, **parts)
+
+    def _keep_or_name(self, setting: str, source: Path) -> str:
+        return source.name if is_listing(setting) else self._keep(setting, source)
 
     def _keep(self, setting: str, source: Path) -> str:
         state = copy_input(self.workspace, setting, source, return_state=True)

@@ -13,6 +13,7 @@ StageName = Literal[
     "inputs",
     "segments",
     "households",
+    "listing",
     "precision",
     "sizing",
     "issued",

@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 
 from psuwalk.cli import main
+from psuwalk.cli.app import ISSUING
 
 DESIGN = """\
 name = "Two regions"
@@ -117,7 +118,7 @@ class Survey:
         table.to_csv(self.folder / "counts.csv", index=False)
 
     def arguments(self, name, *options):
-        design = [self.design] if name in ("run", "compare", "advance", "redesign", "deploy") else []
+        design = [self.design] if name in ("run", "compare", "deploy", *ISSUING) else []
         return [str(argument) for argument in (name, *design, *options, "--workspace", self.workspace)]
 
     def attempt(self, name, *options):

@@ -6,6 +6,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_v
 
 from psuwalk.errors import InputError
 from psuwalk.schemas.settings.adjacency import AdjacencySettings
+from psuwalk.schemas.settings.files import Codes, FileSource
 from psuwalk.schemas.settings.formation import FormationSettings
 from psuwalk.schemas.settings.frame import FrameSettings
 from psuwalk.schemas.settings.section import Section
@@ -64,6 +65,33 @@ class SegmentSettings(Section):
         return self
 
 
+class ListingSettings(FileSource):
+    """The file in which the field lists the clusters' households, and its columns. A path alone will do.
+
+    A cluster has a row for each of its households, or one row with their count.
+    """
+
+    psu: str = "unit_id"
+    """The column of PSU ids. With [segments] it is needed only if segments of two PSUs have the same id."""
+
+    segment: str = "segment_id"
+    """With [segments], the column of segment ids."""
+
+    household: Annotated[Codes, Field(min_length=1)] = ["household_id"]  # noqa: RUF012
+    """The column, or columns, that tell a cluster's households apart, such as ["structure", "household"].
+    Households are put in this order, with numbers in numeric order."""
+
+    count: str = "listed"
+    """The column with the number of households listed in the cluster. An empty cluster has 0."""
+
+    share: str = "listed_share"
+    """For a cluster that was too large to list, and of which one piece was chosen at random: the column with
+    that piece's probability. It is 1 if empty or absent."""
+
+    year: str = "year"
+    """The column of survey years, if the file holds several."""
+
+
 class HouseholdSettings(Section):
     """The last stage: the households sampled in each segment, or in each PSU if there are no segments.
 
@@ -84,6 +112,17 @@ class HouseholdSettings(Section):
     """The frame's count of households, if its size is something else, such as people. Without [segments], a
     household's probability within its PSU is the take over this count."""
 
+    listing: ListingSettings | None = None
+    """Makes the take fixed: `psuwalk select` selects exactly so many households from this file, and weights
+    them by the number listed. The file need not exist until then."""
+
+    @model_validator(mode="after")
+    def _check_fixed_take(self) -> Self:
+        takes = self.take.values() if isinstance(self.take, dict) else [self.take or 1]
+        if self.listing and any(take % 1 for take in takes):
+            raise ValueError("with a listing, the take must be a whole number")
+        return self
+
 
 def check_last_stage(segments: SegmentSettings | None, households: HouseholdSettings | None) -> None:
     """Exactly one setting must say how many households are sampled."""
@@ -92,3 +131,9 @@ def check_last_stage(segments: SegmentSettings | None, households: HouseholdSett
         raise InputError("households.take is needed: give it, or let `psuwalk size` find it")
     if segments and sum(one is not None for one in (take, segments.households, segments.sampling_rate)) != 1:
         raise InputError("give one of households.take, segments.households and segments.sampling_rate")
+    if segments and households and households.listing:
+        if take is None:
+            raise InputError("households.listing is for a fixed take: give households.take")
+        most = max(take.values(), default=0) if isinstance(take, dict) else take
+        if (segments.max_households_per_segment or most) < most:
+            raise InputError("a fixed households.take cannot exceed segments.max_households_per_segment")

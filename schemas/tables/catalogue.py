@@ -79,6 +79,8 @@ TABLES: dict[str, type[Table]] = {
     "segments": selection.SegmentsTable,
     "members": selection.MembersTable,
     "field": selection.FieldSampleTable,
+    "listings": selection.ListingsTable,
+    "selected_households": selection.SelectedHouseholdsTable,
     "ground": selection.GroundTable,
     "rotation": selection.RotationTable,
     "expected_precision": precision.ExpectedPrecisionTable,

@@ -45,20 +45,68 @@ class FieldSampleTable(Table):
     psu_probability: float = pa.Field(gt=0, le=1, description="The PSU's probability of selection.")
     segment_probability: float = pa.Field(gt=0, le=1, description="The segment's probability, given the PSU.")
     household_rate: float = pa.Field(
-        gt=0, le=1, description="The share of the segment's households to sample, however many are listed."
+        gt=0,
+        le=1,
+        description="The share of the segment's households to sample, however many are listed. Under a fixed "
+        "take it is the take over `listed`, or over `size` until the segment is listed.",
     )
     probability: float = pa.Field(gt=0, le=1, description="A household's probability: the three multiplied.")
     weight: float = pa.Field(ge=1, description="A household's base weight, 1 / probability.")
     psu_certainty: bool = pa.Field(description="Whether the PSU is in every sample.")
     segment_certainty: bool = pa.Field(description="Whether the segment is drawn whenever its PSU is.")
     size: float = pa.Field(ge=0, description="The households that the frame of blocks gives the segment.")
-    expected_households: float = pa.Field(ge=0, description="The size times the household rate.")
+    expected_households: float = pa.Field(
+        ge=0, description="The size times the household rate; after a listing, the households selected."
+    )
     reused_share: float = pa.Field(
         ge=0, le=1, description="The share of the segment's size in blocks that an earlier year drew."
+    )
+    take: float | None = pa.Field(
+        ge=1, nullable=True, description="Under a fixed take, the households to select for this strand."
+    )
+    listed: float | None = pa.Field(
+        ge=0, nullable=True, description="Under a fixed take, the households listed, once they have been."
     )
 
     class Config:
         unique = ("year", "unit_id", "segment_id", "strand")
+
+
+class ListingsTable(Table):
+    """A row for each cluster that has been listed. A cluster is a segment, or a PSU if there are none."""
+
+    year: int = pa.Field(description="The survey year.")
+    unit_id: str = pa.Field(description="The PSU.")
+    segment_id: str = pa.Field(description="The segment, or the PSU again.")
+    size: float = pa.Field(ge=0, description="The households that the frame gives the cluster.")
+    listed: int = pa.Field(ge=0, description="The households listed.")
+    listed_share: float = pa.Field(
+        gt=0, le=1, description="The probability of the piece that was listed; 1 for the whole cluster."
+    )
+    selected: int = pa.Field(ge=0, description="The households selected, for all of the cluster's hits.")
+    flagged: bool = pa.Field(description="Whether the listed count is far from the frame's.")
+    digest: str = pa.Field(description="The SHA-256 of the households' ids; empty if only a count came.")
+    batch: int = pa.Field(ge=1, description="Which of the year's selections, from 1, settled the cluster.")
+
+    class Config:
+        unique = ("year", "unit_id", "segment_id")
+
+
+class SelectedHouseholdsTable(Table):
+    """The households selected from the listings, followed by the listing file's other columns as text."""
+
+    year: int = pa.Field(description="The survey year.")
+    domain: str = pa.Field(description="The domain.")
+    stratum: str = pa.Field(description="The PSU's stratum.")
+    strand: int = pa.Field(ge=1, description="The strand whose hit the household belongs to.")
+    unit_id: str = pa.Field(description="The PSU.")
+    segment_id: str = pa.Field(description="The segment, or the PSU again.")
+    line: int = pa.Field(ge=1, description="The household's place in its cluster's listing.")
+    household_id: str = pa.Field(description="Its id in the listing, or its line if only a count came.")
+    weight: float = pa.Field(ge=1, description="Its base weight.")
+
+    class Config:
+        unique = ("year", "unit_id", "segment_id", "line")
 
 
 class GroundTable(Table):

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 _PUBLIC = {
-    "flows": ("run_design", "size_design", "compare_design", "advance_year", "redesign_year"),
+    "flows": ("run_design", "size_design", "compare_design", "advance_year", "redesign_year", "select_year"),
     "workspace.design_file": ("load_design",),
     "files": ("read_table", "read_labels"),
     "export": ("write_table",),
@@ -20,7 +20,7 @@ _PUBLIC = {
         *("summarise_strata", "find_boundaries", "required_n"),
     ),
     "walk": ("plan_walk", "draw_sample", "step_sample", "adopt_sample", "simulate", "carry_over", "Plan"),
-    "selection": ("draw_segments", "measure_ground"),
+    "selection": ("draw_segments", "measure_ground", "select_households"),
     "precision.expected": ("expect_precision",),
     "precision.sizing": ("size_sample",),
     "precision.earlier": ("estimate_iccs",),

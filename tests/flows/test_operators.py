@@ -8,6 +8,7 @@ import json
 import shutil
 from uuid import uuid4
 
+import pandas as pd
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
@@ -33,6 +34,8 @@ class Operator(RuleBasedStateMachine):
         super().__init__()
         self.folder = folder / uuid4().hex
         self.survey = start.copy(self.folder / "survey")
+        design = self.survey.design.read_text().replace("households = 200\n", "")
+        self.survey.design.write_text(f"{design}\n[households]\ntake = 5\n")
         # Every entry as it was first seen, read without psuwalk. No action may change or remove one.
         self.given = self.entries()
         self.backup = shutil.copytree(self.survey.workspace, self.folder / "backup")
@@ -45,10 +48,15 @@ class Operator(RuleBasedStateMachine):
 
     @property
     def year(self):
-        return self.given[-1]["year"]
+        return self.newest["year"]
+
+    @property
+    def newest(self):
+        """The newest sample, whatever amendments have followed it."""
+        return [entry for entry in self.given if "amends" not in entry][-1]
 
     def issue(self, ending, command, year, *options, adds):
-        """`adds` is the (year, version) that the command must issue if it reaches its end, or None."""
+        """`adds` is the (year, version) that the command must issue or amend if it ends, or None."""
         arguments = [command, "--year", year, *options, *["--dry-run"] * (ending == "dry run")]
         told = None
         with killed_at(ending.format(entry=f"{len(self.given) + 1:06d}.json")) as killed:
@@ -61,7 +69,8 @@ class Operator(RuleBasedStateMachine):
             assert new in ([], [adds])
         else:
             assert new == ([adds] if adds and ending != "dry run" else []), out + err
-            assert told.startswith(f"{year} was issued: ") == bool(new) and told.startswith(f"{year} was ")
+            subject = f"The selection of households for {year}" if command == "select" else year
+            assert told.startswith(f"{subject} was issued: ") == bool(new) and told.startswith(f"{subject} ")
         self.given = entries
         assert self.survey.do("verify", "--checksum", entries[-1]["checksum"])["ok"]
 
@@ -76,12 +85,27 @@ class Operator(RuleBasedStateMachine):
     @rule(ending=ENDINGS, seed=st.integers(7, 9))
     def replace(self, ending, seed):
         options = ["--replace", "--reason", f"entry {len(self.given)} was wrong", "--set", f"seed={seed}"]
-        self.issue(ending, "advance", self.year, *options, adds=(self.year, self.given[-1]["version"] + 1))
+        self.issue(ending, "advance", self.year, *options, adds=(self.year, self.newest["version"] + 1))
 
     @rule(ending=ENDINGS, spread=st.sampled_from([0, 0.1]))
     def redesign(self, ending, spread):
         self.survey.drift(spread)
         self.issue(ending, "redesign", self.year + 1, adds=(self.year + 1, 1))
+
+    @rule(ending=ENDINGS, back=st.integers(0, 1), cluster=st.integers(0, 1), replace=st.booleans())
+    def select(self, ending, back, cluster, replace):
+        """Each listing has another count, so a cluster that has had one changes only if it is replaced."""
+        entry = [
+            entry for entry in self.given if "amends" not in entry and entry["year"] == self.year - back
+        ][-1]
+        field = pd.read_parquet(self.survey.workspace / "ledger/tables" / entry["tables"]["field"])
+        name, listing = field.at[cluster, "segment_id"], self.folder / "listing.csv"
+        listing.write_text(f"segment_id,listed\n{name},{100 + len(self.given)}\n")
+        known = any(one.get("amends") == entry["checksum"] and name in one["clusters"] for one in self.given)
+        options = ["--listing", listing, *["--replace", name, "--reason", "listed again"] * replace]
+        issues = bool(entry["design"]["households"]) and known == replace
+        adds = (entry["year"], entry["version"]) if issues else None
+        self.issue(ending, "select", entry["year"], *options, adds=adds)
 
     @rule(keep=st.integers(0, 2))
     def prune(self, keep):
@@ -104,6 +128,7 @@ class Operator(RuleBasedStateMachine):
         self.back_up()
         newest = self.given[-1]
         names = {"entry": f"{newest['number']:06d}.json", "run": newest["run_id"], **newest["tables"]}
+        names.setdefault("sample", names.get("selected_households"))
         for name in harm:
             path = self.survey.workspace / name.format(**names)
             shutil.rmtree(path) if path.is_dir() else path.unlink()
@@ -155,3 +180,11 @@ def test_so_it_is_for_every_kill_and_every_loss_whatever_the_seed_picks(direct, 
     for harm in HARMS:
         operator.suffer_a_loss_and_restore(harm)
     operator.advance("whole")
+    for moment in KILLS[1:5]:
+        operator.select(moment, 0, 0, False)
+    operator.select("whole", 1, 0, False)
+    operator.select("whole", 0, 0, True)
+    operator.prune(0)
+    for harm in (HARMS[2], *HARMS[-4:-2]):
+        operator.suffer_a_loss_and_restore(harm)
+    assert [entry["action"] for entry in operator.given[-4:]] == ["step", *["select"] * 3]

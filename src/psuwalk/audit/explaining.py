@@ -11,16 +11,34 @@ from psuwalk.workspace.store import Artifact, Store
 
 Row = dict[str, Any]
 Tables = dict[str, Artifact]
+FIELD_KEYS = (
+    "year",
+    "segment_id",
+    "strand",
+    "segment_probability",
+    "take",
+    "listed",
+    "household_rate",
+    "weight",
+)
 
 
 def explain_issued(ledger: Ledger, entry: Entry, name: str) -> dict[str, Any]:
     """A PSU of the entry's design period, over that period's years up to the entry's."""
     issued = ledger.current()
     first = issued[entry.period_start]
-    years = [issued[year].tables for year in range(first.year, entry.year + 1)]
+    years = [ledger.amended(issued[year]).tables for year in range(first.year, entry.year + 1)]
     found = _explain(ledger.read_rows, first.tables, years, name)
     origin = {"period": entry.period, "period_start": first.year, "run_id": first.run_id}
     inputs = [row for year in sorted({first.year, entry.year}) for row in _inputs(issued[year].inputs, year)]
+    clusters = {row["segment_id"] for row in found["field"]}
+    amendments = [
+        amendment
+        for year in range(first.year, entry.year + 1)
+        for amendment in ledger.amendments_of(issued[year])
+        if clusters.intersection(amendment.clusters)
+    ]
+    inputs += [row for amendment in amendments for row in _inputs(amendment.inputs, amendment.year)]
     return found | origin | {"inputs": inputs}
 
 
@@ -59,10 +77,7 @@ def _explain(read: Any, period: Tables, years: list[Tables], name: str) -> dict[
         ],
         "moves": _moves(_rows(read, [period], "transitions"), unit),
         "field": [
-            {
-                key: row[key]
-                for key in ("year", "segment_id", "segment_probability", "household_rate", "weight")
-            }
+            {key: row[key] for key in FIELD_KEYS if key in row}
             for row in _rows(read, years, "field")
             if row["unit_id"] == unit
         ],

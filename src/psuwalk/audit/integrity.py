@@ -1,6 +1,7 @@
 """Checking every stored file against its digest, and the ledger's chain."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -8,7 +9,7 @@ from psuwalk.errors import InputError
 from psuwalk.workspace.digests import damage_to
 from psuwalk.workspace.exports import read_exports
 from psuwalk.workspace.layout import Workspace
-from psuwalk.workspace.ledger import Entry, Ledger
+from psuwalk.workspace.ledger import Ledger, Record
 from psuwalk.workspace.manifest import Manifest
 from psuwalk.workspace.runs import read_manifests, run_folder, run_ids
 from psuwalk.workspace.schedule import read_schedule
@@ -22,7 +23,7 @@ class Findings:
     manifests: list[Manifest] = field(default_factory=list)
     ledger_entries: int = 0
     ledger_head: str | None = None
-    filed: Entry | None = None
+    filed: Record | None = None
     problems: list[str] = field(default_factory=list)
 
 
@@ -69,19 +70,19 @@ def _check_runs(workspace: Workspace, findings: Findings) -> None:
         findings.problems += kept.damage(workspace)
 
 
-def _check_ledger(workspace: Workspace, findings: Findings) -> list[Entry]:
+def _check_ledger(workspace: Workspace, findings: Findings) -> Sequence[Record]:
     try:
         ledger = Ledger(workspace)
     except DamagedRecordError as error:
         findings.problems.append(str(error))
         return []
-    findings.ledger_entries = len(ledger.entries)
+    findings.ledger_entries = len(ledger.records)
     findings.problems += ledger.damage(findings.manifests)
     for manifest in findings.manifests:
         ledger.complete(manifest)
     runs = set(run_ids(workspace))
     table_damage = cache(ledger.tables.damage)
-    for entry in ledger.entries:
+    for entry in ledger.records:
         findings.ledger_head = entry.checksum
         if entry.run_id not in runs:
             findings.problems.append(
@@ -92,4 +93,4 @@ def _check_ledger(workspace: Workspace, findings: Findings) -> list[Entry]:
                 findings.problems.append(f"ledger/tables/{artifact} ({name}) {damage}")
         for kept in entry.inputs.values():
             findings.problems += kept.damage(workspace)
-    return ledger.entries
+    return ledger.records

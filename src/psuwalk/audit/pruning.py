@@ -38,7 +38,7 @@ def prune_workspace(workspace: Workspace, *, keep: int | None = None, dry_run: b
             )
         if running := [manifest.run_id for manifest in manifests if manifest.status == "running"]:
             raise PsuwalkError(f"Nothing was pruned, since runs are under way:\n{list_offenders(running)}")
-        spared = {entry.run_id for entry in ledger.entries} | {record.run_id for record in exports}
+        spared = {entry.run_id for entry in ledger.records} | {record.run_id for record in exports}
         older = [] if keep is None else manifests[: max(0, len(manifests) - keep)]
         dropped = [manifest.run_id for manifest in older if manifest.run_id not in spared]
         kept = [manifest for manifest in manifests if manifest.run_id not in dropped]
@@ -53,8 +53,8 @@ def prune_workspace(workspace: Workspace, *, keep: int | None = None, dry_run: b
 
 def _unneeded(workspace: Workspace, kept: list[Manifest], ledger: Ledger) -> list[Path]:
     """Only names that psuwalk gives are ever touched."""
-    needed = {artifact for entry in ledger.entries for artifact in entry.tables.values()}
-    inputs = [kept_input for entry in ledger.entries for kept_input in entry.inputs.values()]
+    needed = {artifact for entry in ledger.records for artifact in entry.tables.values()}
+    inputs = [kept_input for entry in ledger.records for kept_input in entry.inputs.values()]
     for manifest in kept:
         needed |= manifest.artifacts() | {stage.key for stage in manifest.stages.values()}
         inputs += manifest.inputs.values()

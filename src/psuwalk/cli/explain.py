@@ -7,6 +7,15 @@ from psuwalk.cli.options import AsJson, WorkspaceFolder
 from psuwalk.cli.terminal import results, show_json, show_table
 from psuwalk.errors import plural
 
+FIGURES = {
+    "segment_probability": "its probability",
+    "strand": "strand",
+    "take": "take",
+    "listed": "listed",
+    "household_rate": "household rate",
+    "weight": "weight",
+}
+
 
 def explain(
     psu: str, run: str | None = None, /, *, workspace: WorkspaceFolder = None, as_json: AsJson = False
@@ -38,11 +47,12 @@ def explain(
     results.print(*_describe_probability(found), "", *_describe_path(found), sep="\n")
     if found["field"]:
         results.print()
+        keys = [key for key in FIGURES if any(key in row for row in found["field"])]
         show_table(
-            ["year", "segment", "its probability", "household rate", "weight"],
+            ["year", "segment", *(FIGURES[key] for key in keys)],
             (
-                [str(year), segment, *(f"{figure:.6g}" for figure in figures)]
-                for year, segment, *figures in map(dict.values, found["field"])
+                [str(row["year"]), row["segment_id"], *(_figure(row.get(key)) for key in keys)]
+                for row in found["field"]
             ),
             text_columns=2,
         )
@@ -52,6 +62,10 @@ def explain(
         ([row["setting"], str(row["year"] or ""), row["file"], row["sha256"]] for row in found["inputs"]),
         text_columns=4,
     )
+
+
+def _figure(value: float | None) -> str:
+    return "" if value is None else f"{value:.6g}"
 
 
 def _describe_probability(psu: dict[str, Any]) -> list[str]:
@@ -77,7 +91,7 @@ def _describe_probability(psu: dict[str, Any]) -> list[str]:
 
 
 def _describe_path(psu: dict[str, Any]) -> list[str]:
-    years = sorted(row["year"] for row in psu["path"] if row["unit_id"] == psu["unit_id"])
+    years = sorted({row["year"] for row in psu["path"] if row["unit_id"] == psu["unit_id"]})
     lines = [
         f"It is sampled in {', '.join(map(str, years))}." if years else "It is in none of these samples."
     ]

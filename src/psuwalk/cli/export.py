@@ -13,7 +13,7 @@ from psuwalk.notes import Note
 
 if TYPE_CHECKING:
     from psuwalk.workspace.layout import Workspace
-    from psuwalk.workspace.ledger import Entry
+    from psuwalk.workspace.ledger import Record
 
 # The arguments of export_run, and the tables of a run that they take.
 TABLES = {
@@ -23,6 +23,7 @@ TABLES = {
     "segments": "field",
     "segment_shapes": "segments",
     "members": "members",
+    "households": "selected_households",
     "analysis": "analysis",
     "replication": "replication",
     "estimates": "estimates",
@@ -34,7 +35,7 @@ class _Source:
     run_id: str
     design: dict[str, Any]
     tables: dict[str, str]
-    entry: "Entry | None"
+    entry: "Record | None"
 
 
 def export(
@@ -124,9 +125,11 @@ def _from_run(workspace: "Workspace", name: str) -> tuple[_Source, list[Note]]:
         ]
     else:
         ledger = read_ledger(workspace)
-        [entry] = [entry for entry in ledger.entries if entry.checksum == manifest.ledger_entry]
-        if entry is not ledger.current()[entry.year]:
-            notes = [Note("warning", f"This sample for {manifest.year} has since been replaced.")]
+        [record] = [record for record in ledger.records if record.checksum == manifest.ledger_entry]
+        entry, newest = record, ledger.amended(ledger.current()[record.year])
+        if record.checksum != newest.checksum:
+            since = "amended" if record.version == newest.version else "replaced"
+            notes = [Note("warning", f"This sample for {manifest.year} has since been {since}.")]
     return _Source(manifest.run_id, manifest.design, manifest.tables, entry), notes
 
 

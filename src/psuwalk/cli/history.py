@@ -32,13 +32,14 @@ ENTRY_FIELDS = {
     "checksum",
     "accepted",
 }
+AMENDMENT_FIELDS = ENTRY_FIELDS | {"amends", "clusters"}
 
 
 def history(*, workspace: WorkspaceFolder = None, as_json: AsJson = False) -> None:
-    """List a workspace's runs, the samples issued to the field, and the exports."""
+    """List a workspace's runs, the samples issued to the field, their amendments, and the exports."""
     from psuwalk.audit.lateness import check_on_time
     from psuwalk.workspace.exports import read_exports
-    from psuwalk.workspace.ledger import Entry, Ledger
+    from psuwalk.workspace.ledger import Amendment, Entry, Ledger
     from psuwalk.workspace.place import open_workspace
     from psuwalk.workspace.runs import read_manifests
     from psuwalk.workspace.sealed import DamagedRecordError
@@ -48,9 +49,10 @@ def history(*, workspace: WorkspaceFolder = None, as_json: AsJson = False) -> No
     exports, export_damage = read_exports(opened)
     damage += export_damage
     entries: list[Entry] = []
+    amendments: list[Amendment] = []
     try:
         ledger = Ledger(opened)
-        entries = ledger.entries
+        entries, amendments = ledger.entries, ledger.amendments
         damage += ledger.damage(manifests)
     except DamagedRecordError as error:
         damage.append(str(error))
@@ -63,7 +65,9 @@ def history(*, workspace: WorkspaceFolder = None, as_json: AsJson = False) -> No
     if as_json:
         runs = [manifest.model_dump(include=RUN_FIELDS) for manifest in manifests]
         exported = [record.model_dump(exclude={"checksum"}) for record in exports]
-        show_json({"runs": runs, "ledger": issued, "exports": exported, "damage": damage, "late": late})
+        amended = [amendment.model_dump(include=AMENDMENT_FIELDS) for amendment in amendments]
+        found = {"runs": runs, "ledger": issued, "amendments": amended, "exports": exported}
+        show_json(found | {"damage": damage, "late": late})
         return
     show_table(
         ["run", "command", "status", "started (UTC)", "user", "reason"],
@@ -98,7 +102,20 @@ def history(*, workspace: WorkspaceFolder = None, as_json: AsJson = False) -> No
             ),
             text_columns=7,
         )
-    for entry in entries:
+    if amendments:
+        results.print("\nAmendments")
+        show_table(
+            ["year", "version", "how", "clusters", "issued (UTC)", "run", "reason"],
+            (
+                [
+                    *map(str, (one.year, one.version, one.action, len(one.clusters))),
+                    *(_time(one.issued), one.run_id, one.reason or ""),
+                ]
+                for one in amendments
+            ),
+            text_columns=7,
+        )
+    for entry in (*entries, *amendments):
         if accepted := entry.accepted:
             count = plural(len(accepted.warnings), "warning")
             results.print(f"{entry.year} v{entry.version}: {accepted.by} accepted {count}: {accepted.reason}")

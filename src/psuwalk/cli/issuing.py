@@ -19,16 +19,25 @@ DRY_RUNS = {
 
 
 def launch_issuing(
-    flow: str, design: Path | None, *, workspace: Path | None, as_json: bool, **parameters: Any
+    flow: str,
+    design: Path | None,
+    *,
+    workspace: Path | None,
+    as_json: bool,
+    amending: str | None = None,
+    **parameters: Any,
 ) -> None:
-    """As `launch`, for a flow that goes through `flows.gate`. `main` prints an error's notes after it."""
+    """As `launch`, for a flow that goes through `flows.gate`. `main` prints an error's notes after it.
+
+    A flow that amends a year says what it issues as `amending`.
+    """
     from psuwalk.workspace.design_file import load_design
     from psuwalk.workspace.identity import check_workspace_is_own
     from psuwalk.workspace.manifest import now
     from psuwalk.workspace.place import workspace_for
     from psuwalk.workspace.verdict import Verdict
 
-    verdict = Verdict(parameters["year"], replace=parameters.get("replace", False))
+    verdict = Verdict(parameters["year"], replace=bool(parameters.get("replace")), amending=amending)
     started, folder, outcome = now(), None, None
     try:
         settings = load_design(design, parameters["overrides"])
@@ -42,9 +51,11 @@ def launch_issuing(
             show_notes(Note("warning", warning) for warning in manifest.warnings())
         error.add_note(verdict.tell(failed=True))
         raise
-    year = verdict.year = outcome["year"]
+    verdict.year = outcome["year"]
     dry = DRY_RUNS.get(outcome["outcome"])
-    (messages if as_json else results).print(f"{year} {dry}" if dry else verdict.tell(failed=False))
+    (messages if as_json else results).print(
+        f"{verdict.subject} {dry}" if dry else verdict.tell(failed=False)
+    )
 
 
 def _own_run(folder: Path, started: str) -> "Manifest | None":

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from psuwalk.precision.indicators import Floats
 from psuwalk.schemas.settings.domains import by_domain
 from psuwalk.schemas.settings.selection import HouseholdSettings, SegmentSettings
-from psuwalk.selection.households import count_households, psu_takes
+from psuwalk.selection.households import count_households
 from psuwalk.selection.rates import domain_rates, domain_takes, enough_segments, workloads
+from psuwalk.selection.take import psu_takes
 
 
 @dataclass(frozen=True)

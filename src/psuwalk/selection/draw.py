@@ -17,6 +17,7 @@ from psuwalk.selection.ground import summarise_ground
 from psuwalk.selection.messages import design_notes, renaming_notes, reuse_notes
 from psuwalk.selection.rates import plan_workloads
 from psuwalk.selection.segments import form_segments, lay_out
+from psuwalk.selection.take import at_rates, fix_takes
 from psuwalk.selection.visits import Layout, Rotation
 
 
@@ -71,7 +72,8 @@ def draw_segments(
     given
         The user's own segments: the `unit_id` of the segment of each block's `area_id`.
     households
-        Its `take` in each segment, in place of the settings' `households` or `sampling_rate`.
+        Its `take` in each segment, in place of the settings' `households` or `sampling_rate`. With a
+        `listing` the take is fixed, and the field file has the column `take` for `select_households`.
     """
     check_last_stage(settings, households)
     _check_inputs(sample, psus, settings, earlier, given)
@@ -96,6 +98,8 @@ def draw_segments(
     visits = sample.loc[sample["unit_id"].isin(visited.index), ["year", "stratum", "strand", "unit_id"]]
     drawn, rotation = _draw_years(segments, layouts, visits, earlier, seed)
     field = field_file(drawn, visited)
+    if households and households.listing:
+        field = fix_takes(field, psus, households, segmented=True)
 
     notes += workload_notes + formation_notes + design_notes(visited, segments, settings)
     notes += reuse_notes(field) + renaming_notes(rotation, earlier)
@@ -171,14 +175,8 @@ def _draw_years(
 
 
 def field_file(drawn: pd.DataFrame, visited: pd.DataFrame) -> pd.DataFrame:
-    """The drawn segments with every stage's probability. `visited` has the PSUs', indexed by id.
-
-    Hits that share a segment take different households, so none can have more than its share of them.
-    """
-    hits = drawn.groupby(["year", "unit_id", "segment_id"])["strand"].transform("size")
-    drawn = drawn.assign(household_rate=np.minimum(drawn["household_rate"], 1 / hits))
+    """The drawn segments with every stage's probability. `visited` has the PSUs', indexed by id."""
     psu_probability = drawn["unit_id"].map(visited["probability"])
-    probability = psu_probability * drawn["segment_probability"] * drawn["household_rate"]
     field = pd.DataFrame(
         {
             "year": drawn["year"],
@@ -186,13 +184,13 @@ def field_file(drawn: pd.DataFrame, visited: pd.DataFrame) -> pd.DataFrame:
             **drawn[["stratum", "strand", "unit_id", "segment_id"]],
             "psu_probability": psu_probability,
             **drawn[["segment_probability", "household_rate"]],
-            "probability": probability,
-            "weight": 1 / probability,
+            **dict.fromkeys(["probability", "weight"], np.nan),
             "psu_certainty": psu_probability == 1,
             "segment_certainty": drawn["segment_probability"] == 1,
             "size": drawn["size"],
-            "expected_households": drawn["size"] * drawn["household_rate"],
+            "expected_households": np.nan,
             "reused_share": drawn["reused_share"],
         }
     )
-    return field.sort_values(["year", "stratum", "strand", "segment_id"], ignore_index=True)
+    field = field.sort_values(["year", "stratum", "strand", "segment_id"], ignore_index=True)
+    return at_rates(field, field["household_rate"])

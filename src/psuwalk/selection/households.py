@@ -1,7 +1,5 @@
 """The last stage of a design without segments: a take of households straight from each sampled PSU."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -10,6 +8,7 @@ from psuwalk.notes import Note
 from psuwalk.schemas.settings.selection import HouseholdSettings, check_last_stage
 from psuwalk.selection.draw import field_file
 from psuwalk.selection.rates import domain_takes, workloads
+from psuwalk.selection.take import fix_takes, psu_takes
 
 
 def plan_households(
@@ -33,7 +32,9 @@ def plan_households(
         size=sample["unit_id"].map(count),
         reused_share=0.0,
     )
-    notes = []
+    field, notes = field_file(drawn, psus), []
+    if settings.listing:  # Whether a PSU falls short of the take is for its listing to show.
+        return fix_takes(field, psus.reset_index(), settings, segmented=False), notes
     hits = sample.groupby(["unit_id", "year"]).size().groupby("unit_id").max()
     if len(short := sorted(psus.index[wanted * hits.reindex(psus.index, fill_value=0) > count])):
         message = (
@@ -41,12 +42,7 @@ def plan_households(
             f"({name_some(short)}). All their households are taken."
         )
         notes.append(Note("warning", message))
-    return field_file(drawn, psus), notes
-
-
-def psu_takes(take: Any, workload: Any) -> Any:
-    """The households wanted of a PSU: the take, times its workloads and then rounded if it has several."""
-    return np.where(workload > 1, np.maximum(np.rint(take * workload), take), take)
+    return field, notes
 
 
 def count_households(psus: pd.DataFrame, settings: HouseholdSettings | None) -> pd.Series:

@@ -35,7 +35,9 @@ def conceal_sample(store: Store, manifest: Manifest) -> None:
     }
     drawn = {"sample"}
     for name, record in manifest.stages.items():
-        if name == "sample" or drawn & record.inputs.keys():
+        if name == "listing":  # Its notes stay, as they name only clusters that have been issued.
+            drawn |= record.outputs.keys()
+        elif name == "sample" or drawn & record.inputs.keys():
             drawn |= record.outputs.keys()
             record.notes = [
                 Note("warning", without_names(note.message, ids))

@@ -11,11 +11,17 @@ from psuwalk.workspace.sealed import DamagedRecordError
 
 
 def find_year(workspace: Workspace, year: int) -> Entry:
-    """The version in force of an issued year."""
-    issued = read_ledger(workspace).current()
+    """The version in force of an issued year, with its amendments."""
+    ledger = read_ledger(workspace)
+    return ledger.amended(issued_year(ledger, year))
+
+
+def issued_year(ledger: Ledger, year: int) -> Entry:
+    """The version in force of a year, as it was issued."""
+    issued = ledger.current()
     if year not in issued:
         years = " to ".join(map(str, sorted({min(issued), max(issued)}))) if issued else "no year yet"
-        raise InputError(f"{year} has not been issued. The ledger of {workspace.root} holds {years}.")
+        raise InputError(f"{year} has not been issued. The ledger of {ledger.workspace.root} holds {years}.")
     return issued[year]
 
 

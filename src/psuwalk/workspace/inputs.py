@@ -42,6 +42,11 @@ def map_paths(value: Any, change: Callable[[str, Path], Any], place: str = "") -
     return value
 
 
+def is_listing(setting: str) -> bool:
+    """Whether a key is of `households.listing`, whose file comes after the sample and is read by `select`."""
+    return ".households.listing." in f".{setting}."
+
+
 def flatten(value: Any, key: str = "") -> dict[str, Any]:
     """Settings in JSON form by their dotted keys, as `map_paths` spells them. Lists of values stay whole."""
     if isinstance(value, list) and any(isinstance(item, dict) for item in value):

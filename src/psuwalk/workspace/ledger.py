@@ -1,8 +1,11 @@
-"""The samples issued to the field: one sealed file an entry, each naming the checksum of the one before."""
+"""The samples issued to the field: one sealed file an entry, each naming the checksum of the one before.
 
-from typing import Any, Literal
+An entry is a version of a year's sample, or an amendment of one.
+"""
 
-from pydantic import BaseModel
+from typing import Any, Literal, TypeVar
+
+from pydantic import BaseModel, RootModel
 
 from psuwalk.errors import PsuwalkError, list_offenders, plural
 from psuwalk.schemas.settings.operations import Kept
@@ -28,19 +31,13 @@ class Acceptance(BaseModel):
     warnings: list[str]
 
 
-class Entry(BaseModel):
-    """One version of one year's sample, with all that the next year needs to step on from it."""
+class Record(BaseModel):
+    """What every link of the chain has: who issued which tables for which version of a year, and why."""
 
     format: int = FORMAT
     number: int
     year: int
     version: int
-    action: Action
-    period: int
-    period_start: int
-    kept: Kept = ()
-    period_seed: int
-    draw_seed: int
     issued: str
     user: str
     reason: str | None
@@ -55,6 +52,36 @@ class Entry(BaseModel):
     checksum: str | None = None
 
 
+class Entry(Record):
+    """One version of one year's sample, with all that the next year needs to step on from it."""
+
+    action: Action
+    period: int
+    period_start: int
+    kept: Kept = ()
+    period_seed: int
+    draw_seed: int
+
+
+class Amendment(Record):
+    """A later change to the fieldwork of the entry whose checksum it `amends`, in these `clusters`.
+
+    Its tables take the place of those of the same names, for the field and for estimates. The next year is
+    drawn from the entry as it was issued, so no amendment bears on the walk.
+    """
+
+    amends: str
+    action: Literal["select"]
+    clusters: list[str]
+
+
+Kind = TypeVar("Kind", Entry, Amendment)
+
+
+class _Stored(RootModel[Entry | Amendment]):
+    pass
+
+
 class Head(BaseModel):
     """The newest entry, written after it. Without this, a ledger cut short would still be a valid chain."""
 
@@ -67,22 +94,22 @@ class Ledger:
     """Reading checks the chain. Hold `workspace.lock("ledger")` from reading until `append` returns."""
 
     def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
+        self.workspace = workspace
         # The ledger has copies of its own, so that no loss of cache or of run folders loses a sample.
         self.tables = Store(workspace.ledger / "tables")
         self._exports, _ = read_exports(workspace)  # First, so that none is newer than the entries read.
-        self.entries, self._heads = self._read()
+        self.records, self._heads = self._read()
 
-    def _read(self) -> tuple[list[Entry], dict[str, int]]:
-        root, folder = self._workspace.root, self._workspace.ledger
+    def _read(self) -> tuple[list[Entry | Amendment], dict[str, int]]:
+        root, folder = self.workspace.root, self.workspace.ledger
         # Read in the reverse order of writing, so that an entry being appended meanwhile looks like a crash.
         heads = {
             name: read_sealed(root / name, Head) for name in (SECOND_HEAD, HEAD) if (root / name).exists()
         }
-        entries: list[Entry] = []
+        entries: list[Entry | Amendment] = []
         for number in range(1, len(list(folder.glob(ENTRY_FILES))) + 1):
             path = folder / f"{number:06d}.json"
-            entry = read_sealed(path, Entry)
+            entry = read_sealed(path, _Stored).root
             if (entry.number, entry.previous) != (number, entries[-1].checksum if entries else None):
                 raise DamagedRecordError(f"{path} does not follow from the entry before it")
             entries.append(entry)
@@ -94,24 +121,43 @@ class Ledger:
         return entries, {name: heads[name].number if name in heads else 0 for name in (HEAD, SECOND_HEAD)}
 
     @property
+    def entries(self) -> list[Entry]:
+        """The versions of the years' samples, in order of issue."""
+        return [record for record in self.records if isinstance(record, Entry)]
+
+    @property
+    def amendments(self) -> list[Amendment]:
+        return [record for record in self.records if isinstance(record, Amendment)]
+
+    @property
     def checksum(self) -> str | None:
-        """That of the newest entry, which vouches for all before it."""
-        return self.entries[-1].checksum if self.entries else None
+        """That of the newest record, which vouches for all before it."""
+        return self.records[-1].checksum if self.records else None
 
     def current(self) -> dict[int, Entry]:
         """The version in force of each issued year, in order of year."""
         return {entry.year: entry for entry in self.entries}
 
+    def amendments_of(self, entry: Entry) -> list[Amendment]:
+        return [amendment for amendment in self.amendments if amendment.amends == entry.checksum]
+
+    def amended(self, entry: Entry) -> Entry:
+        """An entry as it stands now: with the tables of its amendments, and the checksum of the last."""
+        for amendment in self.amendments_of(entry):
+            tables = entry.tables | amendment.tables
+            entry = entry.model_copy(update={"tables": tables, "checksum": amendment.checksum})
+        return entry
+
     def command_of(self, entry: Entry) -> str | None:
         """The command that issued an entry. The first release kept it in the run's record only."""
         if entry.command:
             return entry.command
-        manifests, _ = read_manifests(self._workspace, entry.run_id)
+        manifests, _ = read_manifests(self.workspace, entry.run_id)
         return manifests[0].command if manifests else None
 
     def damage(self, manifests: list[Manifest]) -> list[str]:
         """Every sign that entries have been lost. Read the manifests before the ledger."""
-        present = {entry.checksum for entry in self.entries}
+        present = {record.checksum for record in self.records}
         named = [(run.ledger_entry, f"{run.year} that run {run.run_id} names") for run in manifests]
         named += [
             (out.ledger_checksum, f"{out.year} that was exported to {out.folder}") for out in self._exports
@@ -124,9 +170,9 @@ class Ledger:
 
     def _head_damage(self, manifests: list[Manifest]) -> list[str]:
         """A crash can leave the heads one entry behind, but not once the issuing run has named the entry."""
-        if not self.entries:
+        if not self.records:
             return []
-        newest = self.entries[-1]
+        newest = self.records[-1]
         finished = any(run.run_id == newest.run_id and run.ledger_entry for run in manifests)
         least = {HEAD: max(newest.number - (not finished), self._heads[SECOND_HEAD])}
         if newest.command:  # The first release wrote neither this key nor the second head.
@@ -135,30 +181,37 @@ class Ledger:
 
     def append(self, run: Manifest, **fields: Any) -> Entry:
         """Issue the run's year. It is issued once its entry's file exists, and not before."""
-        entry = Entry(
-            number=len(self.entries) + 1,
-            version=1 + sum(earlier.year == run.year for earlier in self.entries),
+        version = 1 + sum(earlier.year == run.year for earlier in self.entries)
+        return self._add(Entry, run, version=version, **fields)
+
+    def amend(self, entry: Entry, run: Manifest, **fields: Any) -> Amendment:
+        """As `append`, for an amendment of an entry."""
+        return self._add(Amendment, run, amends=entry.checksum, version=entry.version, **fields)
+
+    def _add(self, kind: type[Kind], run: Manifest, **fields: Any) -> Kind:
+        entry = kind(
+            number=len(self.records) + 1,
             issued=now(),
             previous=self.checksum,
             **run.model_dump(include={"year", "user", "reason", "run_id", "command", "design", "inputs"}),
             **fields,
         )
         for artifact in entry.tables.values():
-            self.tables.copy_from(self._workspace.artifacts, artifact)
-        entry.checksum = write_sealed(self._workspace.ledger / f"{entry.number:06d}.json", entry)
-        self.entries.append(entry)
+            self.tables.copy_from(self.workspace.artifacts, artifact)
+        entry.checksum = write_sealed(self.workspace.ledger / f"{entry.number:06d}.json", entry)
+        self.records.append(entry)
         self._write_heads()
         return entry
 
     def _write_heads(self) -> None:
-        head = Head(number=len(self.entries), entry=self.checksum or "")
+        head = Head(number=len(self.records), entry=self.checksum or "")
         for name in (HEAD, SECOND_HEAD):
-            write_sealed(self._workspace.root / name, head)
+            write_sealed(self.workspace.root / name, head)
             self._heads[name] = head.number
 
     def complete(self, manifest: Manifest) -> None:
         """Add to a run's record what it lacks if the run was killed just after it issued."""
-        for entry in self.entries:
+        for entry in self.records:
             if entry.run_id == manifest.run_id and manifest.ledger_entry is None:
                 made = {name: table for name, table in entry.tables.items() if name not in manifest.tables}
                 for stage in manifest.stages.values():
@@ -169,14 +222,14 @@ class Ledger:
 
     def store_of(self, artifact: Artifact) -> Store:
         """Where to read a table without writing anything: the ledger's copy, if it has one intact."""
-        return self._workspace.artifacts if self.tables.damage(artifact) else self.tables
+        return self.workspace.artifacts if self.tables.damage(artifact) else self.tables
 
     def read_rows(self, artifact: Artifact) -> list[dict[str, Any]]:
         return self.store_of(artifact).read_rows(artifact)
 
     def fetch(self, entry: Entry, name: str) -> Artifact:
         """Have one of an entry's tables intact among the workspace's artifacts, from whichever copy is."""
-        artifact, artifacts = entry.tables[name], self._workspace.artifacts
+        artifact, artifacts = entry.tables[name], self.workspace.artifacts
         if artifacts.damage(artifact) and (damage := self.tables.damage(artifact)):
             raise PsuwalkError(
                 f'The table "{name}" issued for {entry.year} is lost: {self.tables.folder / artifact} '
@@ -191,10 +244,10 @@ class Ledger:
 
         A table is named by its digest, so the one restored is the one issued. Returns a warning if any was.
         """
-        if min(self._heads.values()) < len(self.entries):
+        if min(self._heads.values()) < len(self.records):
             self._write_heads()
-        artifacts, restored = self._workspace.artifacts, 0
-        for artifact in {artifact for entry in self.entries for artifact in entry.tables.values()}:
+        artifacts, restored = self.workspace.artifacts, 0
+        for artifact in {artifact for entry in self.records for artifact in entry.tables.values()}:
             if self.tables.damage(artifact) and not artifacts.damage(artifact):
                 self.tables.copy_from(artifacts, artifact)
                 restored += 1

@@ -20,6 +20,7 @@ from psuwalk.estimation.statistics import numeric_columns
 from psuwalk.estimation.step1_answers.checks import check_answers
 from psuwalk.estimation.step1_answers.doubts import doubt_nonrespondents, weightless_notes
 from psuwalk.estimation.step1_answers.hits import find_hits, first_hits
+from psuwalk.estimation.step1_answers.listed import check_listed
 from psuwalk.estimation.step1_answers.recodes import add_recodes, clean_answers, given_columns
 from psuwalk.estimation.step1_answers.repeats import doubt_takes, refuse_repeated_ids
 from psuwalk.estimation.step1_answers.survey import Answers, Survey, mark_weightless
@@ -35,6 +36,8 @@ DESIGN_COLUMNS = {"year": "year", "domain": "domain", "stratum": "design_stratum
 """What the sample can tell of a respondent, and where the pieces of the sample hold it."""
 FIELD_COLUMNS = ["strand", "segment_id", "psu_probability", "segment_probability", "household_rate"]
 """Further columns of the field file. Should the responses repeat them, they would undo any masking."""
+LISTING_COLUMNS = ["take", "listed", "line", "household_id"]
+"""The same under a fixed take."""
 CLUSTERS, RESPONDENTS, WHOLE = range(3)
 """The parts of a PSU: where clusters were sampled, where only respondents were, and where all were taken."""
 
@@ -56,6 +59,7 @@ def answers_from_responses(
     responses = clean_answers(responses, settings)
     _check_responses(responses, columns, settings, pieces)
     piece, notes = find_hits(responses, pieces, _find_pieces(responses, pieces, columns))
+    notes += check_listed(pieces, piece)
     design = pd.DataFrame(
         {name: pieces[source].array.take(piece) for name, source in DESIGN_COLUMNS.items()}, responses.index
     )
@@ -122,11 +126,13 @@ def _list_segments(visits: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame
     if visits.duplicated(["year", "psu"]).any():
         require_columns(segments, ["strand"], "the sample of segments of a PSU with two hits")
         needed.append("strand")
-    needed += ["expected_households"] * ("expected_households" in segments)
+    needed += list(segments.columns.intersection(["expected_households", "take", "listed"]))
     field = (
         segments[needed].rename(columns={"unit_id": "psu"}).assign(households=segments.get("size", np.nan))
     )
     field = field.rename(columns={"strand": "hit"})
+    if "take" in field or "listed" in field:
+        field = field.assign(take=field.get("take", np.nan), listed=field.get("listed", np.nan))
     pieces = visits.merge(field, how="left", on=list(field.columns.intersection(["year", "psu", "hit"])))
     pieces["expected_weight"] = (
         pieces.pop("households") / pieces["probability"] / pieces["segment_probability"]
@@ -200,6 +206,7 @@ def _build_survey(
 
     flag = settings.nonresponse and settings.nonresponse.responded
     named = [columns.year, columns.psu, columns.segment, columns.weight, flag]
+    named += LISTING_COLUMNS if "take" in pieces else []
     private = responses.columns.intersection([*named, *DESIGN_COLUMNS, *FIELD_COLUMNS])
     context = responses[private].assign(
         **{name: pieces[source].array.take(piece) for name, source in DESIGN_COLUMNS.items()}
@@ -259,6 +266,8 @@ def _silent_psus(survey: Survey, covered: set[int], settings: EstimationSettings
     cells = survey.cells.assign(
         respondents=np.bincount(survey.cell, responded(survey.context, settings), len(survey.cells))
     )
+    if "listed" in cells:  # `check_listed` speaks of unlisted clusters, and empty ones have no one to ask.
+        cells = cells[cells["take"].isna() | (cells["listed"] > 0)]
     counts = cells[cells["year"].isin(covered)].groupby(["year", "psu"])["respondents"].sum()
     silent = [f"{psu} in {year}" for year, psu in counts.index[counts == 0]]
     if silent:

@@ -1,0 +1,54 @@
+"""A fixed take: the households to select in each cluster, however many are listed there."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psuwalk.schemas.settings.selection import HouseholdSettings
+from psuwalk.selection.rates import domain_takes, workloads
+
+CLUSTER = ["year", "unit_id", "segment_id"]
+
+
+def psu_takes(take: Any, workload: Any) -> Any:
+    """The households wanted of a PSU: the take, times its workloads and then rounded if it has several."""
+    return np.where(workload > 1, np.maximum(np.rint(take * workload), take), take)
+
+
+def count_hits(field: pd.DataFrame) -> pd.Series:
+    """For each row of a field file, the number of hits that share its cluster."""
+    return field.groupby(CLUSTER)["strand"].transform("size")
+
+
+def at_rates(field: pd.DataFrame, rate: pd.Series) -> pd.DataFrame:
+    """The field file with these household rates, and what follows from them.
+
+    Hits that share a cluster take different households, so none can have more than its share of them.
+    """
+    rate = np.minimum(rate, 1 / count_hits(field))
+    probability = field["psu_probability"] * field["segment_probability"] * rate
+    return field.assign(
+        household_rate=rate,
+        probability=probability,
+        weight=1 / probability,
+        expected_households=field["size"] * rate,
+    )
+
+
+def fix_takes(
+    field: pd.DataFrame, psus: pd.DataFrame, settings: HouseholdSettings, *, segmented: bool
+) -> pd.DataFrame:
+    """The field file with each hit's `take`, and the rates that it gives if the frame's counts are right.
+
+    A cluster that is certain to be drawn has a larger take, in proportion to its size. `psus` are all those
+    of the design.
+    """
+    psus = psus.set_index("unit_id")
+    take = field["domain"].map(domain_takes(settings, psus["domain"].unique(), field["domain"].unique()))
+    if segmented:
+        take = take.mask(field["segment_certainty"], np.maximum(take, np.rint(field["expected_households"])))
+    else:
+        take = psu_takes(take, field["unit_id"].map(workloads(psus)))
+    field = field.assign(take=np.ceil(take))
+    return at_rates(field, field["take"] / field["size"])
