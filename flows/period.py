@@ -40,7 +40,9 @@ def sample_households(run: Run, design: Design, seed: int) -> None:
     if design.segments:
         run.stage(select_segments, segments=design.segments, households=design.households, seed=seed)
     elif design.households:
-        run.stage(take_households, households=design.households, older_psus=_has_older_psus(run))
+        # A period's first year that is replaced keeps its PSUs only if the frame is still theirs.
+        stepped = _has_older_psus(run) and "sample" in run.manifest.stages
+        run.stage(take_households, households=design.households, older_psus=stepped)
 
 
 def state_precision(run: Run, design: Design) -> None:
