@@ -123,7 +123,12 @@ def rehearse(
     by_domain = totals.groupby([frame.index.get_level_values("year"), frame[""].to_numpy()]).sum()
     truths = pd.concat({window.name: _truth(by_domain, window, statistics) for window in windows})
     rows = pd.MultiIndex.from_frame(result.estimates[["window", "statistic", "variable", "domain"]])
-    return replace(result, estimates=result.estimates.assign(truth=truths.reindex(rows).to_numpy()))
+    estimates = result.estimates.assign(truth=truths.reindex(rows).to_numpy())
+    counted = [name for name in rehearsal.outcomes if (totals[name] >= 0).all()]
+    counts = estimates["variable"].isin(counted) & estimates["statistic"].isin(["total", "rate"])
+    pooled = estimates["window"].isin([window.name for window in windows if not window.less])
+    estimates.loc[counts & pooled & (estimates["ci_low"] < 0), "ci_low"] = 0.0
+    return replace(result, estimates=estimates)
 
 
 def _of_period(psus: pd.DataFrame, period: int) -> pd.DataFrame:

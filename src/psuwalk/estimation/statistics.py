@@ -46,12 +46,12 @@ class Statistic:
         """Whether it lies between 0 and 1, and so has the interval and the flags of a proportion."""
         return KINDS[self.kind].of_categories and KINDS[self.kind].form == "ratio"
 
-    def values(self, answers: pd.DataFrame) -> tuple[np.ndarray, np.ndarray | None]:
+    def values(self, answers: pd.DataFrame, classify: Callable[[str], Classes]) -> tuple[np.ndarray, np.ndarray | None]:
         """Each row's numerator, NaN if an answer is missing, and its denominator if it has its own."""
         if KINDS[self.kind].of_categories:
-            classes = Classes.of(answers[[self.column]])
+            classes = classify(self.column)
             anyone = self.kind == "count" and not self.level
-            return np.append((classes.labels[self.column] == self.level) | anyone, np.nan)[
+            return np.append((classes.labels[self.column].to_numpy() == self.level) | anyone, np.nan)[
                 classes.codes
             ], None
         numerator = as_numbers(answers[self.column])

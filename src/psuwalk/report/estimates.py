@@ -1,4 +1,4 @@
-"""Estimates with their intervals and flags. A suppressed proportion gets no number and no mark."""
+"""Estimates with their intervals and flags. A suppressed one gets no number and no mark."""
 
 from collections.abc import Iterator
 from math import isfinite, nan
@@ -15,7 +15,7 @@ from psuwalk.schemas.settings.estimation import window_years
 
 Row = dict[str, Any]
 MOST_ESTIMATES, MOST_TABLES_BY_DOMAIN = 600, 12
-FIGURES = ["estimate", "se", "ci_low", "ci_high", "cv", "truth"]
+FIGURES = ["estimate", "se", "ci_low", "ci_high", "cv", "truth", "se_direct"]
 FLAGS = {"suppress": "suppressed", "review": "review", "unreliable_complement": "complement unreliable"}
 DIFFERENCE = " minus "
 
@@ -23,9 +23,9 @@ DIFFERENCE = " minus "
 def estimates_section(contents: Contents) -> Section | None:
     if "estimates" not in contents.tables:
         return None
-    own = _read(contents.own_rows("estimates"))
+    own = read_rows(contents.own_rows("estimates"))
     most = round(MOST_ESTIMATES * contents.room)
-    shown = sorted(own, key=lambda row: (row["group"] == "all", _recency(row["window"])), reverse=True)[:most]
+    shown = sorted(own, key=lambda row: (row["group"] == "all", recency(row["window"])), reverse=True)[:most]
     kept = set(map(id, shown))
     blocks: list[Block] = list(_own_tables(contents, [row for row in own if id(row) in kept]))
     if len(own) > most:
@@ -40,9 +40,9 @@ def estimates_section(contents: Contents) -> Section | None:
     if contents.tables["estimates"][list(FLAGS)].any(axis=None):
         blocks.append(
             Remark(
-                "Flags follow the NCHS standard. Suppressed: a proportion too imprecise to publish. Review: "
-                "fewer than 8 degrees of freedom, or a proportion of 0 or 1. Complement unreliable: 100% "
-                "less the proportion would not meet the standard."
+                "Flags follow the NCHS standards. Suppressed: a proportion, count or rate too imprecise to "
+                "publish. Review: fewer than 8 degrees of freedom, or a proportion of 0 or 1. Complement "
+                "unreliable: 100% less the proportion would not meet the standard."
             )
         )
     coverage = describe_coverage(contents)
@@ -53,6 +53,9 @@ def estimates_section(contents: Contents) -> Section | None:
         "so the true values are known.",
         "Each estimate pools the years of its window, and a total is that of an average year.",
         f"Intervals are at {confidence(contents)}.",
+        contents.design.estimation.variance == "moderated"
+        and "The domains' standard errors are moderated: each is moved towards what all domains together "
+        "lead one to expect. The direct one stands beside it.",
         coverage,
         coverage and "They all come from one sample, so that share varies much from one seed to another.",
     )
@@ -73,61 +76,68 @@ def describe_coverage(contents: Contents) -> str:
     return f"The true value lies in {held:,} of {plural(count, 'interval')} ({percent(held / count)})."
 
 
-def _read(estimates: pd.DataFrame) -> list[Row]:
+def read_rows(estimates: pd.DataFrame) -> list[Row]:
     """The rows as they may be shown: proportions in percent, and nothing of a suppressed one."""
     rows = [dict(zip(estimates, values, strict=True)) for values in estimates.to_numpy().tolist()]
     for row in rows:
+        row.update({name: nan for name in FIGURES if name not in row})
         if row["suppress"]:
             row.update(dict.fromkeys(FIGURES, nan))
-        elif row["statistic"] == "proportion":
+        elif row["statistic"].endswith("proportion"):
             row.update({name: 100 * row[name] for name in FIGURES if name != "cv"})
     return rows
 
 
-def _recency(window: str) -> tuple[bool, int, int]:
+def recency(window: str) -> tuple[bool, int, int]:
     """The latest window, and of those the longest, is the greatest. A difference is less than any."""
     years = window_years(window.partition(DIFFERENCE)[0])
     return DIFFERENCE not in window, years[-1], len(years)
 
 
-def _name(contents: Contents, row: Row) -> str:
+def name_statistic(contents: Contents, row: Row) -> str:
     settings, variable, statistic = contents.design.estimation, row["variable"], row["statistic"]
     scaled = (
         settings.rehearsal
         if statistic == "rate"
         else settings.ratios.get(variable)
-        if statistic == "ratio"
+        if statistic.endswith("ratio")
         else None
     )
+    share, variable = statistic.endswith("proportion"), row.get("variable_label", variable)
+    statistic = statistic.replace("_", " ")
     if scaled and scaled.per != 1:
         statistic += f" per {exact(scaled.per)}"
     if DIFFERENCE in row["window"]:
-        return f"{variable}: change in the {statistic}" + " (percentage points)" * (statistic == "proportion")
-    return f"{variable}: {statistic}" + " (%)" * (statistic == "proportion")
+        return f"{variable}: change in the {statistic}" + " (percentage points)" * share
+    return f"{variable}: {statistic}" + " (%)" * share
+
+
+def _level(row: Row) -> str:
+    return str(row.get("level_label", row["level"]))
 
 
 def _own_tables(contents: Contents, rows: list[Row]) -> Iterator[Table]:
     by_name: dict[str, list[Row]] = {}
     for row in rows:
-        by_name.setdefault(_name(contents, row), []).append(row)
+        by_name.setdefault(name_statistic(contents, row), []).append(row)
     for name, own in by_name.items():
         labels = [Column("Years", [row["window"] for row in own], "label")]
         if any(row["group"] != "all" for row in own):
-            labels.append(Column("Group", [row["group"] for row in own], "text"))
+            labels.append(Column("Group", [row.get("group_label", row["group"]) for row in own], "text"))
         if any(row["level"] for row in own):
             title = "Quantile" if own[0]["statistic"] == "quantile" else "Value"
-            labels.append(Column(title, [row["level"] for row in own], "text"))
+            labels.append(Column(title, [_level(row) or "any" for row in own], "text"))
         yield _table(contents, name, labels, own)
 
 
 def _domain_tables(contents: Contents) -> Iterator[Block]:
     """The newest window, with rates and means before totals, as they can be compared between domains."""
     estimates = contents.domain_rows("estimates")
-    window = max(estimates["window"].unique(), key=_recency)
+    window = max(estimates["window"].unique(), key=recency)
     by_name: dict[str, list[Row]] = {}
-    rows = _read(estimates[(estimates["window"] == window) & (estimates["group"] == "all")])
-    for row in sorted(rows, key=lambda row: row["statistic"] == "total"):
-        by_name.setdefault(sentences(_name(contents, row), row["level"] and f"at {row['level']}"), []).append(
+    rows = read_rows(estimates[(estimates["window"] == window) & (estimates["group"] == "all")])
+    for row in sorted(rows, key=lambda row: row["statistic"] in ("total", "count")):
+        by_name.setdefault(sentences(name_statistic(contents, row), row["level"] and f"at {_level(row)}"), []).append(
             row
         )
     for index, (name, own) in enumerate(list(by_name.items())[:MOST_TABLES_BY_DOMAIN]):
@@ -141,42 +151,54 @@ def _table(
     contents: Contents, title: str, labels: list[Column], rows: list[Row], folded: bool = False
 ) -> Table:
     values = {name: [row[name] for row in rows] for name in FIGURES}
-    decimals = _decimals(values)
-    text = {name: [number(value, decimals) for value in values[name]] for name in FIGURES}
-    intervals = [
-        MISSING if low == MISSING else f"{low} to {high}"
-        for low, high in zip(text["ci_low"], text["ci_high"], strict=True)
-    ]
+    figures, decimals = figure_columns(contents, rows, "Estimate")
     columns = [
         *labels,
-        Column("Estimate", text["estimate"]),
-        Column(
-            "Standard error",
-            [number(se, max(decimals, decimals_for(round(se, 12), 1))) for se in values["se"]],
-        ),
-        Column(f"{confidence(contents)} interval", intervals),
+        *figures,
         *([] if DIFFERENCE in rows[0]["window"] else [Column("CV", list(map(cv_percent, values["cv"])))]),
         Column("df", [number(row["df"]) for row in rows]),
     ]
     marks = {"low": values["ci_low"], "high": values["ci_high"], "dot": values["estimate"]}
     key = []
     if contents.design.estimation.rehearsal:
-        columns.append(Column("Truth", text["truth"]))
+        columns.append(Column("Truth", [number(value, decimals) for value in values["truth"]]))
         marks["tick"], key = values["truth"], [("dot", "estimate"), ("tick", "truth")]
     else:
         columns.append(Column("n", [number(row["n"]) for row in rows]))
     if any(map(isfinite, values["estimate"])):
         columns.append(plot_column(marks, steps=3))
-    remarks = list(dict.fromkeys(row["remark"] for row in rows if row["remark"]))
-    if any(flags := [_flags(row, remarks) for row in rows]):
-        columns.append(Column("Flags", flags, "flag"))
-    note = sentences(
+    flags, note = flag_column(rows)
+    return Table(title, [*columns, *flags], "estimates", note, key, folded, most_rows=MOST_ESTIMATES)
+
+
+def figure_columns(contents: Contents, rows: list[Row], title: str) -> tuple[list[Column], int]:
+    """The estimate, its standard errors and its interval; and the decimals that they are shown with."""
+    values = {name: [row[name] for row in rows] for name in FIGURES}
+    decimals = _decimals(values)
+    text = {name: [number(value, decimals) for value in values[name]] for name in FIGURES}
+    intervals = [
+        MISSING if low == MISSING else f"{low} to {high}"
+        for low, high in zip(text["ci_low"], text["ci_high"], strict=True)
+    ]
+    errors = {"se": "Standard error"}
+    if any(map(isfinite, values["se_direct"])):
+        errors["se_direct"] = "Direct standard error"
+    return [
+        Column(title, text["estimate"]),
         *(
-            f"({index}) {remark[0].upper()}{remark[1:].rstrip('.')}."
-            for index, remark in enumerate(remarks, 1)
-        )
-    )
-    return Table(title, columns, "estimates", note, key, folded, most_rows=MOST_ESTIMATES)
+            Column(head, [number(se, max(decimals, decimals_for(round(se, 12), 1))) for se in values[name]])
+            for name, head in errors.items()
+        ),
+        Column(f"{confidence(contents)} interval", intervals),
+    ], decimals
+
+
+def flag_column(rows: list[Row]) -> tuple[list[Column], str]:
+    """The column of flags if there are any, and the numbered remarks that it refers to."""
+    remarks = list(dict.fromkeys(row["remark"] for row in rows if row["remark"]))
+    flags = [_flags(row, remarks) for row in rows]
+    notes = (f"({index}) {remark[0].upper()}{remark[1:].rstrip('.')}." for index, remark in enumerate(remarks, 1))
+    return [Column("Flags", flags, "flag")] * any(flags), sentences(*notes)
 
 
 def _decimals(values: dict[str, list[float]]) -> int:
@@ -188,7 +210,7 @@ def _decimals(values: dict[str, list[float]]) -> int:
 
 
 def _flags(row: Row, remarks: list[str]) -> str:
-    flags = [text for name, text in FLAGS.items() if row[name]]
-    if row["se"] > 0 and (row["truth"] < row["ci_low"] or row["truth"] > row["ci_high"]):
+    flags = [text for name, text in FLAGS.items() if row.get(name)]
+    if row.get("se", 0) > 0 and (row["truth"] < row["ci_low"] or row["truth"] > row["ci_high"]):
         flags.append("misses truth")
     return sentences(", ".join(flags), row["remark"] and f"({remarks.index(row['remark']) + 1})")

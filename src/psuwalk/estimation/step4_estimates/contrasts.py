@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from psuwalk.errors import InputError
-from psuwalk.estimation.coding import Classes, count_codes, number
+from psuwalk.estimation.coding import count_codes, number
 from psuwalk.estimation.statistics import KINDS, Statistic
 from psuwalk.estimation.step2_weights import Weighted
 from psuwalk.estimation.step3_units import Units
@@ -127,7 +127,7 @@ class Contraster:
     ) -> Iterator[Association]:
         """Each set is a two-way table, whose cells' shares are estimated as any proportion is."""
         weighted, measurer = self._weighted, self._measurer
-        answer = Classes.of(weighted.survey.columns[[name]])
+        answer = measurer.classify(name)
         shape = largest, len(answer.labels)
         members = [np.flatnonzero(of_set == each) for each in range(count_codes(of_set))]
         place = np.zeros(len(of_set) + 1, dtype=np.intp)

@@ -8,9 +8,8 @@ from psuwalk.estimation.coding import number
 from psuwalk.estimation.faults import require_columns
 from psuwalk.sampling import CERTAIN
 from psuwalk.sampling.sums import divide, sum_by
-from psuwalk.schemas.tables.formation import Units
+from psuwalk.schemas.settings.names import RESERVED
 
-NOT_COUNTS = ["probability", "period", "list_order", "stratum"]
 LEAST = 1e-3
 """Added to each standardised variance, so that one rate that is flat in a domain does not rule the mean."""
 
@@ -20,7 +19,7 @@ def frame_counts(psus: pd.DataFrame | None) -> list[str]:
     if psus is None:
         return []
     numbers = psus.select_dtypes("number").drop(
-        columns=[*Units.to_schema().columns, *NOT_COUNTS], errors="ignore"
+        columns=list(RESERVED), errors="ignore"
     )
     return [name for name in numbers if np.isfinite(numbers[name].astype(float)).all()]
 

@@ -1,10 +1,11 @@
 """One statistic on one side of a window. Each is a total, a ratio of totals, or a quantile."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
+from psuwalk.estimation.coding import Classes
 from psuwalk.estimation.statistics import KINDS, Statistic, all_whole
 from psuwalk.estimation.step2_weights import Weighted
 from psuwalk.estimation.step3_units import Units
@@ -53,6 +54,7 @@ class Measurer:
         self._lineariser = Lineariser(weighted, units.layout, settings.one_psu_strata)
         self.counter = SupportCounter(weighted, units, replicated=settings.variance == "replicates")
         self.splitter = Splitter(weighted, units.layout, self._lineariser)
+        self.classify = cache(lambda name: Classes.of(weighted.survey.columns[[name]]))
 
     @cached_property
     def _standard(self) -> Standard:
@@ -66,7 +68,7 @@ class Measurer:
 
     def measure(self, statistic: Statistic, groups: Groups, most_df: np.ndarray, side: Years) -> Measure:
         """Estimate from the respondents of these years who answered."""
-        numerator, denominator = statistic.values(self._weighted.survey.columns)
+        numerator, denominator = statistic.values(self._weighted.survey.columns, self.classify)
         standard = self._standard if statistic.standardised_by else None
         missing = np.isnan(numerator) if standard is None else np.isnan(numerator) | (standard.codes < 0)
         entered, n_missing = self.enter(missing, groups, side)

@@ -1,6 +1,7 @@
 """The rows of the two tables that compare groups."""
 
 from dataclasses import asdict, fields
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -51,15 +52,17 @@ def contrast_rows(
     if not contrast.differences:
         return None
     value = np.asarray(breakdown.values.get(contrast.by, breakdown.domains), dtype=object)
-    labels = _label_sets(window, breakdown, contrast.by).iloc[contrast.first].reset_index(drop=True)
-    labels = labels.assign(first=value[contrast.first], second=value[contrast.second])
-    tables = [
-        labels.assign(variable=each.variable, statistic=each.kind, level=each.level).assign(
-            **_test_pairs(contrast, own, figures[each], settings)
-        )
-        for each, own in contrast.differences.items()
-    ]
-    return pd.concat(tables).sort_index(kind="stable").astype(CONTRAST_COLUMNS)
+    pairs = _label_sets(window, breakdown, contrast.by).iloc[contrast.first]
+    pairs = pairs.assign(first=value[contrast.first], second=value[contrast.second])
+    statistics = list(contrast.differences)
+    parts = [_test_pairs(contrast, own, figures[each], settings) for each, own in contrast.differences.items()]
+    return pd.DataFrame(
+        {name: np.repeat(own.to_numpy(), len(parts)) for name, own in pairs.items()}
+        | {"variable": [each.variable for each in statistics] * len(pairs)}
+        | {"statistic": [each.kind for each in statistics] * len(pairs)}
+        | {"level": [each.level for each in statistics] * len(pairs)}
+        | {name: np.column_stack([part[name] for part in parts]).ravel() for name in parts[0]}
+    )
 
 
 def association_rows(
@@ -78,7 +81,7 @@ def association_rows(
             | {"variable": each.variable, "n": each.n, **asdict(each.test)}
             | {"review": review, "remark": "; ".join(filter(None, remarks))}
         )
-    return pd.DataFrame(rows).astype(ASSOCIATION_COLUMNS)
+    return pd.DataFrame(rows)
 
 
 def _label_sets(window: Window, breakdown: Breakdown, by: str) -> pd.DataFrame:
@@ -103,7 +106,7 @@ def _test_pairs(
 
     direct = (settings.variance == "moderated") & ~difference.moderated & (se > 0)
     own = np.select([exact, se == 0, direct], [WHOLLY_OBSERVED, NO_SPREAD, DIRECT], "")
-    said = pd.MultiIndex.from_arrays([*figures["remark"][pair], own])
+    said = zip(*figures["remark"][pair], own.tolist(), strict=True)
     return {
         "estimate": value,
         "se": se,
@@ -114,10 +117,11 @@ def _test_pairs(
         "p_value": 2 * special.stdtr(np.where(df > 0, df, np.nan), -np.abs(t)),
         "suppress": figures["suppress"][pair].any(axis=0),
         "review": figures["review"][pair].any(axis=0),
-        "remark": said.map({each: _join_remarks(*each) for each in said.unique()}).to_numpy(),
+        "remark": np.array([_join_remarks(*each) for each in said], dtype=object),
     }
 
 
+@lru_cache
 def _join_remarks(first: str, second: str, own: str) -> str:
     """Those of the two estimates that hold for their difference too, and then its own."""
     theirs = [*first.split("; "), *second.split("; ")]
