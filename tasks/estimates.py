@@ -13,7 +13,9 @@ WRITES = {
     "estimates": Use.REPORT,
     "analysis": Use.FOLDER,
     "replication": Use.FOLDER,
-    "labels": Use.FOLDER,
+    "contrasts": Use.REPORT,
+    "associations": Use.REPORT,
+    "labels": Use.REPORT,
     "weighting": Use.REPORT,
     "response_rates": Use.REPORT,
 }
@@ -64,6 +66,7 @@ def _estimate(job: Job, prefix: str, covered_only: bool) -> Artifact:
             psus=psus,
         )
     further = {"labels": result.labels, "response_rates": result.response_rates}
+    further |= {"contrasts": result.contrasts, "associations": result.associations}
     if (result.weighting["step"] != "base").any():
         further["weighting"] = result.weighting
     return job.keep(

@@ -1,4 +1,4 @@
-"""Counts, contrasts, the Rao-Scott test and standardisation. golden/tables.R made the data and R's figures."""
+"""Counts, contrasts, the Rao-Scott test and standardisation. golden/tables.R made the data and figures."""
 
 from functools import cache
 from pathlib import Path
@@ -295,3 +295,30 @@ def test_what_cannot_be_compared_or_standardised_is_refused():
     ):
         with pytest.raises(InputError, match=message):
             estimate_table(DATA, EstimationSettings(totals=["visits"], **asked), weight="w", psu="psu")
+
+
+COMMAND = ["estimate", GOLDEN / "respondents.csv", "--weight", "w", "--stratum", "stratum", "--psu", "psu"]
+
+
+def test_the_command_writes_several_breakdowns_with_overall_rows_and_their_tests(command, tmp_path):
+    options = ["--year", "year", "--count", "health", "--mean", "income", "--by", "area", "--overall"]
+    options += ["--contrast", "sex", "--standard", "age:young=53,middle=30,old=17"]
+    status, _, errors = command(*COMMAND, *options, "--out", tmp_path / "t.csv")
+    assert status == 0, errors
+    rows, pairs, tests = (
+        pd.read_csv(tmp_path / f"t{end}.csv") for end in ("", "_contrasts", "_associations")
+    )
+    assert list(rows["domain"].unique()) == ["all", "area=city", "area=rural", "area=town", "sex=F", "sex=M"]
+    rural = rows.query("area == 'rural' and statistic == 'standardised_mean'").squeeze()
+    assert agrees("with_replacement", "standardised income in rural", rural)
+    assert agrees("with_replacement", "mean income, F less M", pairs.query("statistic == 'mean'").squeeze())
+    assert tests["f"].item() == pytest.approx(SURVEY.at[("with_replacement", "health by sex, f"), "estimate"])
+
+
+def test_the_command_prints_its_tests_and_refuses_a_garbled_standard(command):
+    status, printed, _ = command(*COMMAND, "--proportion", "health", "--contrast", "sex")
+    assert status == 0
+    assert f"{SURVEY.at[('with_replacement', 'health by sex, p_value'), 'estimate']:.6g}" in printed
+    for standard in ("age", "age:young=1,young=2", "age:young,old=2", "age:young=1,old=x"):
+        status, _, errors = command(*COMMAND, "--mean", "income", "--standard", standard)
+        assert (status, "--standard" in errors) == (2, True)

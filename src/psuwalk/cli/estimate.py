@@ -2,20 +2,19 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
 from psuwalk.cli.coding import AS_GIVEN, Coding, Repeated
+from psuwalk.cli.estimate_tables import list_tables, show_estimates, table_paths
 from psuwalk.cli.reading import AS_FOUND, Reading, show_unused
-from psuwalk.cli.terminal import show_notes, show_table, split_names
+from psuwalk.cli.terminal import show_notes, split_names
 from psuwalk.cli.weighting import OPTIONS, UNADJUSTED, Weighting
 from psuwalk.cli.writing import check_files
 from psuwalk.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from psuwalk.schemas.settings.estimation import EstimationSettings
 
 
@@ -65,6 +64,8 @@ class Wanted:
         Columns to average.
     proportion
         Columns whose proportions are wanted: of the ones, if it holds only 0 and 1, else of each value.
+    count
+        Columns for which the number with each value is wanted, and the number with any.
     ratio
         Ratios of totals, each as NUMERATOR/DENOMINATOR.
     quantile
@@ -72,7 +73,14 @@ class Wanted:
     at
         The shares at which the quantiles are taken.
     by
-        Columns whose combinations are the domains.
+        Columns whose combinations are the domains. Repeat it for several breakdowns.
+    overall
+        With --by, give the rows for everyone too.
+    contrast
+        Columns whose groups are compared: each pair by a t test, and all at once by the Rao-Scott test. The
+        results go beside --out, in files whose names end in _contrasts and _associations.
+    standard
+        Standardise means, proportions and ratios to a population, as "age:18-44=53,45-64=30,65+=17".
     window
         Pool every run of so many years. By default, all years are pooled.
     windows
@@ -88,10 +96,14 @@ class Wanted:
     total: str | None = None
     mean: str | None = None
     proportion: str | None = None
+    count: str | None = None
     ratio: str | None = None
     quantile: str | None = None
     at: str = "0.5"
-    by: str | None = None
+    by: Repeated = ()
+    overall: Annotated[bool, Parameter(negative=())] = False
+    contrast: str | None = None
+    standard: str | None = None
     window: int | None = None
     windows: str | None = None
     difference: Repeated = ()
@@ -100,9 +112,11 @@ class Wanted:
 
     def settings(self) -> dict[str, Any]:
         """These options as settings."""
-        if not any(map(split_names, [self.total, self.mean, self.proportion, self.ratio, self.quantile])):
+        if not any(
+            map(split_names, [self.total, self.mean, self.proportion, self.count, self.ratio, self.quantile])
+        ):
             raise InputError(
-                "Say what to estimate with --total, --mean, --proportion, --ratio or --quantile."
+                "Say what to estimate with --total, --mean, --proportion, --count, --ratio or --quantile."
             )
         ratios = {name: [part.strip() for part in name.split("/")] for name in split_names(self.ratio)}
         if any(len(parts) != 2 for parts in ratios.values()):
@@ -112,21 +126,38 @@ class Wanted:
         shares = [share.split("=") for share in split_names(self.year_shares)]
         if any(len(parts) != 2 for parts in shares):
             raise InputError(f'--year-shares takes YEAR=SHARE for each year, not "{self.year_shares}".')
+        by, contrasts = list(filter(None, map(split_names, self.by))), split_names(self.contrast)
+        by += [[name] for name in contrasts if not any(name in group for group in by)]
         return {
             "totals": split_names(self.total),
             "means": split_names(self.mean),
             "proportions": split_names(self.proportion),
+            "counts": split_names(self.count),
             "ratios": {
                 name: {"numerator": above, "denominator": below} for name, (above, below) in ratios.items()
             },
             "quantiles": {name: split_names(self.at) for name in split_names(self.quantile)},
-            "by": [split_names(self.by)] if split_names(self.by) else [],
+            "by": by,
+            "contrasts": contrasts,
+            "standard": self._standard(),
             "window": self.window,
             "windows": split_names(self.windows),
             "differences": [split_names(pair) for pair in self.difference],
             "year_shares": {year.strip(): share for year, share in shares},
             "confidence": self.confidence,
         }
+
+    def _standard(self) -> dict[str, Any] | None:
+        if self.standard is None:
+            return None
+        column, _, listed = self.standard.partition(":")
+        classes = [each.rpartition("=") for each in split_names(listed)]
+        population = {name.strip(): size for name, _, size in classes}
+        if "" in population or len(population) != len(classes) or not classes:
+            raise InputError(
+                f'--standard takes COLUMN:CLASS=SIZE,CLASS=SIZE with each class once, not "{self.standard}".'
+            )
+        return {"column": column.strip(), "population": population}
 
 
 @Parameter(name="*", group="Variance")
@@ -137,8 +168,9 @@ class Method:
     Parameters
     ----------
     variance
-        Linearisation, with any correction that the design's columns allow or with replacement; or a method
-        of replication, with the adjustments repeated in each replicate.
+        Linearisation, with any correction that the design's columns allow or with replacement; a method
+        of replication, with the adjustments repeated in each replicate; or the first, moderated over ten or
+        more domains of --by that share no stratum.
     one_psu_strata
         What a stratum with one sampled PSU adds to the variance: its square about zero (as "adjust" in R
         survey 4.1) or about the grand mean (as in 4.5), the other strata's average, or nothing; or it is an
@@ -155,7 +187,9 @@ class Method:
         The multiplier of their squared deviations: one for all, or one for each. The jackknife needs it.
     """
 
-    variance: Literal["corrected", "with_replacement", "jackknife", "bootstrap", "fay"] = "corrected"
+    variance: Literal["corrected", "with_replacement", "jackknife", "bootstrap", "fay", "moderated"] = (
+        "corrected"
+    )
     one_psu_strata: Literal["adjust", "grand_mean", "average", "certainty", "refuse"] = "adjust"
     replicates: int = 500
     rho: float | None = None
@@ -166,7 +200,7 @@ class Method:
     def settings(self) -> dict[str, Any]:
         """These options as settings."""
         settings: dict[str, Any] = {"one_psu_strata": self.one_psu_strata, "variance": self.variance}
-        if self.variance in ("corrected", "with_replacement"):
+        if self.variance in ("corrected", "with_replacement", "moderated"):
             if self.replicate_weights:
                 raise InputError(
                     "--replicate-weights needs their method: --variance jackknife, bootstrap or fay."
@@ -211,7 +245,7 @@ def estimate(
     weights_out: Path | None = None,
     reading: Reading = AS_FOUND,
 ) -> None:
-    """Estimate totals, means, proportions, ratios and quantiles from a weighted file.
+    """Estimate totals, means, proportions, counts, ratios and quantiles from a weighted file.
 
     Parameters
     ----------
@@ -238,9 +272,10 @@ def estimate(
     from psuwalk.files.cells import find_columns
 
     settings = _validate(wanted.settings() | coding.settings() | weighting.settings() | method.settings())
+    paths = table_paths(out, settings)
     check_files(
         [data, *map(Path, weighting.controls + weighting.household_controls)],
-        [out, weights_out, weighting.steps_out, weighting.rates_out],
+        [*paths.values(), weights_out, weighting.steps_out, weighting.rates_out],
     )
     patterns = split_names(method.replicate_weights)
     strata = split_names(columns.stratum)
@@ -279,17 +314,17 @@ def estimate(
     )
     show_notes([note for note in result.notes if weights_out or not note.message.startswith(RENAMED)])
     weighting.show(result)
-    table = _by_domain(result.estimates, settings)
     if weights_out is not None:
         show_notes(write_analysis(result.analysis, weights_out, labels_from_table(result.labels)))
         if len(result.replication):
             show_notes(
                 write_table(result.replication, weights_out.with_stem(f"{weights_out.stem}_replication"))
             )
-    if out is None:
-        _show(table)
-    else:
-        show_notes(write_table(table, out))
+    for name, table in list_tables(result, settings, wanted.overall).items():
+        if (path := paths[name]) is not None:
+            show_notes(write_table(table, path))
+        elif len(table) or name == "estimates":
+            show_estimates(table)
 
 
 def _validate(values: dict[str, Any]) -> "EstimationSettings":
@@ -312,38 +347,3 @@ def _validate(values: dict[str, Any]) -> "EstimationSettings":
             name = OPTIONS.get(fault["loc"][:2]) or OPTIONS.get(fault["loc"][:1], name)
             faults.append(f"--{options.get(name, name)}: {fault['msg'].removeprefix('Value error, ')}")
         raise InputError("\n".join(dict.fromkeys(faults))) from None
-
-
-def _by_domain(estimates: "pd.DataFrame", settings: "EstimationSettings") -> "pd.DataFrame":
-    """A file has no domains but those of --by, so its groups are its domains."""
-    from psuwalk.estimation.step5_tables.tabulation import group_names
-
-    if settings.by:
-        estimates = estimates[estimates["group"] != "all"].reset_index(drop=True)
-        estimates["domain"] = [
-            ", ".join(row) for row in estimates[list(group_names(settings).values())].to_numpy()
-        ]
-    return estimates.drop(columns=["group", "truth"])
-
-
-def _show(table: "pd.DataFrame") -> None:
-    labelled = [name for name in ("variable", "level") if f"{name}_label" in table]
-    table = table.assign(**{name: table[f"{name}_label"] for name in labelled})
-    if "group_label" in table:
-        table["domain"] = table["group_label"]
-    flags = table[["suppress", "review", "unreliable_complement"]]
-    remarks = [
-        "; ".join(filter(None, [*flags.columns[row], remark]))
-        for row, remark in zip(flags.to_numpy(), table["remark"], strict=True)
-    ]
-    optional = [name for name in ("window", "domain") if (table[name] != "all").any()]
-    text = [*optional, "variable", "statistic", *(["level"] if table["level"].any() else [])]
-    numbers = table[["estimate", "se", "df", "ci_low", "ci_high", "n"]].map(_format)
-    shown = table[text].join(numbers).assign(**({"remark": remarks} if any(remarks) else {}))
-    show_table(list(shown), shown.to_numpy().tolist(), text_columns=len(text))
-
-
-def _format(value: float) -> str:
-    if value != value:
-        return "-"
-    return f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:,.6g}"

@@ -23,7 +23,9 @@ def table_paths(out: Path | None, settings: "EstimationSettings") -> dict[str, P
     return {"estimates": out} | beside
 
 
-def list_tables(result: "Estimates", settings: "EstimationSettings", overall: bool) -> dict[str, "pd.DataFrame"]:
+def list_tables(
+    result: "Estimates", settings: "EstimationSettings", overall: bool
+) -> dict[str, "pd.DataFrame"]:
     """A file has no domains but those of --by, so its groups are its domains."""
     from psuwalk.estimation.step5_tables.tabulation import group_names
 
@@ -50,7 +52,9 @@ def show_estimates(table: "pd.DataFrame") -> None:
     ]
     # In the estimates, the user's grouping columns may have the names of the tests' columns.
     text = [*TEXT[:2], *TEXT[-3:]] if "n_missing" in table else TEXT
-    text = [name for name in table.filter(text) if name == "variable" or not table[name].isin(["all", ""]).all()]
+    text = [
+        name for name in table.filter(text) if name == "variable" or not table[name].isin(["all", ""]).all()
+    ]
     numbers = table.select_dtypes("number").filter(NUMBERS).map(_format)
     shown = table[text].join(numbers).assign(**({"remark": remarks} if any(remarks) else {}))
     show_table(list(shown), shown.to_numpy().tolist(), text_columns=len(text))

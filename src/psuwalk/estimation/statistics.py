@@ -46,7 +46,9 @@ class Statistic:
         """Whether it lies between 0 and 1, and so has the interval and the flags of a proportion."""
         return KINDS[self.kind].of_categories and KINDS[self.kind].form == "ratio"
 
-    def values(self, answers: pd.DataFrame, classify: Callable[[str], Classes]) -> tuple[np.ndarray, np.ndarray | None]:
+    def values(
+        self, answers: pd.DataFrame, classify: Callable[[str], Classes]
+    ) -> tuple[np.ndarray, np.ndarray | None]:
         """Each row's numerator, NaN if an answer is missing, and its denominator if it has its own."""
         if KINDS[self.kind].of_categories:
             classes = classify(self.column)

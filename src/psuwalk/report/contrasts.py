@@ -25,7 +25,7 @@ def contrasts_section(contents: Contents) -> Section | None:
         if name not in contents.tables or (own := contents.own_rows(name)).empty:
             continue
         order = {window: place for place, window in enumerate(sorted(set(own["window"]), key=recency))}
-        own = own.sort_values("window", key=lambda windows: -windows.map(order), kind="stable")  # noqa: B023
+        own = own.sort_values("window", key=lambda windows: -windows.map(order), kind="stable")
         shown = own.head(round(most * contents.room))
         blocks += tables(contents, _with_labels(contents, shown))
         if len(own) > len(shown):
@@ -105,11 +105,15 @@ def describe_tables(contents: Contents) -> list[object]:
     settings, estimates = contents.design.estimation, contents.tables["estimates"]
     statistics, standard = set(estimates["statistic"]), settings.standard
     shares = "proportion" in statistics
-    counts = "count" in statistics or estimates["suppress"][estimates["statistic"].isin(["total", "ratio"])].any()
-    flagged = listed(["proportions"] * shares + ["counts", "rates"] * bool(counts)) if shares or counts else ""
+    counts = (
+        "count" in statistics or estimates["suppress"][estimates["statistic"].isin(["total", "ratio"])].any()
+    )
+    flagged = (
+        listed(["proportions"] * shares + ["counts", "rates"] * bool(counts)) if shares or counts else ""
+    )
     return [
         "se_direct" in estimates
-        and (estimates["se"] > estimates["se_direct"]).any() | (estimates["se"] < estimates["se_direct"]).any()
+        and (estimates["se"] - estimates["se_direct"]).abs().max() > 0
         and "The variances of the domains' estimates were moderated: each was averaged with a prior that was "
         f"fitted to all domains and counts for {PRIOR_DF} degrees of freedom.",
         standard is not None
@@ -117,8 +121,9 @@ def describe_tables(contents: Contents) -> list[object]:
         and f"Standardised estimates were weighted directly by {standard.column}, to the standard population "
         f"{listed((f'{name}: {exact(size)}' for name, size in standard.population.items()), most=30)}.",
         "contrasts" in contents.tables
-        and "Differences between groups were tested by two-sided t tests, with no adjustment for their number.",
+        and "Differences between groups were tested by two-sided t tests, not adjusted for their number.",
         "associations" in contents.tables
         and "Associations were tested by the Rao-Scott chi-square with the second-order correction.",
-        flagged and f"{flagged.capitalize()} were flagged or suppressed by the NCHS data presentation standards.",
+        flagged
+        and f"{flagged.capitalize()} were flagged or suppressed by the NCHS data presentation standards.",
     ]

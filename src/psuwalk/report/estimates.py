@@ -137,9 +137,9 @@ def _domain_tables(contents: Contents) -> Iterator[Block]:
     by_name: dict[str, list[Row]] = {}
     rows = read_rows(estimates[(estimates["window"] == window) & (estimates["group"] == "all")])
     for row in sorted(rows, key=lambda row: row["statistic"] in ("total", "count")):
-        by_name.setdefault(sentences(name_statistic(contents, row), row["level"] and f"at {_level(row)}"), []).append(
-            row
-        )
+        by_name.setdefault(
+            sentences(name_statistic(contents, row), row["level"] and f"at {_level(row)}"), []
+        ).append(row)
     for index, (name, own) in enumerate(list(by_name.items())[:MOST_TABLES_BY_DOMAIN]):
         labels = [Column("Domain", [row["domain"] for row in own], "domain")]
         yield _table(contents, f"{name}, by domain, {window}", labels, own, folded=index > 0)
@@ -197,7 +197,9 @@ def flag_column(rows: list[Row]) -> tuple[list[Column], str]:
     """The column of flags if there are any, and the numbered remarks that it refers to."""
     remarks = list(dict.fromkeys(row["remark"] for row in rows if row["remark"]))
     flags = [_flags(row, remarks) for row in rows]
-    notes = (f"({index}) {remark[0].upper()}{remark[1:].rstrip('.')}." for index, remark in enumerate(remarks, 1))
+    notes = (
+        f"({index}) {remark[0].upper()}{remark[1:].rstrip('.')}." for index, remark in enumerate(remarks, 1)
+    )
     return [Column("Flags", flags, "flag")] * any(flags), sentences(*notes)
 
 

@@ -9,6 +9,7 @@ from psuwalk.notes import Note
 from psuwalk.report.blocks import Section
 from psuwalk.report.comparison import cost_section, outcomes_section, tradeoff_section
 from psuwalk.report.contents import Contents
+from psuwalk.report.contrasts import contrasts_section
 from psuwalk.report.drift import drift_section
 from psuwalk.report.equal_cost import equal_cost_section
 from psuwalk.report.estimates import estimates_section
@@ -29,6 +30,7 @@ OF_A_SAMPLE = (
     precision_section,
     fieldwork_section,
     estimates_section,
+    contrasts_section,
     drift_section,
     formation_section,
 )

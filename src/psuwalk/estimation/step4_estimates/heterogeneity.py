@@ -18,9 +18,7 @@ def frame_counts(psus: pd.DataFrame | None) -> list[str]:
     """The counts and rates that the frame has for every PSU."""
     if psus is None:
         return []
-    numbers = psus.select_dtypes("number").drop(
-        columns=list(RESERVED), errors="ignore"
-    )
+    numbers = psus.select_dtypes("number").drop(columns=list(RESERVED), errors="ignore")
     return [name for name in numbers if np.isfinite(numbers[name].astype(float)).all()]
 
 

@@ -55,7 +55,9 @@ def contrast_rows(
     pairs = _label_sets(window, breakdown, contrast.by).iloc[contrast.first]
     pairs = pairs.assign(first=value[contrast.first], second=value[contrast.second])
     statistics = list(contrast.differences)
-    parts = [_test_pairs(contrast, own, figures[each], settings) for each, own in contrast.differences.items()]
+    parts = [
+        _test_pairs(contrast, own, figures[each], settings) for each, own in contrast.differences.items()
+    ]
     return pd.DataFrame(
         {name: np.repeat(own.to_numpy(), len(parts)) for name, own in pairs.items()}
         | {"variable": [each.variable for each in statistics] * len(pairs)}

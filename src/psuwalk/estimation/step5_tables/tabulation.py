@@ -208,7 +208,7 @@ def _answer_notes(answers: Answers, responded: np.ndarray, settings: EstimationS
             f"Respondents are left out of the estimates that need an answer they lack: {name_some(counts)}."
         )
         yield Note("note", message)
-    if renamed := answer_names(answers.survey.answers):
+    if renamed := answer_names(answers.survey.answers, households=settings.person is not None):
         pairs = name_some([f'"{old}" as "{new}"' for old, new in renamed.items()])
         yield Note("note", f"{RENAMED} {pairs}.")
 
