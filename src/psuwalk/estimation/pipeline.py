@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from psuwalk.estimation.step1_answers import Answers, answers_from_responses, answers_from_table
-from psuwalk.estimation.step2_weights import Controls, plan_adjustments, weigh
+from psuwalk.estimation.step2_weights import Controls, FrameRates, plan_adjustments, weigh
 from psuwalk.estimation.step2_weights.households import divide_statistics
 from psuwalk.estimation.step2_weights.response_rates import no_response_rates, response_rates
 from psuwalk.estimation.step2_weights.step_table import join_steps, list_steps, warn_of_extremes
@@ -38,9 +38,10 @@ def estimate_answers(
     survey = answers.survey.in_years({year for window in answers.windows for year in window.span})
     adjustments = plan_adjustments(survey, settings, controls or {}, household_controls, year_column)
     asked = divide_statistics(answers.statistics, settings, year_column)
+    frame = FrameRates.read(survey.psus, settings.calibrate_to_frame) if settings.calibrate_to_frame else None
     tables, steps = [], []
     for window in answers.windows:
-        weighted = weigh(survey, adjustments, window)
+        weighted = weigh(survey, adjustments, window, frame)
         units = arrange_units(weighted, settings, seed)
         breakdowns = estimate_breakdowns(weighted, units, asked.others, settings)
         if weighted.households is not None:
@@ -50,7 +51,7 @@ def estimate_answers(
         steps.append(list_steps(weighted))
     weighting = join_steps(steps)
     extremes = warn_of_extremes(weighting, scaled=survey.scaled, dated=year_column is not None)
-    notes = [*answers.notes, *adjustments.notes, *extremes, *asked.notes]
+    notes = [*answers.notes, *(frame.notes if frame else ()), *adjustments.notes, *extremes, *asked.notes]
     result = join_windows(
         replace(answers, survey=survey, notes=notes), adjustments.responded, tables, settings
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -16,9 +15,9 @@ from psuwalk.estimation.step2_weights.calibration import Calibration, Trimming
 from psuwalk.estimation.step2_weights.cases import Cases, Remarks
 from psuwalk.estimation.step2_weights.control_tables import ControlTable, read_control_tables
 from psuwalk.estimation.step2_weights.controls import match_controls
+from psuwalk.estimation.step2_weights.frame_tilt import FrameTilt
 from psuwalk.estimation.step2_weights.steps import Partition, Selection, Step, Transfer
 from psuwalk.notes import Note
-from psuwalk.sampling.sums import Matrix
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
 Controls = Mapping[str, pd.DataFrame]
@@ -27,16 +26,6 @@ FAULTS = {
     "nonresponse": "A nonresponse class has no respondent",
     "person nonresponse": "A class of chosen persons has no respondent",
 }
-
-
-class Tilt(Protocol):
-    """A factor on each cell's base weights in one window, which comes before every other step."""
-
-    def factors(self, multipliers: np.ndarray) -> np.ndarray:
-        """The factors [cell, set], if the base weights are first multiplied by these [cell, set]."""
-
-    def allow_for(self, totals: Matrix) -> Matrix:
-        """From each cell's part [cell, group] in an error while the factors are fixed, to its true part."""
 
 
 @dataclass(frozen=True)
@@ -59,12 +48,12 @@ class Adjustments:
     notes: list[Note]
     households: "Adjustments | None" = None
     """Where these are the steps for chosen persons, those for their households."""
-    tilt: Tilt | None = None
+    tilt: FrameTilt | None = None
 
     def __bool__(self) -> bool:
         return self.tilt is not None or any(plan.steps or plan.trimming for plan in self.years.values())
 
-    def within(self, years: Sequence[int], rows: np.ndarray, tilt: Tilt | None) -> "Adjustments":
+    def within(self, years: Sequence[int], rows: np.ndarray, tilt: FrameTilt | None) -> "Adjustments":
         """For the years of one window, which have these rows."""
         return replace(
             self,

@@ -20,7 +20,7 @@ from psuwalk.estimation.windows import Window
 from psuwalk.frame_rates import SETTING, frame_scores, lacking_counts
 from psuwalk.notes import Note
 from psuwalk.sampling import CERTAIN
-from psuwalk.sampling.sums import Matrix, divide, summing_matrix
+from psuwalk.sampling.sums import Matrix, as_array, divide, summing_matrix
 from psuwalk.sampling.tilting import Tilted, visit_noise
 
 FEW_STRANDS = 10
@@ -28,43 +28,37 @@ FEW_STRANDS = 10
 
 
 @dataclass(frozen=True)
-class _Domain:
-    """One domain's visits, and where each lies in the formula's arrays [year, strand]."""
+class _Batch:
+    """Domains that have the same years and equally many strands, and so are solved at once."""
 
     visits: np.ndarray
-    place: tuple[np.ndarray, np.ndarray]
+    """At [domain, year, strand]; -1 where a strand has no visit."""
     weights: np.ndarray
     scores: np.ndarray
     shares: np.ndarray
     tilted: Tilted
 
-    def spread(self, values: np.ndarray) -> np.ndarray:
-        """From [visit, column] to [year, strand, column]."""
-        spread = np.zeros((*self.weights.shape, values.shape[1]))
-        spread[self.place] = values
-        return spread
-
 
 @dataclass(frozen=True)
 class FrameTilt:
-    """The tilt of one window."""
+    """The tilt of one window. Its arrays by visit have a spare last row, which -1 leads to."""
 
     visit: np.ndarray
     """Each cell's visit; -1 in a certainty PSU."""
-    domains: list[_Domain]
+    batches: list[_Batch]
 
     def factors(self, multipliers: np.ndarray) -> np.ndarray:
         """The factors [cell, set] on weights that were first multiplied by these, as a replicate's are."""
-        of_visits = multipliers[one_of_each(self.visit)]
-        factors = np.ones((len(of_visits) + 1, multipliers.shape[1]))
-        for domain in self.domains:
-            factors[domain.visits] = domain.tilted.factor[domain.place][:, None]
-            changed = np.flatnonzero((of_visits[domain.visits] != 1).any(axis=0))
-            if len(changed):
-                own = np.ix_(domain.visits, changed)
-                weights = domain.weights * np.moveaxis(domain.spread(of_visits[own]), -1, 0)
-                anew = Tilted.solve(weights, domain.scores, domain.shares, domain.tilted.penalty)
-                factors[own] = np.moveaxis(anew.factor, 0, -1)[domain.place]
+        given = np.pad(multipliers[one_of_each(self.visit)], ((0, 1), (0, 0)), constant_values=1.0)
+        factors = np.ones(given.shape)
+        for batch in self.batches:
+            factors[batch.visits] = batch.tilted.factor[..., None]
+            changed = (given != 1)[batch.visits].any(axis=(1, 2))
+            for domain in np.flatnonzero(changed.any(axis=1)):
+                own = batch.visits[domain], np.flatnonzero(changed[domain])[:, None, None]
+                weights, penalty = batch.weights[domain] * given[own], batch.tilted.penalty[domain]
+                factors[own] = Tilted.solve(weights, batch.scores[domain], batch.shares, penalty).factor
+        factors[-1] = 1.0
         return factors[self.visit]
 
     def allow_for(self, totals: Matrix) -> Matrix:
@@ -72,28 +66,22 @@ class FrameTilt:
 
         A visit's change is shared equally among its cells, which leaves the variance within its PSU as it is.
         """
-        if not self.domains:
-            return totals
-        collect = summing_matrix(self.visit, count_codes(self.visit))
-        of_visits, changes = sparse.csr_array(collect @ totals), []
-        for domain in self.domains:
-            own = of_visits[domain.visits]
-            groups = np.unique(own.indices)
-            fixed = own[:, groups].toarray()
-            change = domain.tilted.linearise(domain.spread(fixed))[domain.place] - fixed
-            changes.append(
-                (change.ravel(), np.repeat(domain.visits, len(groups)), np.tile(groups, len(domain.visits)))
-            )
-        values, visits, groups = map(np.concatenate, zip(*changes, strict=True))
-        values = values / collect.sum(axis=1)[visits]
-        return totals + collect.T @ sparse.csr_array((values, (visits, groups)), of_visits.shape)
+        collect = summing_matrix(self.visit, count_codes(self.visit) + 1)
+        fixed = as_array(collect @ totals)
+        change = np.zeros(fixed.shape)
+        for batch in self.batches:
+            change[batch.visits] = batch.tilted.linearise(fixed[batch.visits]) - fixed[batch.visits]
+        change *= divide(1.0, collect.sum(axis=1), 0.0)[:, None]
+        return totals + collect.T @ (sparse.csr_array(change) if sparse.issparse(totals) else change)
 
     @property
     def few_strands(self) -> np.ndarray:
         """Whether each cell was tilted in a domain with few strands for its slopes."""
         few = np.zeros(count_codes(self.visit) + 1, dtype=bool)
-        for domain in self.domains:
-            few[domain.visits] = domain.weights.shape[1] < FEW_STRANDS * domain.tilted.slopes_fitted
+        for batch in self.batches:
+            strands = batch.visits.shape[-1]
+            few[batch.visits] = (strands < FEW_STRANDS * batch.tilted.slopes_fitted)[:, None, None]
+        few[-1] = False
         return few[self.visit]
 
 
@@ -136,25 +124,31 @@ class FrameRates:
         if (row < 0).any():
             heading = "The sample has PSUs that the table of PSUs lacks:"
             raise refuse(heading, visits["psu"][row < 0].unique(), "Give the PSUs that it was drawn from.")
-        weight = self.size[row] / visits["probability"].to_numpy()
-        takes = _takes(survey, responded, visit)
-        years, chains = visits["year"].to_numpy(), visits["chain"].to_numpy()
+        weight, takes = self.size[row] / visits["probability"].to_numpy(), _takes(survey, responded, visit)
 
-        domains = []
-        for own in visits.groupby("domain").indices.values():
-            span, year = np.unique(years[own], return_inverse=True)
-            place = year, np.unique(chains[own], return_inverse=True)[1]
-            weights = np.zeros((len(span), place[1].max() + 1))
-            scores = np.zeros((*weights.shape, self.scores.shape[1]))
-            weights[place], scores[place] = weight[own], self.scores[row[own]]
-            shares = window.shares(window.years, span)
+        batches = []
+        for years, own in _arrange(visits):
+            present, answered = own >= 0, (own >= 0) & (takes[0, own] > 0)
+            weights, scores = weight[own] * present, self.scores[row[own]] * present[..., None]
+            shares = window.shares(window.years, years)
             if window.less:
-                shares = shares - window.shares(window.less, span)
-            answered = takes[:, own][:, takes[0, own] > 0]
-            noise = visit_noise(*divide(answered.sum(axis=1), answered.shape[1], 0.0))
-            tilted = Tilted.fit(weights, scores, shares, noise)
-            domains.append(_Domain(own, place, weights, scores, shares, tilted))
-        return FrameTilt(visit, domains)
+                shares = shares - window.shares(window.less, years)
+            average = divide((takes[:, own] * answered).sum(axis=(2, 3)), answered.sum(axis=(1, 2)), 0.0)
+            tilted = Tilted.fit(weights, scores, shares, visit_noise(*average))
+            batches.append(_Batch(own, weights, scores, shares, tilted))
+        return FrameTilt(visit, batches)
+
+
+def _arrange(visits: pd.DataFrame) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The years and the `visits` of each `_Batch`. Across a redesign, a chain stands for a strand."""
+    year, chain = visits["year"].to_numpy(), visits["chain"].to_numpy()
+    alike: dict[tuple[tuple[int, ...], int], list[np.ndarray]] = {}
+    for own in visits.groupby("domain").indices.values():
+        (years, row), (chains, column) = (np.unique(each[own], return_inverse=True) for each in (year, chain))
+        grid = np.full((len(years), len(chains)), -1)
+        grid[row, column] = own
+        alike.setdefault((tuple(years), len(chains)), []).append(grid)
+    return ((np.array(years), np.stack(grids)) for (years, _), grids in alike.items())
 
 
 def _takes(survey: Survey, responded: np.ndarray, visit: np.ndarray) -> np.ndarray:

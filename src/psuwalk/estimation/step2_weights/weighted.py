@@ -1,6 +1,5 @@
 """A window's rows with their final weights, and what the adjustments do to the error of a total."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from psuwalk.estimation.step1_answers import Survey
-from psuwalk.estimation.step2_weights.adjustments import Adjustments, Tilt
+from psuwalk.estimation.step2_weights.adjustments import Adjustments
 from psuwalk.estimation.step2_weights.chain import Chain, Taken, carry_out
+from psuwalk.estimation.step2_weights.frame_tilt import FrameRates, FrameTilt
 from psuwalk.estimation.windows import Window, Years
 from psuwalk.sampling.sums import Matrix, as_array, cross_totals
 
@@ -26,17 +26,11 @@ class Year:
 
 
 def weigh(
-    survey: Survey,
-    adjustments: Adjustments,
-    window: Window,
-    tilt: Callable[[Survey, Window, np.ndarray], Tilt | None] | None = None,
+    survey: Survey, adjustments: Adjustments, window: Window, rates: FrameRates | None = None
 ) -> "Weighted":
-    """The rows of the window's years, each weighted for its own year.
-
-    `tilt` is given those rows, the window, and which of the rows responded.
-    """
+    """The rows of the window's years, each weighted for its own year, and calibrated to any `rates`."""
     own, inside = survey.in_years(window.span), np.isin(survey.year, window.span)
-    tilted = None if tilt is None else tilt(own, window, adjustments.responded[inside])
+    tilted = None if rates is None else rates.tilt(own, window, adjustments.responded[inside])
     return _weigh(own, adjustments.within(window.span, inside, tilted), window)
 
 
@@ -69,7 +63,7 @@ class Weighted:
     """Where these are the weights of chosen persons, those of their households."""
 
     @property
-    def tilt(self) -> Tilt | None:
+    def tilt(self) -> FrameTilt | None:
         """The factors that came before every other step, if any did."""
         return self.adjustments.tilt
 

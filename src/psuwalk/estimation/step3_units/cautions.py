@@ -18,6 +18,7 @@ UNKNOWN_SCHEME = f"{HIGH} if the PSUs were drawn afresh: they are taken to have 
 INDEPENDENT_STRANDS = f"{HIGH}: the strands are taken as independent, which their first draw was not"
 REGROUPED = f"{HIGH}: the strata changed between the years compared"
 JOINED = f"{HIGH}: the strata of a redesign are joined"
+TILTED = f"{HIGH}: the weights are calibrated to the frame from few strands"
 SPLIT_CLUSTER = f"{LOW}: the respondents of a certainty PSU's one cluster are taken as independent"
 UNEVEN_HALVES = "the standard error may err either way: Fay's rho is too small for an odd number of clusters"
 LONE_UNIT = {

@@ -60,6 +60,8 @@ def arrange_units(weighted: Weighted, settings: EstimationSettings, seed: int) -
         )
     if names:
         found = found | {cautions.LONE_UNIT[policy]: lone}
+    if weighted.tilt is not None:
+        found = found | {cautions.TILTED: weighted.tilt.few_strands}
 
     replicates = households = None
     if settings.replicates is not None and (settings.variance == "replicates" or not weighted.window.less):
