@@ -31,6 +31,11 @@ def test_a_worked_example_has_every_part_of_the_cost():
     assert cost["A"] == pytest.approx(2 + 40 / 3 + 100 + 2 * DEGREE / 3 + 24 + 400)
 
 
+def test_a_psu_with_two_hits_is_worked_twice_and_opened_once():
+    work = expected_work(np.array([[[0, 2], [1, 1]]]), on_equator([0, 1, 2]), CostSettings(reach_km=120))
+    assert work.loc["A"].tolist() == pytest.approx([2, 3 / 2, 1, DEGREE])
+
+
 def test_a_single_year_opens_every_psu_and_hires_every_team():
     work = expected_work(np.array([[[0, 1]]]), on_equator([0, 1, 2]), CostSettings())
     assert work.loc["A"].tolist() == [2, 2, 2, 0]

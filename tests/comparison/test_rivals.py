@@ -9,6 +9,7 @@ from scipy import stats
 from psuwalk.comparison.rivals import _draw_free, group_neighbours, nested, staggered
 from tests.comparison.designs import grid_design, study
 from tests.comparison.laws import nested_paths, staggered_paths
+from tests.walk.designs import assert_frequencies
 
 YEARS = 3
 RIVALS = {
@@ -38,6 +39,13 @@ def test_every_psu_keeps_its_probability_in_every_year_and_the_code_draws_from_t
     statistic = ((np.array([seen.get(path, 0) for path in law]) - expected) ** 2 / expected).sum()
     spread = np.sqrt(2 * len(law) + (1 / expected).sum())  # Of Pearson's statistic, with rare paths.
     assert abs(statistic - (len(law) - 1)) < 4 * spread
+
+
+@pytest.mark.parametrize("rival", ["staggered", "nested"])
+def test_so_it_is_after_a_systematic_draw(rival):
+    variant = RIVALS[rival][0](study(grid_design([("A", 3, 3)]), years=YEARS, sort_by="poor"))
+    hits = np.bincount(variant.simulate(1, 40_000)[:, -1].ravel())
+    assert_frequencies(hits, variant.plan.weights["probability"] / 3, 120_000)
 
 
 @given(st.integers(0, 1000), st.integers(0, 3))

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 import psuwalk
+from psuwalk.parallel import in_turn
 from psuwalk.schemas.settings.design import Design
+from psuwalk.walk.planning import plan_for
 from tests.maps import grid_graph
 
 FILE = {"path": "unread.parquet", "id": "id", "size": "size"}
@@ -100,7 +102,7 @@ def build(units, graph, design, blocks=None, assignment=None):
         units, graph, design.stratification, seed=design.seed, walkable=walks, equal_probability=equal
     )
     psus = units.merge(strata.psus[["unit_id", "stratum", "probability"]], on="unit_id")
-    plan = psuwalk.plan_walk(psus, graph, design.walk, solve=walks)
+    plan = plan_for(psus, graph, design.walk, design.draw, in_turn)
     if assignment is None:
         assignment = units[["unit_id"]].assign(area_id=units["unit_id"])
     return Built(design, psus, strata.strata, plan, blocks, assignment)

@@ -50,11 +50,12 @@ class Field:
         self.of_psu = built.psus.set_index("unit_id").loc[self.pieces["unit_id"]].reset_index()
 
     def draw(self, rows, random):
-        """Whether each piece is drawn, at [replicate, year, piece]."""
-        visited = np.zeros((len(rows), YEARS, len(self.built.plan.weights)), dtype=bool)
-        np.put_along_axis(visited, rows.astype(np.intp), True, axis=2)
+        """How often each piece is drawn, at [replicate, year, piece]. With segments, at most once."""
+        visited = np.zeros((len(rows), YEARS, len(self.built.plan.weights)), dtype=np.int64)
+        np.add.at(visited, (*np.indices(rows.shape)[:2], rows), 1)
         drawn = visited[:, :, self.psu]
         if self.built.design.segments:
+            drawn = drawn.astype(bool)
             number = random.random((len(rows), visited.shape[2]))[:, self.psu]
             patterns, length = drawn.copy(), self.pieces["segment_probability"].to_numpy()
             for (pattern, year), start in self.arcs.items():
@@ -100,7 +101,8 @@ def simulate_errors(field, population, replicates, seed=11):
         members = np.minimum(np.rint(base), size).astype(np.int64)
         each = base / np.maximum(members, 1)
         cases = np.floor(level * members + random.random(level.shape)).astype(np.int64)
-        replicate, year, k = np.nonzero(field.draw(rows, random))
+        hits = field.draw(rows, random)
+        replicate, year, k = np.repeat(np.nonzero(hits), hits[hits > 0].astype(np.int64), axis=1)
         sampled = np.floor(size[k] * rate[k] + random.random(len(k)) * (1 - 1e-9)).astype(np.int64)
         responding = random.binomial(sampled, response[k])
         asked = random.hypergeometric(members[k], size[k] - members[k], responding)
