@@ -45,7 +45,7 @@ def tradeoff_section(contents: Contents) -> Section:
     if not has_distances(contents):
         return Section("tradeoff", "Precision with the same number of PSUs", lead, [*tables])
     if contents.has_domains:
-        background, each = by_domain.assign(tip=by_domain["domain"]), "domain"
+        background, each = by_domain.assign(tip=by_domain["domain"].map(contents.name_domain)), "domain"
     else:
         background, each = _fair_outcomes(contents).assign(tip=lambda rows: rows["outcome"]), "outcome"
     chart = _chart(contents, own, background, each)

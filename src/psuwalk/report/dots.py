@@ -1,6 +1,7 @@
 """Points on a sheet, thinned to what can be seen and written as SVG paths of dots."""
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from psuwalk.report.placement import HEIGHT, WIDTH, Floats, Integers, Shapes
@@ -28,16 +29,16 @@ def thin_dots(points: Floats, most: float) -> Integers:
 def dot_paths(points: Floats, labels: Shapes) -> dict[str, str]:
     """Each label's points as a path of lines without length, which round caps draw as dots."""
     paths = {}
-    for label in sorted(set(labels)):
-        steps = np.diff(np.round(points[labels == label]).astype(np.int64), axis=0, prepend=0)
-        paths[label] = "".join(f"m{x} {y}h0" for x, y in steps.tolist()).replace(" -", "-")
+    for label, rows in sorted(pd.Series(labels).groupby(labels).indices.items()):
+        steps = np.diff(np.round(points[rows]).astype(np.int64), axis=0, prepend=0)
+        paths[label] = ("m%d %dh0" * len(rows) % tuple(steps.ravel().tolist())).replace(" -", "-")
     return paths
 
 
 def find_hearts(points: Floats, labels: Shapes) -> dict[str, Floats]:
     """For each label, its most central point among those that others' points surround least."""
     near = KDTree(points).query(points, list(range(1, min(NEIGHBOURS, len(points)) + 1)))[1]
-    names, codes = np.unique(labels, return_inverse=True)
+    codes, names = pd.factorize(labels)
     others = (codes[near] != codes[:, None]).sum(axis=1)
     hearts = {}
     for code, name in enumerate(names):

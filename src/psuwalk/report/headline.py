@@ -109,7 +109,9 @@ def _sample_targets(contents: Contents) -> Iterator[Target]:
         drawn = contents.tables["strata"].groupby("domain")["stratum_n"].sum()
         wanted = asked if isinstance(asked, dict) else dict.fromkeys(drawn.index, asked)
         others = [
-            f"{name} ({drawn[name]:,} for {n:,})" for name, n in wanted.items() if drawn.get(name, n) != n
+            f"{contents.name_domain(name)} ({drawn[name]:,} for {n:,})"
+            for name, n in wanted.items()
+            if drawn.get(name, n) != n
         ]
         text = f"The sample differs from the number asked in {listed(others, 5)}."
         yield Target(not others, text if others else "Each domain has the number of PSUs asked for it.")
@@ -143,7 +145,7 @@ def _first_stage_target(contents: Contents) -> Target:
     aimed = rows.dropna(subset="target")
 
     def name(row: Any) -> str:
-        return f"{row.variable} in {row.domain}" if contents.has_domains else str(row.variable)
+        return f"{row.variable}" + f" in {contents.name_domain(row.domain)}" * contents.has_domains
 
     if aimed.empty:
         cvs, worst = overall_cvs(rows)["cv"], next(rows.nlargest(1, "cv").itertuples())

@@ -1,6 +1,7 @@
 """The section of maps, and the tables of strata and strands that go with them."""
 
 from dataclasses import dataclass
+from math import dist
 from string import ascii_uppercase
 from typing import ClassVar
 
@@ -13,13 +14,13 @@ from psuwalk.report.blocks import MOST_ROWS, Block, Column, Section, Table
 from psuwalk.report.contents import Contents
 from psuwalk.report.crowds import Crowd
 from psuwalk.report.lettering import Lettering, boxes_around, set_names
-from psuwalk.report.placement import MARGIN, Integers
+from psuwalk.report.placement import MARGIN, Floats, Integers
 from psuwalk.report.sheet import Sheet, draw_sheets
 from psuwalk.report.trails import Trails, name_strands, trace_strands, years_shown
 from psuwalk.report.wording import between, listed, name_years, number, percent, sentences, significant
 
 MOST_MARKERS, MOST_NAMES = 500, 300
-NAME_FONT = 32
+NAME_FONT, NAME_REACH = 32, 400
 NEARLY_ALL = 0.9
 NO_MAPS = "The frame is a plain list, with no shapes or coordinates, so there are no maps."
 
@@ -119,10 +120,8 @@ def _name_places(
     reach = np.zeros(len(names))
     np.maximum.at(reach, rows, np.abs(marks - sheet.anchors[rows]).max(axis=1) + radii)
     places = pd.unique(rows[~sheet.in_crowd(rows)])
-    groups = pd.DataFrame(sheet.anchors[places] // (8 * NAME_FONT)).assign(name=names[places])
-    group = groups.groupby(list(groups), sort=False).ngroup().to_numpy()
-    first = places[np.unique(group, return_index=True)[1]]
-    tried = first[:MOST_NAMES]
+    namesakes = _group_namesakes(places, names, sheet.anchors)
+    tried = list(namesakes)[:MOST_NAMES]
     letterings = set_names(
         [[name] for name in names[tried]],
         sheet.anchors[tried],
@@ -134,10 +133,23 @@ def _name_places(
     visited = trails.visited if trails else {}
     always = [year.year for year in trails.years] if trails else []
     named = [
-        (one, sorted({year for row in places[group == one.position] for year in visited.get(row, always)}))
+        (one, sorted({year for row in namesakes[tried[one.position]] for year in visited.get(row, always)}))
         for one in letterings
     ]
-    return named, len(first) - len(named)
+    return named, len(namesakes) - len(named)
+
+
+def _group_namesakes(rows: Integers, names: np.ndarray, anchors: Floats) -> dict[int, list[int]]:
+    """Each PSU that is to be named, with those that have its name and lie near it."""
+    groups: dict[int, list[int]] = {}
+    named: dict[str, list[int]] = {}
+    for row in rows.tolist():
+        others = named.setdefault(names[row], [])
+        leader = next((other for other in others if dist(anchors[other], anchors[row]) < NAME_REACH), row)
+        if leader == row:
+            others.append(row)
+        groups.setdefault(leader, []).append(row)
+    return groups
 
 
 def _describe_crowd(contents: Contents, crowd: Crowd) -> str:
@@ -147,6 +159,7 @@ def _describe_crowd(contents: Contents, crowd: Crowd) -> str:
     place = f"around {name}"
     if contents.has_domains:
         is_most = (inside["domain"] == domain).sum() >= NEARLY_ALL * (psus["domain"] == domain).sum()
+        is_most &= (inside["name"] == name).mean() < 0.5
         place = contents.name_domain(domain) if is_most else f"{place}, in {contents.name_domain(domain)}"
     share = inside["probability"].sum() / psus["probability"].sum()
     return f"{place}, with about {percent(share)} of the sample"

@@ -126,7 +126,8 @@ def _trace(contents: Contents) -> Chart:
         progress = steps["sweeps"].to_numpy() / max(steps["sweeps"].max(), 1)
         start = steps["objective"].iloc[0] or 1
         lines += [
-            Line(progress, steps[name].to_numpy() / start, curves[name], str(domain)) for name in curves
+            Line(progress, steps[name].to_numpy() / start, curves[name], contents.name_domain(domain))
+            for name in curves
         ]
     key = [("faint", "the current strata"), ("bold", "the best so far")]
     if contents.has_domains:

@@ -150,7 +150,8 @@ def _draw_points(
     shades = dot_paths(points, _shade(contents.psus["probability"].to_numpy())[0][owner])
     strata = dot_paths(points, stratum)
     rows = contents.tables["strata"].set_index("stratum").loc[list(strata)]
-    hulls = shapely.convex_hull([shapely.multipoints(points[stratum == name]) for name in strata])
+    codes = rows.index.get_indexer(stratum)
+    hulls = shapely.convex_hull(shapely.multipoints(shapes[kept][np.argsort(codes)], indices=np.sort(codes)))
     styles = _colour(shapely.buffer(hulls, LABEL_RADIUS), rows, colours)
     labels = []
     if not contents.has_domains:

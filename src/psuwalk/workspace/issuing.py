@@ -221,6 +221,7 @@ def changed_since(entry: Entry, design: Design, sections: Sequence[str]) -> list
         for key in then | now
         if any(f"{key}.".startswith(f"{section}.") for section in sections)
         and key not in ("draw.first_year", "draw.years", "stratification.held_out")
+        and not key.startswith("frame.domain_label")
         and not f"{key}.".startswith("households.listing.")  # It comes after the sample.
         and (key in then or key in given)
         and (key != "draw.seed" or stored_draw_seed(entry.design) != design.draw_seed)
