@@ -121,6 +121,9 @@ class FrameSettings(AreaSource):
     size: str
     """The column with the measure of size, such as population or housing units."""
 
+    size_floor: PositiveFloat | None = None
+    """Raise any smaller size to this. An area of size zero can then be sampled, which covers new housing."""
+
     name: str | None = None
     """The column with each area's name. By default, the id."""
 
