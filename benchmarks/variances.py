@@ -10,6 +10,7 @@ COPIES = 250
 BATCHES = {"corrected": 3, "with_replacement": 1, "bootstrap": 1}
 ESTIMANDS = {"3": "a year", "1-3": "pooled", "3 minus 2": "difference"}
 ESTIMANDS |= {"2": "a year", "1-2": "pooled", "2 minus 1": "difference"}
+HEADER = ["cells", "mean", "range", "from 0.9 to 1.25", "coverage (worst)"]
 
 
 def judge_all() -> pd.DataFrame:
@@ -17,16 +18,19 @@ def judge_all() -> pd.DataFrame:
         crossing.judge(every_sample(scheme)).assign(design=f"{scheme} / none / none", by="enumeration")
         for scheme in ("walk", "fixed", "fresh")
     ]
-    verdicts += [
+    return pd.concat([*verdicts, *simulate_designs(crossing.DESIGNS)], ignore_index=True)
+
+
+def simulate_designs(designs: list[tuple[str, str, str]]) -> list[pd.DataFrame]:
+    return [
         crossing.judge(crossing.simulate(*design, BATCHES, COPIES)).assign(
             design=" / ".join(design), by="simulation"
         )
-        for design in crossing.DESIGNS
+        for design in designs
     ]
-    return pd.concat(verdicts, ignore_index=True)
 
 
-def report(verdicts: pd.DataFrame) -> None:
+def _named(verdicts: pd.DataFrame) -> pd.DataFrame:
     remark = verdicts[["high", "low"]].gt(0.9).apply(tuple, axis=1)
     words = {
         (False, False): "none",
@@ -34,16 +38,18 @@ def report(verdicts: pd.DataFrame) -> None:
         (False, True): "errs low",
         (True, True): "high for totals, perhaps low for means",
     }
-    verdicts = verdicts.assign(remark=remark.map(words), estimand=verdicts["window"].map(ESTIMANDS))
+    return verdicts.assign(remark=remark.map(words), estimand=verdicts["window"].map(ESTIMANDS))
 
-    def row(cells: pd.DataFrame) -> list[str]:
-        ratio, within = cells["ratio"], cells["ratio"].between(crossing.LOWEST, crossing.HIGHEST)
-        spread = f"{ratio.min():.2f} to {ratio.max():.2f}"
-        coverage = f"{cells['covered'].mean():.1%} ({cells['covered'].min():.1%})"
-        return [f"{len(cells):,}", f"{ratio.mean():.2f}", spread, f"{within.mean():.0%}", coverage]
 
-    header = ["cells", "mean", "range", "from 0.9 to 1.25", "coverage (worst)"]
-    default = verdicts.query("method == 'corrected' and remark == 'none'")
+def _row(cells: pd.DataFrame) -> list[str]:
+    ratio, within = cells["ratio"], cells["ratio"].between(crossing.LOWEST, crossing.HIGHEST)
+    spread = f"{ratio.min():.2f} to {ratio.max():.2f}"
+    coverage = f"{cells['covered'].mean():.1%} ({cells['covered'].min():.1%})"
+    return [f"{len(cells):,}", f"{ratio.mean():.2f}", spread, f"{within.mean():.0%}", coverage]
+
+
+def report(verdicts: pd.DataFrame) -> None:
+    default = _named(verdicts).query("method == 'corrected' and remark == 'none'")
     simulated = default.query("by == 'simulation'")
     print_table(
         f"The mean estimated variance over the true one. {len(crossing.DESIGNS)} small designs cross four "
@@ -52,13 +58,18 @@ def report(verdicts: pd.DataFrame) -> None:
         f"and a total or a mean. It is judged on {COPIES * BATCHES['corrected']:,} samples, so its ratio has "
         f"a simulation error of about {simulated['error'].median():.2f}. Three designs of whole PSUs are "
         "also enumerated, with no error. This is the default variance where it carries no remark.",
-        ["judged by", "estimand", *header],
-        [[*key, *row(cells)] for key, cells in default.groupby(["by", "estimand"])],
+        ["judged by", "estimand", *HEADER],
+        [[*key, *_row(cells)] for key, cells in default.groupby(["by", "estimand"])],
     )
+    report_by_remark(verdicts)
+
+
+def report_by_remark(verdicts: pd.DataFrame) -> None:
+    verdicts = _named(verdicts)
     print_table(
         f"All cells, by their remark on the way in which they err. The other methods see {COPIES} samples.",
-        ["method", "remark", *header],
-        [[*key, *row(cells)] for key, cells in verdicts.groupby(["method", "remark"], sort=False)],
+        ["method", "remark", *HEADER],
+        [[*key, *_row(cells)] for key, cells in verdicts.groupby(["method", "remark"], sort=False)],
     )
     faults, constant = (
         crossing.faults(verdicts),

@@ -1,8 +1,9 @@
 """Small designs of every kind, sampled many times over, so that their variances can be judged.
 
 A design is a scheme, a redesign and a way of sampling within PSUs. Each has four domains with different kinds
-of strata. The PSUs are drawn by the product; the rest is drawn here, and the truth is summed here. Many
-samples are estimated in one call, each with domains of its own. To add a design, add to the tables below.
+of strata. The product draws the PSUs, and the households of a listing; the rest is drawn here, and the truth
+is summed here. Many samples are estimated in one call, each with domains of its own. To add a design, add to
+the tables below.
 """
 
 from dataclasses import dataclass
@@ -15,10 +16,13 @@ from psuwalk import (
     DrawSettings,
     EstimationSettings,
     WalkSettings,
+    adopt_sample,
     carry_over,
     draw_sample,
     estimate_survey,
     plan_walk,
+    select_households,
+    step_sample,
 )
 from psuwalk.sampling import pps_probabilities
 from tests.maps import grid_graph
@@ -43,6 +47,8 @@ SCHEMES = {
     "fresh": ("none", "new strata"),
     "overlap": ("new sizes", "new strata"),
 }
+# These have independent strands, which can meet as they walk. The adopted sample has two hits at once.
+INDEPENDENT = {"systematic": "walk", "adopted": "walk", "systematic, fixed": "fixed"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,8 @@ class Segments:
     turn: float = 1.0
     giants: int = 0
     """So many more are large enough to be certain."""
+    listed: int = 0
+    """If not 0, each is listed and has about so many households, which the frame knows only roughly."""
 
 
 WITHIN = {
@@ -67,6 +75,11 @@ WITHIN = {
     "changing": Segments(120, (1, 4, 2)),
     "changing, reused": Segments(120, (2, 4, 2), turn=0.1),
 }
+LISTED = {
+    "listed": Segments(1, (1, 1, 1), listed=60),
+    "listed segments": Segments(40, (3, 3, 3), listed=40),
+    "listed, small": Segments(1, (1, 1, 1), listed=3),
+}
 METHODS = {
     "corrected": {},
     "with_replacement": {"variance": "with_replacement"},
@@ -75,10 +88,24 @@ METHODS = {
 DESIGNS = [
     (scheme, redesign, within) for scheme in SCHEMES for redesign in SCHEMES[scheme] for within in WITHIN
 ]
+# What offices bring. Listing is slow to simulate, so these are a choice and not every combination.
+OFFICE_DESIGNS = [
+    *(
+        ("systematic", "none", within)
+        for within in ("none", "several", "exhausted", "listed", "listed segments")
+    ),
+    *(("adopted", "none", within) for within in ("none", "households", "reused", "listed", "listed, small")),
+    ("systematic", "new sizes, move", "listed"),
+    ("systematic", "new strata", "most certain"),
+    ("adopted", "new strata", "none"),
+    ("systematic, fixed", "none", "listed"),
+    ("walk", "none", "listed"),
+    ("fixed", "new strata", "listed segments"),
+]
 
 
 @cache
-def period(redesign):
+def period(redesign, independent=False):
     """The PSUs, strata and plan after this redesign; for "none", the first."""
     generator, rows, strata = np.random.default_rng(0), [], []
     for domain, layouts in STRATA.items():
@@ -96,7 +123,13 @@ def period(redesign):
     sizes = psus.groupby("stratum")["size"].sum()
     psus["probability"] = psus["strands"] * psus["size"] / psus["stratum"].map(sizes)
     strata = pd.DataFrame(strata, columns=["stratum", "domain", "variance_stratum"]).join(sizes, on="stratum")
-    return psus, strata, plan_walk(psus, grid_graph(len(psus) // COLUMNS, COLUMNS), WalkSettings())
+    graph = grid_graph(len(psus) // COLUMNS, COLUMNS)
+    order = ["latitude", "longitude"] if independent else []
+    return (
+        psus,
+        strata,
+        plan_walk(psus, graph, WalkSettings(), independent_strands=independent, sort_by=order),
+    )
 
 
 @cache
@@ -110,12 +143,15 @@ def psu_means():
 @cache
 def draw_psus(scheme, redesign, copies, seed):
     """The sample and strata of so many copies of the design. A redesign comes before the last year."""
-    (psus, strata, plan), changed = period("none"), redesign != "none"
-    settings = DrawSettings(scheme=scheme, years=len(YEARS) - changed, move_at_redesign="move" in redesign)
+    independent = scheme in INDEPENDENT
+    (psus, strata, plan), changed = period("none", independent), redesign != "none"
+    how = {"method": "systematic", "scheme": INDEPENDENT[scheme]} if independent else {"scheme": scheme}
+    settings = DrawSettings(**how, years=len(YEARS) - changed, move_at_redesign="move" in redesign)
     plan = copied_plan(plan, copies)
-    samples, tables = [draw_sample(plan, settings, seed=2 * seed)], [strata]
+    samples = [(adopt_and_walk if scheme == "adopted" else draw_sample)(plan, settings, seed=2 * seed)]
+    tables = [strata]
     if changed:
-        _, strata, new = period(redesign.removesuffix(", move"))
+        _, strata, new = period(redesign.removesuffix(", move"), independent)
         shared = copied(
             pd.DataFrame({"old_id": psus["unit_id"], "new_id": psus["unit_id"], "size": 1.0}), copies
         )
@@ -132,54 +168,120 @@ def draw_psus(scheme, redesign, copies, seed):
     )
 
 
+def adopt_and_walk(plan, settings, seed):
+    """The office drew with replacement, so that the variance between strands is exactly right."""
+    generator, drawn = np.random.default_rng(seed), []
+    ids, probability = plan.weights["unit_id"].to_numpy(), plan.weights["probability"].to_numpy()
+    for rows in plan.weights.groupby("stratum").indices.values():
+        count = round(probability[rows].sum())
+        drawn += list(generator.choice(ids[rows], count, p=probability[rows] / count))
+    years = [adopt_sample(plan, pd.DataFrame({"unit_id": drawn}), settings, seed=seed)]
+    for wave in range(1, settings.years):
+        years.append(step_sample(plan, years[-1], settings, seed=seed, wave=wave))
+    return pd.concat(years, ignore_index=True)
+
+
 def sizes_by_year(redesign):
-    """The households at [PSU, year]. The frame is exact."""
+    """The households at [PSU, year]. The frame is exact, unless there is a listing."""
     before, after = (period(each)[0]["size"] for each in ("none", redesign.removesuffix(", move")))
     return np.column_stack([before] * (len(YEARS) - 1) + [after])
 
 
-def draw_within(sample, redesign, segments, generator):
-    """The responses, with a varying outcome `y` and a constant one `one`, and the field file."""
-    copy, psu = (sample["unit_id"].str[part].astype(int).to_numpy() for part in (slice(4), slice(5, None)))
-    year = sample["year"].to_numpy() - YEARS[0]
-    size, mean = sizes_by_year(redesign)[psu, year], psu_means()[psu, year]
-    if segments is None:
-        return sample[["year", "unit_id"]].assign(y=size * mean, one=size, within=1.0), None
-
+@cache
+def segment_effects(segments):
+    """Each segment's share of its PSU's size, and its effect on the outcome at [PSU, segment]."""
     fixed = np.random.default_rng(2)
     share = np.r_[fixed.uniform(1, 2, segments.count), segments.count * np.arange(2, 2 + segments.giants)]
     share /= share.sum()
     effect = fixed.normal(0, 4, (len(psu_means()), len(share)))
-    effect -= (effect @ share)[:, None]
+    return share, effect - (effect @ share)[:, None]
+
+
+@cache
+def listed_households(segments):
+    """The count at [PSU, segment], and at [PSU, segment, household] effects that add up to 0 in each."""
+    fixed, size = np.random.default_rng(3), np.outer(period("none")[0]["size"], segment_effects(segments)[0])
+    count = fixed.poisson(segments.listed * size / size.mean() * fixed.lognormal(0, 0.15, size.shape))
+    # A domain whose answers all lie in one PSU has no standard error, so one of two PSUs has no empty one.
+    count = np.maximum(count, (period("none")[0][["domain"]] == "one-strand").to_numpy())
+    exists = np.arange(count.max()) < count[..., None]
+    effect = fixed.normal(0, 8, exists.shape) * exists
+    return count, effect - exists * (effect.sum(axis=2) / count.clip(1))[..., None]
+
+
+def interview_listed(field, psu, segment, level, segments, generator):
+    """As `draw_within`, for a fixed take. Each visit lists a segment's households in an order of its own."""
+    count, effect = listed_households(segments)
+    field = field.assign(
+        domain="", take=TAKE, psu=psu, segment=segment, level=level, count=count[psu, segment]
+    )
+    listing = field[["year", "unit_id", "segment_id", "count"]].rename(columns={"count": "listed"})
+    selected = select_households(field, listing, seed=generator.integers(2**32))
+    rows = selected.households.merge(field.assign(cluster=field.groupby(["year", "segment_id"]).ngroup()))
+    counts = field.groupby(["year", "segment_id"])["count"].first().to_numpy()[:, None]
+    order = (generator.random((len(counts), count.max())) + (np.arange(count.max()) >= counts)).argsort(
+        axis=1
+    )
+    y = rows["level"] + effect[rows["psu"], rows["segment"], order[rows["cluster"], rows["line"] - 1]]
+    # The constant outcome shares out the frame's size, which an empty or unevenly split segment cannot do.
+    one = rows["size"] / rows["count"] * (count.min() >= 2 * TAKE)
+    return rows[["year", "unit_id", "segment_id"]].assign(y=y, one=one, homes=1.0), selected.field
+
+
+def draw_within(sample, redesign, segments, generator):
+    """The responses and the field file. The outcome `y` varies, and the total of `one` is the frame's size.
+
+    Only whole PSUs name their strand. Respondents are left to be dealt to the hits.
+    """
+    copy, psu = (sample["unit_id"].str[part].astype(int).to_numpy() for part in (slice(4), slice(5, None)))
+    year = sample["year"].to_numpy() - YEARS[0]
+    size, mean = sizes_by_year(redesign)[psu, year], psu_means()[psu, year]
+    if segments is None:
+        return sample[["year", "unit_id", "strand"]].assign(
+            y=size * mean, one=size, homes=size, within=1.0
+        ), None
+
+    share, effect = segment_effects(segments)
     chances = np.array([pps_probabilities(share, count) for count in segments.drawn])[year]
 
     # Each copy of a PSU has its segments in an order of its own, and one random number for all its visits.
     _, visited = np.unique(copy * len(effect) + psu, return_inverse=True)
     order = generator.random((visited.max() + 1, len(share))).argsort(axis=1)[visited]
-    point = generator.random(visited.max() + 1)[visited] + year * segments.turn * chances[chances < 1].max(
-        initial=0
-    )
+    turns = year * segments.turn + len(YEARS) * sample.groupby(["year", "unit_id"]).cumcount().to_numpy()
+    point = generator.random(visited.max() + 1)[visited] + turns * chances[chances < 1].max(initial=0)
     ends = np.cumsum(np.take_along_axis(chances, order, axis=1), axis=1)
     visit, place = np.nonzero(np.diff(np.ceil(np.c_[np.zeros(len(ends)), ends] - point[:, None])))
     segment = order[visit, place]
 
     households = size[visit] * share[segment]
-    field = sample[["year", "unit_id"]].iloc[visit].reset_index(drop=True)
+    field = sample[["year", "stratum", "strand", "unit_id"]].iloc[visit].reset_index(drop=True)
     field = field.assign(
         segment_id=field["unit_id"] + ("" if len(share) == 1 else "/" + pd.Series(segment).astype(str)),
+        psu_probability=sample["probability"].to_numpy()[visit],
         segment_probability=chances[visit, segment],
         household_rate=TAKE / households,
         size=households,
     )
+    level = mean[visit] + effect[psu[visit], segment]
+    if segments.listed:
+        return interview_listed(field, psu[visit], segment, level, segments, generator)
     rows = np.repeat(np.arange(len(field)), TAKE)
-    y = (mean[visit] + effect[psu[visit], segment])[rows] + generator.normal(0, 8, len(rows))
-    return field[["year", "unit_id", "segment_id"]].iloc[rows].assign(y=y, one=1.0), field
+    y = level[rows] + generator.normal(0, 8, len(rows))
+    return field[["year", "unit_id", "segment_id"]].iloc[rows].assign(y=y, one=1.0, homes=1.0), field
 
 
-def truths(redesign):
+def truths(redesign, segments=None):
     """By window, kind of strata and statistic."""
     size, domain = sizes_by_year(redesign), period("none")[0]["domain"]
-    y, one = (pd.DataFrame(each, columns=YEARS).groupby(domain).sum() for each in (size * psu_means(), size))
+    beyond = 0.0
+    if segments and segments.listed:
+        count = listed_households(segments)[0]
+        size = np.tile(count.sum(axis=1, keepdims=True), len(YEARS))
+        beyond = (count * segment_effects(segments)[1]).sum(axis=1, keepdims=True)
+    y, one = (
+        pd.DataFrame(each, columns=YEARS).groupby(domain).sum()
+        for each in (size * psu_means() + beyond, size)
+    )
     found = {}
     for name, shares in WINDOWS.items():
         total, base = (sum(share * each[year] for year, share in shares.items()) for each in (y, one))
@@ -193,7 +295,7 @@ def estimate_copies(responses, sample, strata, field, method):
     settings = EstimationSettings(
         responses={"weight": None if field is not None else "within"},
         totals=["y", "one"],
-        ratios={"y": {"numerator": "y", "denominator": "one"}},
+        ratios={"y": {"numerator": "y", "denominator": "homes"}},
         windows=[name for name in WINDOWS if "minus" not in name],
         differences=[name.split(" minus ") for name in WINDOWS if "minus" in name],
         **METHODS[method],
@@ -205,16 +307,16 @@ def estimate_copies(responses, sample, strata, field, method):
 
 def simulate(scheme, redesign, within, batches, copies=100):
     """For each method, its number of `batches` of samples. Methods share their samples."""
-    results = []
+    results, segments = [], (WITHIN | LISTED)[within]
     for batch in range(max(batches.values())):
         sample, strata = draw_psus(scheme, redesign, copies, batch)
-        responses, field = draw_within(sample, redesign, WITHIN[within], np.random.default_rng(batch))
+        responses, field = draw_within(sample, redesign, segments, np.random.default_rng(batch))
         results += [
             estimate_copies(responses, sample, strata, field, method).assign(batch=batch)
             for method, count in batches.items()
             if batch < count
         ]
-    return pd.concat(results, ignore_index=True).merge(truths(redesign))
+    return pd.concat(results, ignore_index=True).merge(truths(redesign, segments))
 
 
 def judge(estimates):

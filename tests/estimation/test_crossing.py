@@ -1,8 +1,10 @@
 """Designs crossed with estimands and methods of variance. `benchmarks/variances.py` runs all of them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from psuwalk import EstimationSettings, estimate_survey
 from tests.estimation import crossing
 from tests.estimation.enumeration import every_sample
 
@@ -12,6 +14,7 @@ QUICK = [
     ("fresh", "none", "most certain"),
     ("fixed", "new strata", "one"),
     ("overlap", "new strata", "reused"),
+    ("systematic", "none", "exhausted"),
 ]
 
 
@@ -21,6 +24,37 @@ def test_simulated_variances_are_right_or_say_how_they_err(design):
     verdicts = crossing.judge(crossing.simulate(*design, batches, copies=120))
     assert len(verdicts) >= 36
     assert crossing.faults(verdicts).empty, crossing.faults(verdicts).to_string()
+
+
+def test_two_hits_on_listed_clusters_give_unbiased_estimates_with_the_right_variance():
+    """Strands drawn with replacement leave the variance no reason to err, whatever its remarks allow."""
+    sample, _ = crossing.draw_psus("adopted", "none", 150, 0)
+    assert sample.duplicated(["year", "unit_id"]).mean() > 0.03
+    estimates = crossing.simulate("adopted", "none", "listed", {"corrected": 1}, copies=150)
+    totals = estimates.query("variable == 'y' and statistic == 'total'")
+    errors = (totals["estimate"] - totals["truth"]).groupby([totals["strata"], totals["window"]])
+    assert (errors.mean().abs() < 3.5 * errors.sem()).all()
+    verdicts = crossing.judge(estimates)
+    assert crossing.faults(verdicts).empty, crossing.faults(verdicts).to_string()
+    assert verdicts.query("strata in ('many-strand', 'mixed')")["ratio"].mean() == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("scheme", ["independent", "fixed"])
+def test_a_systematic_draw_says_that_it_errs_high_however_small_its_probabilities(scheme):
+    """All 20 samples of 3 from 60 PSUs in the order of the outcome, each in a domain of its own."""
+    start, strand = np.divmod(np.arange(60), 3)
+    sample = pd.DataFrame(
+        {"year": 1, "stratum": start.astype(str), "strand": strand + 1, "y": start + 20 * strand}
+    )
+    sample = sample.assign(
+        unit_id=sample["y"].astype(str), probability=0.05, method="systematic", scheme=scheme
+    )
+    strata = sample[["stratum"]].drop_duplicates().eval("domain = stratum").eval("variance_stratum = stratum")
+    settings = EstimationSettings(totals=["y"], responses={"weight": "w"})
+    rows = estimate_survey(sample[["year", "unit_id", "y"]].assign(w=1.0), sample, strata, settings).estimates
+    rows = rows[rows["domain"] != "all"]
+    assert (rows["se"] ** 2).mean() > 3 * rows["estimate"].var(ddof=0)
+    assert rows["remark"].str.contains("errs high").all()
 
 
 @pytest.mark.parametrize("scheme", ["walk", "fixed", "fresh"])

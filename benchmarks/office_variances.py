@@ -1,0 +1,49 @@
+"""The variance test, on systematic and adopted samples with two hits, and on fixed takes from listings."""
+
+import pandas as pd
+
+from benchmarks.measure import print_table
+from benchmarks.variances import BATCHES, COPIES, report_by_remark, simulate_designs
+from tests.estimation import crossing
+
+
+def report(verdicts: pd.DataFrame) -> None:
+    default = verdicts.query("method == 'corrected'")
+
+    def mean(cells: pd.DataFrame, strata: list[str], window: str | None = None) -> str:
+        own = cells[cells["strata"].isin(strata) & (cells["window"] == (window or cells["window"]))]
+        return f"{own['ratio'].mean():.2f}" if len(own) else ""
+
+    print_table(
+        "The mean estimated variance over the true one, in designs like those under Variances. The "
+        "systematic draw runs along the outcome's slope, and the adopted sample was drawn with replacement. "
+        "Both walk with independent strands, which can meet. Listed counts differ from the frame's by about "
+        "a fifth, and a small cluster has about as many households as the take. This is the default "
+        "variance, on "
+        f"{COPIES * BATCHES['corrected']:,} samples, averaged over totals and means. The first three figures "
+        "are for strata with several strands.",
+        [
+            "first stage",
+            "redesign",
+            "within PSUs",
+            "a year",
+            "pooled",
+            "difference",
+            "certainty PSUs",
+            "coverage (worst)",
+        ],
+        [
+            [
+                *design.split(" / "),
+                *(mean(cells, ["many-strand", "mixed"], window) for window in crossing.WINDOWS),
+                mean(cells, ["certainty"]),
+                f"{cells['covered'].mean():.1%} ({cells['covered'].min():.1%})",
+            ]
+            for design, cells in default.groupby("design", sort=False)
+        ],
+    )
+    report_by_remark(verdicts)
+
+
+if __name__ == "__main__":
+    report(pd.concat(simulate_designs(crossing.OFFICE_DESIGNS), ignore_index=True))
