@@ -137,7 +137,7 @@ def _of_statistic(rows: pd.DataFrame, publication: Publication) -> PrintedTable:
             *([Column("p", own["p_value"].tolist(), 3, span)] if compared else []),
         ]
     columns += [] if compared else [Column("Sample size", lines["n"].tolist(), 0)]
-    notes = [*footnotes, *_explain(first, kind, publication)]
+    notes = [*footnotes, *_explain(rows, kind, publication)]
     return PrintedTable(_title(first, kind, publication), _subtitle(lines, publication), stub, columns, notes)
 
 
@@ -199,8 +199,8 @@ def _subtitle(rows: pd.DataFrame, publication: Publication) -> str:
     return ". ".join(filter(None, parts)) + "."
 
 
-def _explain(row: pd.Series, kind: str, publication: Publication) -> Iterator[str]:
-    settings = publication.settings
+def _explain(rows: pd.DataFrame, kind: str, publication: Publication) -> Iterator[str]:
+    settings, row = publication.settings, rows.iloc[0]
     if recode := settings.recodes.get(row["variable"]):
         yield f"{row['variable_label']} is {recode.definition}."
     if ratio := kind == "ratio" and settings.ratios.get(row["variable"]):
@@ -209,7 +209,7 @@ def _explain(row: pd.Series, kind: str, publication: Publication) -> Iterator[st
     if kind != row["statistic"] and (standard := settings.standard):
         shares = ", ".join(f"{name}: {exact(size)}" for name, size in standard.population.items())
         yield f"Standardised by {publication.label(standard.column)} to this population: {shares}."
-    if kind in ("total", "count") and row["window"] != "all":
+    if kind in ("total", "count") and rows["window"].str.contains("[-+]").any():
         yield "Where years are pooled, the figure is that of an average year."
     yield (
         "SE is the standard error, and lower and upper are the limits of the confidence interval. "
@@ -238,7 +238,7 @@ def _of_tests(rows: pd.DataFrame, publication: Publication) -> PrintedTable:
     ]
     columns = [
         Column("Pearson chi-square", rows["pearson"].tolist(), 2),
-        Column("Mean design effect", rows["design_effect"].tolist(), 2),
+        Column("Design effect", rows["design_effect"].tolist(), 2),
         Column("F", rows["f"].tolist(), 2),
         Column("Numerator", rows["df_numerator"].tolist(), 2, "Degrees of freedom"),
         Column("Denominator", rows["df_denominator"].tolist(), 1, "Degrees of freedom"),

@@ -112,7 +112,7 @@ def _write_table(sheet: Any, table: PrintedTable, style: _Styles) -> None:
             if column.decimals is None:
                 look = style(text_wrap=place < len(stub), **rules)
             else:
-                look = style(num_format=f"#,##0.{'0' * column.decimals}".rstrip("."), align="right", **rules)
+                look = style(num_format=_number_format(column), align="right", **rules)
             if isinstance(cell, str):
                 write_text(sheet, row, place, cell if place >= same else "", look)
             elif isfinite(cell):
@@ -149,7 +149,13 @@ def _write_headings(sheet: Any, columns: Sequence[Column], style: _Styles) -> No
     sheet.set_row(HEADING_ROW + 1, 2 * LINE_HEIGHT)
 
 
+def _number_format(column: Column) -> str:
+    if column.heading == "p":
+        return '[<0.001]"<0.001";0.000'
+    return f"#,##0.{'0' * (column.decimals or 0)}".rstrip(".")
+
+
 def _width(column: Column) -> int:
     """Wide enough for every cell, since a number that does not fit shows as ####."""
     texts = [cell if isinstance(cell, str) else f"{cell:,.{column.decimals}f}" for cell in set(column.cells)]
-    return min(max(map(len, [*texts, *column.heading.split(), ""])) + 2, 45)
+    return min(max(map(len, [*texts, *column.heading.split(), ""])) + 3, 45)
