@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from psuwalk.cli.options import RunName, WorkspaceFolder
+from psuwalk.cli.publishing import gather_release
 from psuwalk.cli.terminal import results, show_notes, split_names
 from psuwalk.errors import InputError
 from psuwalk.notes import Note
@@ -14,6 +15,7 @@ from psuwalk.notes import Note
 if TYPE_CHECKING:
     from psuwalk.workspace.layout import Workspace
     from psuwalk.workspace.ledger import Record
+    from psuwalk.workspace.manifest import Manifest
 
 # The arguments of export_run, and the tables of a run that they take.
 TABLES = {
@@ -36,6 +38,7 @@ class _Source:
     design: dict[str, Any]
     tables: dict[str, str]
     entry: "Record | None"
+    manifest: "Manifest | None" = None
 
 
 def export(
@@ -46,10 +49,11 @@ def export(
     out: Path | None = None,
     formats: Annotated[str, Parameter(name="--format")] = "csv",
     window: str | None = None,
+    columns: str | None = None,
     replicates: Annotated[bool, Parameter(show_default=False)] = True,
     workspace: WorkspaceFolder = None,
 ) -> None:
-    """Write the field sample of a run or an issued year, and a run's masked analysis file.
+    """Write the field sample of a run or an issued year, and a run's analysis file and tables.
 
     Parameters
     ----------
@@ -61,6 +65,9 @@ def export(
         The formats of the tables, separated by commas: csv, tsv, xlsx, parquet, dta, sav, xpt.
     window
         The one window of years to write an analysis file for, such as 2015-2017. By default, each.
+    columns
+        The answers that go into the analysis file, by names or patterns such as "q*", separated by commas.
+        By default, those of estimation.analyst_columns.
     replicates
         Whether the analysis file has the replicate weights that estimation.replicates asked for.
     """
@@ -93,16 +100,19 @@ def export(
             )
     if opened.make_mask():
         notes.append(Note("warning", "mask.json was gone, so the masked codes differ from earlier exports'."))
+    release, warnings = gather_release(
+        opened, source.manifest, None if columns is None else split_names(columns)
+    )
     written = export_run(
         folder,
         mask_seed=opened.mask_seed(),
-        one_psu_strata=source.design["estimation"]["one_psu_strata"],
         formats=split_names(formats),
         window=window,
         **tables,
+        **release,
     )
     notes += _record(opened, source, folder, written.paths)
-    show_notes([*written.notes, *notes])
+    show_notes([*warnings, *written.notes, *notes])
     results.print(*map(str, [*written.paths, folder / "export.json"]), sep="\n")
 
 
@@ -130,7 +140,7 @@ def _from_run(workspace: "Workspace", name: str) -> tuple[_Source, list[Note]]:
         if record.checksum != newest.checksum:
             since = "amended" if record.version == newest.version else "replaced"
             notes = [Note("warning", f"This sample for {manifest.year} has since been {since}.")]
-    return _Source(manifest.run_id, manifest.design, manifest.tables, entry), notes
+    return _Source(manifest.run_id, manifest.design, manifest.tables, entry, manifest), notes
 
 
 def _record(workspace: "Workspace", source: _Source, folder: Path, paths: list[Path]) -> list[Note]:

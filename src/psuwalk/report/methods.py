@@ -7,6 +7,7 @@ from psuwalk.report.estimates import confidence
 from psuwalk.report.formation import METHODS
 from psuwalk.report.sampling import describe_draw, describe_strata, name_column
 from psuwalk.report.wording import between, exact, listed, number, sentences
+from psuwalk.schemas.settings.answers import describe_conditions
 
 LONE_UNITS = {
     "adjust": "contributes its squared total, which errs on the high side",
@@ -149,6 +150,10 @@ def _estimation(contents: Contents) -> str:
         "by giving each year's weights their stated share of the years pooled."
         if settings.year_shares
         else "by dividing each year's weights by the number of years pooled.",
+        surveyed
+        and settings.subpopulation
+        and f"They are for the subpopulation in which {describe_conditions(settings.subpopulation)}; the "
+        "other respondents still count in the weights and the variances.",
         _variance(contents),
         f"Intervals are at {confidence(contents)} and use Student's t"
         + (f", with {listed(intervals)}." if intervals else "."),
