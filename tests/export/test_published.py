@@ -5,6 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from psuwalk import read_labels, write_table
 from psuwalk.estimation import EstimationSettings, estimate_table
 from psuwalk.estimation.step5_tables.labels import labels_from_table
 from psuwalk.export.publication import Publication, tidy_tables
@@ -133,3 +134,33 @@ def test_groups_that_name_sampled_psus_are_not_published(result):
     tables, notes = tidy_tables(publication)
     assert set(tables["estimates"]["group"]) == {"all"} and "unit_id" not in tables["estimates"]
     assert "groups by unit_id" in notes[0].message
+
+
+def test_the_command_codes_a_labelled_file_and_publishes_its_tables(command, tmp_path):
+    data = weighted_table(rows=40).assign(
+        cover=np.resize([1, 2, 7, 2, 1], 480), age=np.resize([7, 20, 50], 480)
+    )
+    data["sick"] = data["sick"].map({0: "FALSE", 1: "TRUE"})
+    write_table(data, tmp_path / "in.sav", value_labels={"cover": {"1": "Yes", "2": "No", "7": "Refused"}})
+    (tmp_path / "coding.toml").write_text('recodes.ill = { where = { sick = true } }\nlabels.ill = "Unwell"')
+    status, _, errors = command(
+        *("estimate", tmp_path / "in.sav", "--weight", "w", "--stratum", "stratum", "--psu", "psu"),
+        *("--proportion", "cover", "--mean", "age,ill", "--missing", "cover=7", "--by", "band"),
+        *("--bands", "band=age:0,18", "--subpopulation", "age<50", "--subpopulation", "sex!=M"),
+        *(
+            "--coding",
+            tmp_path / "coding.toml",
+            "--tables",
+            tmp_path / "out",
+            "--weights-out",
+            tmp_path / "w.dta",
+        ),
+    )
+    assert status == 0, errors
+    table = pd.read_csv(tmp_path / "out/estimates.csv").set_index(["band", "variable_label"])
+    inside = data.query("age < 50 and sex == 'F'")
+    for name, values in (("age", inside["age"]), ("Unwell", inside["sick"] == "TRUE")):
+        assert table["estimate"]["all"][name] == pytest.approx(np.average(values, weights=inside["w"]))
+    assert table["level_label"]["0-17"]["cover"].tolist() == ["Yes", "No"]
+    assert read_labels(tmp_path / "w.dta")["cover"].values["2"] == "No"
+    assert "the strata by stratum" in (tmp_path / "out/methods.txt").read_text("utf-8")

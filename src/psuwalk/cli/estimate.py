@@ -8,6 +8,7 @@ from cyclopts import Parameter
 
 from psuwalk.cli.coding import AS_GIVEN, Coding, Repeated
 from psuwalk.cli.estimate_tables import list_tables, show_estimates, table_paths
+from psuwalk.cli.publishing import publish_estimates, published_paths
 from psuwalk.cli.reading import AS_FOUND, Reading, show_unused
 from psuwalk.cli.terminal import show_notes, split_names
 from psuwalk.cli.weighting import OPTIONS, UNADJUSTED, Weighting
@@ -242,6 +243,7 @@ def estimate(
     method: Method = LINEARISED,
     seed: int = 0,
     out: Path | None = None,
+    tables: Path | None = None,
     weights_out: Path | None = None,
     reading: Reading = AS_FOUND,
 ) -> None:
@@ -257,6 +259,8 @@ def estimate(
         The seed of the bootstrap.
     out
         The file to write, in the format of its extension. Without it, the main columns are printed.
+    tables
+        A folder for the tables to publish, with suppression applied: a formatted workbook and tidy CSV files.
     weights_out
         A file for the respondents with their final weights. Any replicate weights are in it too, and their
         coefficients beside it, in a file whose name ends in _replication.
@@ -275,7 +279,7 @@ def estimate(
     paths = table_paths(out, settings)
     check_files(
         [data, *map(Path, weighting.controls + weighting.household_controls)],
-        [*paths.values(), weights_out, weighting.steps_out, weighting.rates_out],
+        [*paths.values(), weights_out, weighting.steps_out, weighting.rates_out, *published_paths(tables)],
     )
     patterns = split_names(method.replicate_weights)
     strata = split_names(columns.stratum)
@@ -320,6 +324,8 @@ def estimate(
             show_notes(
                 write_table(result.replication, weights_out.with_stem(f"{weights_out.stem}_replication"))
             )
+    if tables is not None:
+        show_notes(publish_estimates(result, settings, data.stem, weight, vars(columns), tables))
     for name, table in list_tables(result, settings, wanted.overall).items():
         if (path := paths[name]) is not None:
             show_notes(write_table(table, path))
