@@ -9,6 +9,7 @@ _MODULES = {
     "run_design": "design",
     "compare_design": "design",
     "size_design": "sizing",
+    "adopt_year": "issue",
     "advance_year": "issue",
     "redesign_year": "issue",
     "select_year": "selecting",

@@ -18,7 +18,11 @@ def design_period(run: Run, design: Design, kept: Kept = (), *, independent_stra
     """
     walks = design.draw.scheme == "walk"
     run.stage(link_areas, adjacency=design.adjacency, within=design.formation.within)
-    run.stage(keep_psus if "psus" in kept else form_psus, formation=design.formation)
+    run.stage(
+        keep_psus if "psus" in kept else form_psus,
+        formation=design.formation,
+        probability=design.stratification.probability,
+    )
     run.stage(
         keep_strata if "strata" in kept else stratify_psus,
         stratification=design.stratification,

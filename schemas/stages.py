@@ -9,6 +9,7 @@ StageName = Literal[
     "strata",
     "transitions",
     "drift",
+    "adoption",
     "sample",
     "inputs",
     "segments",

@@ -40,11 +40,13 @@ def _form(
 ) -> Artifact:
     from psuwalk.adjacency.graph import Graph
     from psuwalk.formation import form_units
+    from psuwalk.formation.within import check_one_probability
 
     graph = Graph.from_edges(areas["area_id"], job.table("graph"))
     formed = form_units(
         areas, graph, job.settings("formation", FormationSettings), given=given, mapper=job.mapper
     )
+    check_one_probability(areas, formed.assignment, job.record.settings.get("probability"))
     return job.keep(
         [*notes, *formed.notes], assignment=formed.assignment, units=formed.units, formation=formed.comparison
     )

@@ -7,16 +7,15 @@ from psuwalk.tasks.job import Job
 from psuwalk.tasks.stage import Use, stage
 from psuwalk.workspace.store import Artifact
 
-READS = ("units", "graph", "assignment")
 WRITES = dict.fromkeys(("psus", "strata", "precision", "trace"), Use.PERIOD | Use.REPORT)
 
 
-@stage("strata", reads=READS, may_read=("areas",), writes=WRITES)
+@stage("strata", reads=("units", "graph", "assignment"), writes=WRITES)
 def stratify_psus(job: Job) -> Artifact:
     return _stratify(job)
 
 
-@stage("strata", reads=(*READS, "previous_psus"), may_read=("areas",), writes=WRITES)
+@stage("strata", reads=("units", "graph", "assignment", "previous_psus"), writes=WRITES)
 def keep_strata(job: Job) -> Artifact:
     """The strata of the period before, with probabilities from the newest sizes."""
     return _stratify(job, previous=job.table("previous_psus"))
@@ -24,16 +23,13 @@ def keep_strata(job: Job) -> Artifact:
 
 def _stratify(job: Job, **options: Any) -> Artifact:
     from psuwalk.stratification import design_strata
-    from psuwalk.stratification.given_checks import check_one_probability
     from psuwalk.tasks.unit_graph import read_unit_graph
 
-    units, settings = job.table("units"), job.settings("stratification", StratificationSettings)
-    if settings.probability:
-        check_one_probability(job.table("areas"), job.table("assignment"), settings.probability)
+    units = job.table("units")
     designed = design_strata(
         units,
         read_unit_graph(job),
-        settings,
+        job.settings("stratification", StratificationSettings),
         seed=job.value("seed"),
         walkable=job.value("walkable"),
         equal_probability=job.value("equal_probability"),

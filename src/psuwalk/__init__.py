@@ -8,7 +8,15 @@ from importlib import import_module
 from typing import Any
 
 _PUBLIC = {
-    "flows": ("run_design", "size_design", "compare_design", "advance_year", "redesign_year", "select_year"),
+    "flows": (
+        "run_design",
+        "size_design",
+        "compare_design",
+        "adopt_year",
+        "advance_year",
+        "redesign_year",
+        "select_year",
+    ),
     "workspace.design_file": ("load_design",),
     "files": ("read_table", "read_labels"),
     "export": ("write_table",),

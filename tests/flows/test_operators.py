@@ -87,6 +87,14 @@ class Operator(RuleBasedStateMachine):
         options = ["--replace", "--reason", f"entry {len(self.given)} was wrong", "--set", f"seed={seed}"]
         self.issue(ending, "advance", self.year, *options, adds=(self.year, self.newest["version"] + 1))
 
+    @rule(ending=ENDINGS, year=st.sampled_from(["first", "newest", "next"]), replace=st.booleans())
+    def adopt_into_a_ledger_that_has_begun(self, ending, year, replace):
+        """Even the PSUs that were issued are not taken for a year that is not the ledger's only one."""
+        year = {"first": self.given[0]["year"], "newest": self.year, "next": self.year + 1}[year]
+        sample = self.survey.workspace / "ledger/tables" / self.newest["tables"]["sample"]
+        options = ["--sample", sample, *["--replace", "--reason", "found in the field"] * replace]
+        self.issue(ending, "adopt", year, *options, adds=None)
+
     @rule(ending=ENDINGS, spread=st.sampled_from([0, 0.1]))
     def redesign(self, ending, spread):
         self.survey.drift(spread)
@@ -176,6 +184,8 @@ def test_so_it_is_for_every_kill_and_every_loss_whatever_the_seed_picks(direct, 
         operator.restore_a_backup_that_may_be_stale(part)
     operator.redesign("whole", 0.1)
     operator.replace("whole", 8)
+    for year in ("first", "newest"):
+        operator.adopt_into_a_ledger_that_has_begun("whole", year, True)
     operator.prune(0)
     for harm in HARMS:
         operator.suffer_a_loss_and_restore(harm)

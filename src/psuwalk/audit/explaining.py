@@ -28,7 +28,7 @@ def explain_issued(ledger: Ledger, entry: Entry, name: str) -> dict[str, Any]:
     issued = ledger.current()
     first = issued[entry.period_start]
     years = [ledger.amended(issued[year]).tables for year in range(first.year, entry.year + 1)]
-    found = _explain(ledger.read_rows, first.tables, years, name)
+    found = _explain(ledger.read_rows, first.tables, years, name, first.design)
     origin = {"period": entry.period, "period_start": first.year, "run_id": first.run_id}
     inputs = [row for year in sorted({first.year, entry.year}) for row in _inputs(issued[year].inputs, year)]
     clusters = {row["segment_id"] for row in found["field"]}
@@ -46,12 +46,12 @@ def explain_drawn(store: Store, manifest: Manifest, name: str) -> dict[str, Any]
     """A PSU of a run that issued nothing."""
     if "psus" not in manifest.tables:
         raise InputError(f"Run {manifest.run_id} did not get as far as its PSUs.")
-    found = _explain(store.read_rows, manifest.tables, [manifest.tables], name)
+    found = _explain(store.read_rows, manifest.tables, [manifest.tables], name, manifest.design)
     origin = {"period": None, "period_start": None, "run_id": manifest.run_id}
     return found | origin | {"inputs": _inputs(manifest.inputs, None)}
 
 
-def _explain(read: Any, period: Tables, years: list[Tables], name: str) -> dict[str, Any]:
+def _explain(read: Any, period: Tables, years: list[Tables], name: str, design: Row) -> dict[str, Any]:
     psus = {row["unit_id"]: row for row in read(period["psus"])}
     unit_of = {row["area_id"]: row["unit_id"] for row in read(period["assignment"])}
     if name not in psus and name not in unit_of:
@@ -69,7 +69,10 @@ def _explain(read: Any, period: Tables, years: list[Tables], name: str) -> dict[
         "stratum_n": n,
         "stratum_units": len(stratum),
         "stratum_size": total,
-        "rule": _rule(psu, n, total, len(stratum)),
+        "rule": "given"
+        if design["stratification"].get("probability")
+        else _rule(psu, n, total, len(stratum)),
+        "adopted": "adoption" in period,
         "path": [
             {key: row[key] for key in ("strand", "year", "unit_id", "hops")}
             for row in sorted(sample, key=lambda row: (row["strand"], row["year"]))

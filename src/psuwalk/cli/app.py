@@ -16,11 +16,11 @@ from psuwalk.errors import InputError, PsuwalkError
 
 COMMANDS = {
     "Design": ("run", "init", "check", "size", "compare"),
-    "Operate": ("advance", "redesign", "select", "deploy", "export"),
+    "Operate": ("adopt", "advance", "redesign", "select", "deploy", "export"),
     "Audit": ("history", "show", "diff", "explain", "verify", "prune"),
     "One stage on a file": ("form", "stratify", "allocate", "walk", "estimate"),
 }
-ISSUING = ("advance", "redesign", "select")
+ISSUING = ("adopt", "advance", "redesign", "select")
 
 
 def build_app() -> App:

@@ -1,5 +1,6 @@
 """`psuwalk explain`."""
 
+from collections import Counter
 from itertools import groupby
 from typing import Any
 
@@ -80,6 +81,7 @@ def _describe_probability(psu: dict[str, Any]) -> list[str]:
         "certainty": "as it is a certainty PSU",
         "proportional to size": f"which is {n} x {size} / {total}",
         "equal": f"which is {n} / {psu['stratum_units']}",
+        "given": "as stratification.probability gives it",
         "other": "which is neither proportional to size nor equal within the stratum",
     }[psu["rule"]]
     return [
@@ -91,10 +93,11 @@ def _describe_probability(psu: dict[str, Any]) -> list[str]:
 
 
 def _describe_path(psu: dict[str, Any]) -> list[str]:
-    years = sorted({row["year"] for row in psu["path"] if row["unit_id"] == psu["unit_id"]})
-    lines = [
-        f"It is sampled in {', '.join(map(str, years))}." if years else "It is in none of these samples."
-    ]
+    hits = Counter(row["year"] for row in psu["path"] if row["unit_id"] == psu["unit_id"])
+    years = [f"{year}{f' ({count} hits)' * (count > 1)}" for year, count in sorted(hits.items())]
+    lines = [f"It is sampled in {', '.join(years)}." if years else "It is in none of these samples."]
+    if psu["adopted"]:
+        lines.append(f"The sample for {psu['period_start']} was drawn elsewhere, and adopted.")
     for strand, rows in groupby(psu["path"], key=lambda row: row["strand"]):
         steps = (
             f"{row['unit_id']} in {row['year']}"

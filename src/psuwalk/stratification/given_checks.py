@@ -3,7 +3,7 @@
 import pandas as pd
 
 from psuwalk.adjacency.graph import Graph
-from psuwalk.errors import InputError, list_offenders, plural
+from psuwalk.formation.within import check_one_probability
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.design import Design
 from psuwalk.stratification.design import design_strata
@@ -28,17 +28,3 @@ def check_given(areas: pd.DataFrame, design: Design, assignment: pd.DataFrame | 
     units = rows[list({"domain", *settings.given})].first().join(numbers).reset_index()
     no_links, equal = Graph.from_positions(units["unit_id"], [], []), design.draw.method == "simple_random"
     return design_strata(units, no_links, settings, seed=design.seed, equal_probability=equal).notes
-
-
-def check_one_probability(areas: pd.DataFrame, assignment: pd.DataFrame, column: str | None) -> None:
-    """An area is in the sample when its PSU is, so all the areas of a PSU have the same probability."""
-    if column is None or column not in areas:
-        return
-    units = areas["area_id"].map(assignment.set_index("area_id")["unit_id"])
-    spans = areas[column].groupby(units).agg(["min", "max"])
-    if len(differing := spans[spans["min"] != spans["max"]]):
-        offenders = [f"{unit}: from {low:.6g} to {high:.6g}" for unit, low, high in differing.itertuples()]
-        raise InputError(
-            f'In "{column}" each area must have the probability of its PSU, but the areas of '
-            f"{plural(len(offenders), 'PSU')} differ:\n{list_offenders(offenders)}"
-        )

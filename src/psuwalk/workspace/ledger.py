@@ -17,7 +17,7 @@ from psuwalk.workspace.runs import read_manifests
 from psuwalk.workspace.sealed import DamagedRecordError, read_sealed, write_sealed
 from psuwalk.workspace.store import Artifact, Store
 
-Action = Literal["start", "step", "redesign"]
+Action = Literal["start", "adopt", "step", "redesign"]
 ENTRY_FILES = "[0-9]" * 6 + ".json"
 # The second is outside the ledger's folder, so that a folder put back from an older backup shows too.
 HEAD, SECOND_HEAD = "ledger/head.json", "ledger-head.json"
