@@ -69,7 +69,8 @@ def prefect_server(preload: Sequence[str] = (), *, lasting: bool = False) -> Ite
                 log.info("Prefect server: a temporary one, on this machine")
                 changes |= _lasting_server() if lasting else stack.enter_context(_temporary_server(preload))
                 stack.callback(_is_temporary.reset, _is_temporary.set(True))
-            stack.enter_context(temporary_settings(changes))
+            if changes:
+                stack.enter_context(temporary_settings(changes))
             stack.callback(_finish_reporting)
             yield url
     except httpx.HTTPError as error:

@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -18,6 +19,11 @@ os.environ.update(
     PREFECT_HOME=PREFECT_HOME.name,
     PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
 )
+
+# With two test processes on two cores, a numerical library's own threads only wait for each other.
+for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+gc.set_threshold(50_000)
 
 settings.register_profile(
     "seeded",
@@ -66,6 +72,14 @@ def server_home(tmp_path_factory):
 def server_url(server_home):
     with standing_server(server_home) as url:
         yield url
+
+
+@pytest.fixture
+def serverless():
+    from tests.flows.direct import without_server
+
+    with without_server():
+        yield
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import cache
 from unittest import mock
 
 import psutil
@@ -57,6 +58,8 @@ def standing_server(home):
         "--no-ui",
     ]
     environment = {**os.environ, "PREFECT_HOME": str(home), "PREFECT_API_URL": url}
+    for idle in ("CANCELLATION_CLEANUP", "CLEANUP_RECONCILER", "FOREMAN", "REPOSSESSOR", "TRIGGERS"):
+        environment[f"PREFECT_SERVER_SERVICES_{idle}_ENABLED"] = "false"
     with (
         (home / "log").open("w") as log,
         background(arguments, env=environment, stdout=log, stderr=log, stdin=subprocess.DEVNULL) as process,
@@ -76,9 +79,21 @@ def standing_server(home):
         EventsWorker.drain_all(timeout=20)
 
 
+@cache
+def settings_for(url):
+    """Prefect takes a fifth of a second to build its settings."""
+    from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_current_settings
+
+    from psuwalk.flows.server import RETRIES_IF_STANDING
+
+    changes = {PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: RETRIES_IF_STANDING}
+    return get_current_settings().copy_with_update(changes)
+
+
 @contextmanager
 def pointed_at(url):
-    from prefect.settings import PREFECT_API_URL, temporary_settings
+    from prefect.context import SettingsContext, get_settings_context
 
-    with temporary_settings({PREFECT_API_URL: url}), mock.patch.dict(os.environ, PREFECT_API_URL=url):
+    context = SettingsContext(profile=get_settings_context().profile, settings=settings_for(url))
+    with context, mock.patch.dict(os.environ, PREFECT_API_URL=url):
         yield

@@ -1,4 +1,4 @@
-"""Commands without Prefect, the report or the expected precision, for tests of the ledger alone."""
+"""Commands without Prefect, for the tests that are not about it."""
 
 import shutil
 from contextlib import contextmanager, nullcontext, suppress
@@ -7,11 +7,13 @@ from types import SimpleNamespace
 
 import pytest
 
+from psuwalk.errors import PsuwalkError
 from psuwalk.flows.discreet import DiscreetFlow
 from psuwalk.flows.recording import Run
 from psuwalk.tasks.job import Job
 from psuwalk.tasks.withholding import revealing
 from psuwalk.workspace.inputs import keep_input
+from psuwalk.workspace.runs import read_manifest
 from tests.surveys import Survey
 
 # Stands in for the cache, across tests: the files of each stage's result, by its key.
@@ -34,18 +36,38 @@ def keep(run, setting, source):
     return kept.copy_path
 
 
+def call_unless_recorded(run, stage, record, refresh):
+    """The workspace's own manifests stand in for the cache."""
+    for path in [] if refresh else run.folder.parent.glob("*/manifest.json"):
+        with suppress(PsuwalkError):
+            earlier = read_manifest(run.workspace, path.parent.name).stages.get(stage.name)
+            if earlier and earlier.key == record.key and earlier.result:
+                return SimpleNamespace(name="Cached", result=lambda earlier=earlier: earlier.result)
+    result = stage.function(Job(run.workspace, record, run._mapper))
+    return SimpleNamespace(name="Completed", result=lambda: result)
+
+
 @contextmanager
-def without_prefect():
+def without_server():
+    """Every stage in full, but called in place of through Prefect."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Run, "_call", call)
+        patch.setattr(Run, "_call", call_unless_recorded)
         patch.setattr(Run, "_keep", keep)
         patch.setattr(DiscreetFlow, "__call__", lambda flow, *a, **k: revealing(lambda: flow.fn(*a, **k)))
         patch.setattr("psuwalk.cli.launching.quiet_prefect", lambda *_, **__: nullcontext())
         patch.setattr("psuwalk.flows.recording.publish_artifacts", lambda *_: None)
+        patch.setattr("os.fsync", lambda _: None)
+        yield
+
+
+@contextmanager
+def without_prefect():
+    """Without the report and the expected precision too, for tests of the ledger alone."""
+    with without_server(), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Run, "_call", call)
         patch.setattr("psuwalk.report.page.render_body", lambda *_, **__: "")
         for module in ("year", "issue"):
             patch.setattr(f"psuwalk.flows.{module}.state_precision", lambda *_: None)
-        patch.setattr("os.fsync", lambda _: None)
         yield
 
 

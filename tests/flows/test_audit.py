@@ -7,6 +7,8 @@ import pytest
 
 from tests.surveys import STAGES, computed
 
+pytestmark = pytest.mark.usefixtures("serverless")
+
 
 def test_diff_names_the_setting_the_stages_and_the_years(survey, first):
     later = survey.do("run", "--set", "draw.years=5", "--refresh", "graph", "--reason", "one more year")

@@ -1,6 +1,10 @@
 """`draw.seed` decides the sample, and nothing about the design."""
 
+import pytest
+
 from tests.surveys import computed
+
+pytestmark = pytest.mark.usefixtures("serverless")
 
 
 def units(survey, run, name="sample", column="unit_id"):

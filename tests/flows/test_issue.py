@@ -7,6 +7,8 @@ from psuwalk.flows import advance_year, run_design
 from psuwalk.workspace.ledger import Ledger
 from tests.surveys import Survey, computed, counts, districts
 
+pytestmark = pytest.mark.usefixtures("serverless")
+
 DRAWN = ["year", "stratum", "strand", "unit_id", "probability", "weight"]
 
 
@@ -192,7 +194,7 @@ def test_a_redesign_can_keep_the_psus_and_strata_and_follow_the_new_sizes(issuin
         assert new["stratum"].tolist() == old["stratum"].tolist()
 
 
-def test_segments_and_responses_from_the_field_to_the_analysis_file(server, tmp_path):
+def test_segments_and_responses_from_the_field_to_the_analysis_file(tmp_path):
     survey = Survey.write(tmp_path / "survey")
     survey.add_blocks()
     years = [survey.do("advance", "--year", year) for year in (2030, 2031, 2032, 2033)]
@@ -238,7 +240,7 @@ def test_by_default_a_redesign_searches_again_for_strata_that_have_bounds(survey
     )
 
 
-def test_segments_in_north_carolinas_tracts_are_self_weighting(server, reference, tmp_path):
+def test_segments_in_north_carolinas_tracts_are_self_weighting(reference, tmp_path):
     tracts = reference / "data" / "tracts_north_carolina_2000.parquet"
     frame = f"{{ path = '{tracts}', id = 'GEOID', size = 'households' }}"
     overrides = [

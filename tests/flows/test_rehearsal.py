@@ -2,6 +2,8 @@
 
 import pytest
 
+pytestmark = pytest.mark.usefixtures("serverless")
+
 
 def test_segments_and_respondents_are_rehearsed_alike_on_drawn_and_issued_samples(survey):
     survey.add_blocks()

@@ -118,7 +118,7 @@ def test_responses_to_a_take_without_segments_are_weighted_by_it(direct, tmp_pat
     assert totals.to_numpy() == pytest.approx(survey.table(first, "psus")["size"].sum())
 
 
-def test_an_issued_year_has_its_field_file_and_precision_and_the_report_gives_the_verdict(survey):
+def test_an_issued_year_has_its_field_file_and_precision_and_the_report_gives_the_verdict(survey, serverless):
     survey.append(TAKE)
     status, printed, warned = survey.attempt("advance", "--year", 2030)
     assert status == 0 and "Expected precision over all stages" in printed and "0 of 3 targets met" in printed
@@ -131,7 +131,9 @@ def test_an_issued_year_has_its_field_file_and_precision_and_the_report_gives_th
     assert survey.attempt("export", issued["run_id"], "--out", survey.folder / "out")[0] == 0
 
 
-def test_a_later_year_counts_households_in_the_newest_frame_and_is_issued_without_a_precision(survey):
+def test_a_later_year_counts_households_in_the_newest_frame_and_is_issued_without_a_precision(
+    survey, serverless
+):
     survey.append("[households]\ntake = 10")
     survey.do("advance", "--year", 2030)
     counts = pd.read_csv(survey.folder / "counts.csv")
@@ -155,7 +157,7 @@ def test_a_later_year_counts_households_in_the_newest_frame_and_is_issued_withou
     )
 
 
-def test_a_first_stage_target_is_called_that_beside_the_precision_over_all_stages(survey):
+def test_a_first_stage_target_is_called_that_beside_the_precision_over_all_stages(survey, serverless):
     survey.add_blocks()
     run = survey.do("run", "--set", "stratification.cv=0.5")
     page = (survey.workspace / "runs" / run["run_id"] / "report.html").read_text()

@@ -14,7 +14,7 @@ def test_init_writes_the_example_and_never_overwrites(tmp_path):
     assert invoke("init", tmp_path)[0] == 2 and (tmp_path / "design.toml").read_text() == "mine"
 
 
-def test_init_drafts_a_design_that_runs_for_another_frame(server, tmp_path):
+def test_init_drafts_a_design_that_runs_for_another_frame(serverless, tmp_path):
     frame = districts().merge(counts()).rename(columns={"people": "Population", "poor": 'so "arm" ö'})
     frame.assign(pct_old=12.5).to_crs(3035).to_file(tmp_path / "kreise.gpkg")
     assert invoke("init", tmp_path / "new", "--frame", tmp_path / "kreise.gpkg")[0] == 0

@@ -16,6 +16,7 @@ from tests.surveys import invoke
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("d*/README.md"))]
+THROUGH_PREFECT = ("README.md", "api.md", "operations.md")
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -51,7 +52,8 @@ def check_settings(text):
     [page for page in PAGES if {"python", "sh", "toml"} & {kind for kind, _ in blocks(page)}],
     ids=name_of,
 )
-def test_what_a_page_shows_runs_in_order_in_an_empty_folder(page, server, tmp_path, monkeypatch):
+def test_what_a_page_shows_runs_in_order_in_an_empty_folder(page, request, tmp_path, monkeypatch):
+    request.getfixturevalue("server" if page.name in THROUGH_PREFECT else "serverless")
     monkeypatch.chdir(tmp_path)
     for kind, text in blocks(page):
         if kind == "python":

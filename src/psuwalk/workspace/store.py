@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,6 +16,7 @@ from psuwalk.workspace.digests import canonical_json, damage_to
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyproj
 
 ARTIFACT_PATTERN = r"^[0-9a-f]{64}\.(parquet|json|html)$"
 Artifact = Annotated[str, StringConstraints(pattern=ARTIFACT_PATTERN)]
@@ -22,6 +24,14 @@ Artifact = Annotated[str, StringConstraints(pattern=ARTIFACT_PATTERN)]
 
 def digest_of(artifact: Artifact) -> str:
     return artifact.partition(".")[0]
+
+
+@cache
+def _crs(projjson: str) -> "pyproj.CRS | None":
+    """PROJ takes longer over this than pyarrow over a table of thousands of shapes, so it is done once."""
+    import pyproj
+
+    return None if projjson == "null" else pyproj.CRS.from_json(projjson)
 
 
 @dataclass(frozen=True)
@@ -66,11 +76,15 @@ class Store:
         import pyarrow.parquet
 
         path = self.path(artifact)
-        if b"geo" not in (pyarrow.parquet.read_schema(path).metadata or {}):
-            return pd.read_parquet(path)
+        table = pd.read_parquet(path)
+        if (described := (pyarrow.parquet.read_schema(path).metadata or {}).get(b"geo")) is None:
+            return table
         import geopandas as gpd
 
-        return gpd.read_parquet(path)
+        shapes = json.loads(described)
+        for name, column in shapes["columns"].items():
+            table[name] = gpd.array.from_wkb(table[name].to_numpy(), crs=_crs(json.dumps(column["crs"])))
+        return gpd.GeoDataFrame(table, geometry=shapes["primary_column"])
 
     def read_rows(self, artifact: Artifact, columns: list[str] | None = None) -> list[dict[str, Any]]:
         """A table as plain rows, for the commands that must start without loading pandas."""
