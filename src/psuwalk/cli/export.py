@@ -53,7 +53,7 @@ def export(
     replicates: Annotated[bool, Parameter(show_default=False)] = True,
     workspace: WorkspaceFolder = None,
 ) -> None:
-    """Write the field sample of a run or an issued year, and a run's analysis file and tables.
+    """Write the field sample and sheets of a run or an issued year, and a run's analysis file and tables.
 
     Parameters
     ----------
@@ -75,6 +75,7 @@ def export(
     from psuwalk.workspace.finding import find_year, year_named
     from psuwalk.workspace.ledger import Ledger
     from psuwalk.workspace.place import open_workspace
+    from psuwalk.workspace.surroundings import read_surroundings
 
     if year is not None and run != "latest":
         raise InputError("Name a run or give --year, not both.")
@@ -94,10 +95,13 @@ def export(
         if name in source.tables and (replicates or name != "replication")
     }
     if source.entry:  # A sheet that is passed on by itself still says which sample it is.
-        for name in {"sample", "segments"} & tables.keys():
+        for name in {"sample", "segments", "households"} & tables.keys():
             tables[name] = tables[name].assign(
                 version=source.entry.version, ledger_checksum=source.entry.checksum
             )
+    issue = (source.entry.year, source.entry.version) if source.entry else None
+    surroundings, lacking = read_surroundings(opened, source.tables, issue)
+    notes += lacking
     if opened.make_mask():
         notes.append(Note("warning", "mask.json was gone, so the masked codes differ from earlier exports'."))
     release, warnings = gather_release(
@@ -108,7 +112,9 @@ def export(
         mask_seed=opened.mask_seed(),
         formats=split_names(formats),
         window=window,
+        survey=source.design["name"],
         **tables,
+        **surroundings,
         **release,
     )
     notes += _record(opened, source, folder, written.paths)
