@@ -40,13 +40,13 @@ class Case:
 
 
 CASES = [
-    Case("whole PSUs", 400),
-    Case("households", 200, households=True),
-    Case("whole PSUs, totals", 150, statistic="total"),
-    Case("whole PSUs, change over a year", 100, window=CHANGE),
-    Case("whole PSUs, no frame", 150, frame=False),
-    Case("whole PSUs, every fourth state", 200, every=4),
-    Case("whole PSUs, `calibrate_to_frame`", 100, settings={"calibrate_to_frame": KNOWN}),
+    Case("whole PSUs", 300),
+    Case("households", 120, households=True),
+    Case("whole PSUs, totals", 80, statistic="total"),
+    Case("whole PSUs, change over a year", 80, window=CHANGE),
+    Case("whole PSUs, no frame", 80, frame=False),
+    Case("whole PSUs, every fourth state", 100, every=4),
+    Case("whole PSUs, `calibrate_to_frame`", 80, settings={"calibrate_to_frame": KNOWN}),
 ]
 
 
