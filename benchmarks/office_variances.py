@@ -42,6 +42,18 @@ def report(verdicts: pd.DataFrame) -> None:
             for design, cells in default.groupby("design", sort=False)
         ],
     )
+    drawn = default[default["strata"] != "certainty"]
+    low = drawn["ratio"] + 3 * drawn["error"] < crossing.LOWEST
+    print_table(
+        "A systematic draw has no unbiased variance estimator, and its remark says that it may err either "
+        "way. The adopted sample is judged without that remark. These are the cells of the default variance, "
+        f"outside certainty PSUs, that are three simulation errors below {crossing.LOWEST}.",
+        ["first stage", "cells", "too low", "lowest ratio"],
+        [
+            [first, str(len(cells)), str(low[cells.index].sum()), f"{cells['ratio'].min():.2f}"]
+            for first, cells in drawn.groupby(drawn["design"].str.split(" / ").str[0], sort=False)
+        ],
+    )
     report_by_remark(verdicts)
 
 

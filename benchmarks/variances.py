@@ -36,7 +36,7 @@ def _named(verdicts: pd.DataFrame) -> pd.DataFrame:
         (False, False): "none",
         (True, False): "errs high",
         (False, True): "errs low",
-        (True, True): "high for totals, perhaps low for means",
+        (True, True): "may err either way",
     }
     return verdicts.assign(remark=remark.map(words), estimand=verdicts["window"].map(ESTIMANDS))
 

@@ -24,6 +24,7 @@ from psuwalk import (
     select_households,
     step_sample,
 )
+from psuwalk.estimation.step3_units.cautions import ORDERED
 from psuwalk.sampling import pps_probabilities
 from tests.maps import grid_graph
 from tests.walk.designs import copied, copied_plan
@@ -316,7 +317,10 @@ def simulate(scheme, redesign, within, batches, copies=100):
             for method, count in batches.items()
             if batch < count
         ]
-    return pd.concat(results, ignore_index=True).merge(truths(redesign, segments))
+    estimates = pd.concat(results, ignore_index=True)
+    if scheme == "adopted":  # It was not drawn systematically, so that remark excuses nothing.
+        estimates["remark"] = estimates["remark"].str.replace(ORDERED, "")
+    return estimates.merge(truths(redesign, segments))
 
 
 def judge(estimates):

@@ -14,7 +14,7 @@ QUICK = [
     ("fresh", "none", "most certain"),
     ("fixed", "new strata", "one"),
     ("overlap", "new strata", "reused"),
-    ("systematic", "none", "exhausted"),
+    ("adopted", "none", "exhausted"),
 ]
 
 

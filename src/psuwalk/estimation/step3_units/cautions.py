@@ -16,7 +16,7 @@ LONE_CLUSTER = f"{HIGH}: a certainty PSU with one sampled cluster is set against
 LARGE_FRACTION = f"{HIGH}: a large share of the segments or households was sampled"
 UNKNOWN_SCHEME = f"{HIGH} if the PSUs were drawn afresh: they are taken to have walked"
 INDEPENDENT_STRANDS = f"{HIGH}: the strands are taken as independent, which their first draw was not"
-ORDERED = f"{HIGH} if a systematic draw gained from its order: that gain is not allowed for"
+ORDERED = f"{HIGH} if a systematic draw gained from its order, as is usual; otherwise it may err low"
 REGROUPED = f"{HIGH}: the strata changed between the years compared"
 JOINED = f"{HIGH}: the strata of a redesign are joined"
 TILTED = f"{HIGH}: the weights are calibrated to the frame from few strands"
@@ -49,14 +49,15 @@ def find_cautions(layout: VarianceLayout, window: Window, *, corrected: bool) ->
     visits = count_within(clusters.psu, cells["year"].to_numpy()) / len(window.sides)
     covered = standing.corrected_for * cells["fraction"].to_numpy() * visits
     found = {COLLAPSED: collapsed, LARGE_FRACTION: clusters.subsampled & (covered > NOTABLE)}
-    if "method" in cells:
-        found[ORDERED] = (cells["method"].isin(MAY_BE_ORDERED) & ~cells["alone"]).to_numpy() & ~certain
+    ordered = cells["method"].isin(MAY_BE_ORDERED).to_numpy() if "method" in cells else np.False_
+    found[ORDERED] = ordered & ~cells["alone"].to_numpy() & ~certain
     regrouped = _regrouped(layout) if standing.redesigned else np.zeros(len(cells), dtype=bool)
     if corrected:
         return found | {
             UNCORRECTED: standing.unmeasured & (standing.probability > NOTABLE),
             LONE_CLUSTER: standing.inside & (clusters.count == 1),
             INDEPENDENT_STRANDS: (cells["scheme"] == INDEPENDENT).to_numpy()
+            & ~ordered
             & ~certain
             & (standing.probability > NOTABLE),
             REGROUPED: regrouped & bool(window.less),
