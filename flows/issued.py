@@ -34,7 +34,8 @@ def adopt_issued(run: Run, ledger: Ledger, entry: Entry) -> None:
     for earlier in map(ledger.amended, ledger.current().values()):
         if earlier.year <= entry.year:
             of_period = () if earlier.action == "step" else ("psus", "strata")
-            adopt(run, ledger, earlier, ("sample", "field", "segments", *of_period), "{name}:{year}")
+            names = ("sample", "field", "segments", "selected_households", *of_period)
+            adopt(run, ledger, earlier, names, "{name}:{year}")
     run.manifest.year, run.manifest.ledger_entry = entry.year, entry.checksum
     run.stage(gather_issued)
 

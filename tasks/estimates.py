@@ -31,7 +31,7 @@ def estimate_drawn(job: Job) -> Artifact:
 @stage(
     "estimates",
     reads=("issued_psus", "issued_strata", "issued_sample"),
-    may_read=("issued_field", "segments:", "ground"),
+    may_read=("issued_field", "segments:", "selected_households:", "ground"),
     writes=WRITES,
 )
 def estimate_issued(job: Job) -> Artifact:
@@ -42,6 +42,7 @@ def estimate_issued(job: Job) -> Artifact:
 def _estimate(job: Job, prefix: str, covered_only: bool) -> Artifact:
     from psuwalk.estimation import estimate_survey, rehearse
     from psuwalk.estimation.step1_answers.files import read_inputs
+    from psuwalk.estimation.step1_answers.listed import withhold_listing
     from psuwalk.estimation.step1_answers.responses import has_segments
 
     settings, seed = job.settings("estimation", EstimationSettings), job.value("seed")
@@ -65,14 +66,16 @@ def _estimate(job: Job, prefix: str, covered_only: bool) -> Artifact:
             covered_only=covered_only,
             psus=psus,
         )
+    selected = job.tables_by_year("selected_households").values() if settings.responses else ()
+    analysis, about_listing = withhold_listing(result.analysis, selected, settings)
     further = {"labels": result.labels, "response_rates": result.response_rates}
     further |= {"contrasts": result.contrasts, "associations": result.associations}
     if (result.weighting["step"] != "base").any():
         further["weighting"] = result.weighting
     return job.keep(
-        [*notes, *result.notes],
+        [*notes, *result.notes, *about_listing],
         estimates=result.estimates,
-        analysis=result.analysis,
+        analysis=analysis,
         replication=result.replication,
         **{name: table for name, table in further.items() if len(table)},
     )

@@ -14,7 +14,7 @@ STRICT = ("--set", "operations.strict=true")
 
 
 def write_listing(survey, counts):
-    rows = [(unit, k, f"Head {unit}-{k}") for unit, count in counts.items() for k in range(1, count + 1)]
+    rows = [(unit, k, f"Zeynab {k * count}") for unit, count in counts.items() for k in range(1, count + 1)]
     table = pd.DataFrame(rows, columns=["unit_id", "household_id", "head"])
     table.to_csv(survey.folder / "listing.csv", index=False)
 
@@ -115,7 +115,7 @@ def test_estimates_and_exports_have_the_listed_weights_and_no_names(listed, tmp_
     assert survey.attempt("export", run["run_id"], "--out", tmp_path / "all")[0] == 0
     assert pd.read_csv(tmp_path / "all/analysis/2030/analysis.csv")["weight"].sum() == pytest.approx(total)
     public = [*(tmp_path / "all/analysis").rglob("*.*"), *survey.workspace.glob("**/*.json")]
-    assert not [path for path in public if "Head D" in path.read_text()]
+    assert not [path for path in public if "Zeynab" in path.read_text()]
 
 
 def test_last_years_file_is_not_taken_for_this_years_in_silence(listed):

@@ -1,5 +1,7 @@
 """This design's methods, in words fit for a survey's documentation. A sentence is written only if true."""
 
+import pandas as pd
+
 from psuwalk.errors import plural
 from psuwalk.report.contents import Contents
 from psuwalk.report.equal_cost import describe_simulation
@@ -75,17 +77,20 @@ def _segments(contents: Contents) -> str:
     if "field" not in contents.tables:
         return ""
     take = ""
+    field = contents.tables["field"]
     if households and households.take:
         takes = households.take.values() if isinstance(households.take, dict) else [households.take]
         take = (
             f"A take of {between(exact(min(takes)), exact(max(takes)))} households is sampled each year "
             f"in each {'segment' if settings else 'PSU'}, by the frame's count of its households."
         )
+    if "take" in field:
+        take = _fixed_take(field[field["take"].notna()], "segment" if settings else "PSU")
     if not settings:
         return sentences(
             take, take and contents.n_certain and "A certainty PSU has more, in proportion to its size."
         )
-    field, formation = contents.tables["field"], settings.formation
+    formation = settings.formation
     made = "each unit of a second frame was a segment"
     if formation and formation.assignment:
         made = "segments were supplied with the design"
@@ -94,7 +99,7 @@ def _segments(contents: Contents) -> str:
             "the units of a second frame were grouped into segments with a minimum size of "
             f"{exact(formation.min_size)}"
         )
-    counts = field.groupby(["year", "unit_id"]).size()
+    counts = field.groupby(["year", "unit_id", "strand"]).size()
     weights = field.groupby(["year", "domain"])["weight"].agg(["min", "max"])
     equal = (weights["max"] <= weights["min"] * (1 + 1e-9)).all()
     return sentences(
@@ -106,6 +111,20 @@ def _segments(contents: Contents) -> str:
         or "Households are sampled within segments at rates that give them equal weights within a domain and "
         "year"
         + ("." if equal else ", except in PSUs too small for that, where all are taken."),
+    )
+
+
+def _fixed_take(field: pd.DataFrame, cluster: str) -> str:
+    clusters = field.drop_duplicates(["year", "unit_id", "segment_id"])
+    arrived = int(clusters["listed"].count()) if "listed" in clusters else 0
+    takes = field.loc[~field["psu_certainty" if cluster == "PSU" else "segment_certainty"], "take"]
+    takes = takes if len(takes) else field["take"]
+    return sentences(
+        f"The households of each sampled {cluster} are listed, selected systematically, and weighted by the "
+        "number listed over the number selected.",
+        arrived and f"Listings have come from {number(arrived)} of {plural(len(clusters), cluster)}.",
+        f"The fixed take is {between(number(takes.min()), number(takes.max()))} households, or all if there "
+        "are fewer.",
     )
 
 

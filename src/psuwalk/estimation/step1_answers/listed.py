@@ -1,10 +1,17 @@
 """Responses from clusters with a fixed take, whose weights rest on their listings."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from psuwalk.errors import list_offenders, name_some, plural, raise_faults
+from psuwalk.estimation.step1_answers.recodes import given_columns
+from psuwalk.files.cells import find_columns, fold
 from psuwalk.notes import Note
+from psuwalk.schemas.settings.estimation import EstimationSettings
+from psuwalk.schemas.tables.estimation import AnalysisTable
+from psuwalk.schemas.tables.selection import SelectedHouseholdsTable
 
 
 def check_listed(pieces: pd.DataFrame, piece: np.ndarray) -> list[Note]:
@@ -42,3 +49,26 @@ def check_listed(pieces: pd.DataFrame, piece: np.ndarray) -> list[Note]:
         f"{name_some(waiting)}. Totals fall short of their households, unless control totals make up for it."
     )
     return [Note("warning", message)]
+
+
+def withhold_listing(
+    analysis: pd.DataFrame, selected: Iterable[pd.DataFrame], settings: EstimationSettings
+) -> tuple[pd.DataFrame, list[Note]]:
+    """The analysis table without the listing's own columns, which responses may have from the field sheets.
+
+    They can be names and addresses under any heading. One stays if it is estimated or chosen for analysts.
+    """
+    listing = {fold(name) for table in selected for name in table}
+    wanted = {name for names in given_columns(settings) for name in names} - set(settings.respondent)
+    for pattern in settings.analyst_columns or ():
+        wanted.update(*find_columns(pattern, list(analysis)).values())
+    wanted.update(
+        settings.recodes, *(table.to_schema().columns for table in (AnalysisTable, SelectedHouseholdsTable))
+    )
+    if not (names := [name for name in analysis if fold(name) in listing - set(map(fold, wanted))]):
+        return analysis, []
+    message = (
+        f"The analysis table leaves out the columns that come from the listing: {name_some(names, 40)}. "
+        "To keep one, name it under estimation.analyst_columns."
+    )
+    return analysis.drop(columns=names), [Note("note", message)]
