@@ -10,6 +10,7 @@ if TYPE_CHECKING:  # Each timed process loads only its own program, so that its 
     import pandas as pd
 
 ROWS, MOST_ROWS, DOMAINS = 1_000_000, 10_000_000, 50
+REPLICATES, CLASSES, MARGINS = 200, 20, {"place": DOMAINS, "age_sex": 12, "education": 4}
 PERCENTAGES = {name: f"pct_{name}_2005" for name in ("hispanic", "black", "age65", "under19")}
 WHOLE_SAMPLES, SUBSAMPLES, REDESIGNS = 1000, 300, 200
 
@@ -69,6 +70,86 @@ def speed() -> None:
         ],
     )
     print(f"The two differ by at most {np.abs(our_figures / their_figures - 1).max():.0e}, relative.\n")
+
+
+def _cases(respondents: int) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """A quarter more cases than respondents, and each margin's control totals.
+
+    Response differs by class, and the controls are up to a fifth away from what the sample suggests.
+    """
+    rows, generator = respondents * 5 // 4, np.random.default_rng(1)
+    columns = _columns(rows) | {"kind": generator.integers(CLASSES, size=rows)}
+    columns |= {name: generator.integers(MARGINS[name], size=rows) for name in ("age_sex", "education")}
+    reluctance = generator.random(rows) + columns["kind"] / CLASSES / 4
+    columns["responded"] = (reluctance.argsort().argsort() < respondents).astype(int)
+    shares = {name: generator.uniform(0.8, 1.2, cells) for name, cells in MARGINS.items()}
+    return columns, {name: columns["w"].sum() * own / own.sum() for name, own in shares.items()}
+
+
+def _weigh_with_psuwalk(respondents: int) -> tuple[float, float, np.ndarray]:
+    import pandas as pd
+
+    from psuwalk.estimation import EstimationSettings, estimate_table
+
+    columns, totals = _cases(respondents)
+    data = pd.DataFrame(columns, copy=False)
+    controls = {name: pd.DataFrame({name: range(len(own)), "total": own}) for name, own in totals.items()}
+    settings = EstimationSettings(
+        means=["y"],
+        by=["place"],
+        nonresponse={"responded": "responded", "classes": ["kind"]},
+        variance="replicates",
+        replicates={"method": "bootstrap", "count": REPLICATES},
+    )
+    timing = timed(
+        lambda: estimate_table(data, settings, weight="w", stratum="stratum", psu="psu", controls=controls)
+    )
+    assert timing.result.analysis.filter(like="replicate_").shape == (respondents, REPLICATES)
+    return timing.seconds, timing.cpu_seconds, timing.result.estimates[["estimate", "se"]].to_numpy()[1:]
+
+
+def _weigh_with_svy(respondents: int) -> tuple[float, float, np.ndarray]:
+    import polars as pl
+    import svy
+
+    columns, totals = _cases(respondents)
+    data, design = pl.DataFrame(columns), svy.Design(wgt="w", stratum="stratum", psu="psu")
+    controls = {name: dict(enumerate(own.tolist())) for name, own in totals.items()}
+
+    def work() -> pl.DataFrame:
+        sample = svy.Sample(data, design).weighting.create_bs_wgts(REPLICATES, rstate=0)
+        sample = sample.weighting.adjust("responded", "kind", resp_mapping={"rr": 1, "nr": 0})
+        sample = sample.weighting.rake(controls=controls)
+        return sample.estimation.mean("y", by="place", method="replication").to_polars()
+
+    timing = timed(work)
+    figures = timing.result.sort(pl.col("place").cast(int)).select("est", "se").to_numpy()
+    return timing.seconds, timing.cpu_seconds, figures
+
+
+def speed_of_weighting(respondents: int = ROWS) -> None:
+    (*ours, our_figures), our_memory = in_new_process(_weigh_with_psuwalk, respondents)
+    (*theirs, their_figures), their_memory = in_new_process(_weigh_with_svy, respondents)
+    print_table(
+        f"The same means for {respondents:,} respondents among {respondents * 5 // 4:,} cases, with "
+        f"{REPLICATES} bootstrap replicates. The sample and each replicate are adjusted for nonresponse in "
+        f"{CLASSES} classes, and raked to margins of {', '.join(map(str, MARGINS.values()))} cells. Both "
+        "programs end with every respondent's replicate weights in memory; neither reads or writes a file. "
+        "svy rakes to its default of 1e-4, and psuwalk to 1e-12. One run each, in a process of its own.",
+        ["program", "s", "CPU s", "peak MB", "share of svy's time", "of its CPU time"],
+        [
+            ["svy", *(f"{each:.1f}" for each in theirs), f"{their_memory:.0f}", "", ""],
+            [
+                *("psuwalk", *(f"{each:.1f}" for each in ours), f"{our_memory:.0f}"),
+                *(f"{own / other:.0%}" for own, other in zip(ours, theirs, strict=True)),
+            ],
+        ],
+    )
+    estimates, errors = (our_figures / their_figures).T
+    print(
+        f"The estimates differ by at most {np.abs(estimates - 1).max():.0e}, relative. Each program draws "
+        f"its own replicates, and psuwalk's standard errors are {errors.mean():.2f} times svy's on average.\n"
+    )
 
 
 def accuracy() -> None:
@@ -140,6 +221,7 @@ def accuracy() -> None:
 
 def main() -> None:
     speed()
+    speed_of_weighting()
     accuracy()
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from psuwalk.estimation.step1_answers import Answers, answers_from_responses, answers_from_table
 from psuwalk.estimation.step2_weights import Controls, FrameRates, plan_adjustments, weigh
 from psuwalk.estimation.step2_weights.households import divide_statistics
-from psuwalk.estimation.step2_weights.response_rates import no_response_rates, response_rates
+from psuwalk.estimation.step2_weights.response_rates import response_rates
 from psuwalk.estimation.step2_weights.step_table import join_steps, list_steps, warn_of_extremes
 from psuwalk.estimation.step3_units import arrange_units
 from psuwalk.estimation.step4_estimates import estimate_breakdowns
@@ -32,9 +32,7 @@ def estimate_answers(
     `year_column` is what the user calls the years, or None if there are none.
     """
     if not answers.windows:
-        return replace(
-            no_estimates(answers.notes), weighting=join_steps([]), response_rates=no_response_rates()
-        )
+        return no_estimates(answers.notes)
     survey = answers.survey.in_years({year for window in answers.windows for year in window.span})
     adjustments = plan_adjustments(survey, settings, controls or {}, household_controls, year_column)
     asked = divide_statistics(answers.statistics, settings, year_column)

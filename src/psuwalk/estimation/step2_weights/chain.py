@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from psuwalk.estimation.coding import number, one_of_each
+from psuwalk.estimation.coding import count_codes, number, one_of_each
 from psuwalk.estimation.step2_weights.adjustments import Plan
 from psuwalk.estimation.step2_weights.calibration import Calibration
 from psuwalk.estimation.step2_weights.steps import Linearised, Partition, Step
-from psuwalk.sampling.sums import Matrix, as_array, divide
+from psuwalk.sampling.sums import Matrix, as_array, divide, summing_matrix
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def carry_out(plan: Plan, base: np.ndarray) -> tuple["Chain | None", list[Taken]
         earlier = [step for step in plan.steps if not isinstance(step, Calibration)]
         calibration = next((step for step in plan.steps if isinstance(step, Calibration)), None)
         trimming = plan.trimming.limit(taken[-1].weights if taken else base, calibration)
-        chain = Chain([*earlier, trimming], base, by_weight=True)
+        chain = Chain([*earlier, trimming], base, trimmed=True)
         taken.append(chain.taken()[-1])
     return chain, taken
 
@@ -44,12 +44,13 @@ def carry_out(plan: Plan, base: np.ndarray) -> tuple["Chain | None", list[Taken]
 class Chain:
     """Rows that get the same factor at every step form a pattern, and only the patterns' totals are adjusted.
 
-    The work on replicates then grows with the number of patterns, and not with the number of rows.
+    The work on replicates then grows with the number of patterns, and not with the number of rows. If the
+    last step is `trimmed`, a row's factor depends on its weight too.
     """
 
-    def __init__(self, steps: list[Step], base: np.ndarray, *, by_weight: bool = False) -> None:
-        self._planned, self._base = steps, base
-        self.pattern = number(*(key for step in steps for key in step.keys), *[base] * by_weight)
+    def __init__(self, steps: list[Step], base: np.ndarray, *, trimmed: bool = False) -> None:
+        self._planned, self._base, self.trimmed = steps, base, trimmed
+        self.pattern = number(*(key for step in steps for key in step.keys), *[base] * trimmed)
         self.patterns = len(examples := one_of_each(self.pattern))
         self._steps = [step.at(examples) for step in steps]
         self._copies = np.bincount(self.pattern).astype(float)
@@ -67,12 +68,27 @@ class Chain:
             for step, product in zip(self._planned, products, strict=True)
         ]
 
-    def repeat(self, weights: np.ndarray, copies: np.ndarray) -> np.ndarray:
-        """All the steps' factors together, for replicates with these base weights [pattern, replicate]."""
+    def repeat(self, weights: np.ndarray, copies: np.ndarray | None) -> np.ndarray:
+        """All the steps' factors together, for replicates with these base weights [pattern, replicate].
+
+        Trimming needs `copies`: the number of times that each replicate counts each pattern's rows.
+        """
         product = np.ones_like(weights)
-        for step in self._steps:
-            product *= step.factors(weights * product, copies, replicated=True)
+        for step, code, collect in self._coarse:
+            totals = collect @ (weights * product)
+            product *= step.factors(totals, np.ones_like(totals), replicated=True)[code]
+        if copies is not None:
+            product *= self._steps[-1].factors(weights * product, copies, replicated=True)
         return product
+
+    @cached_property
+    def _coarse(self) -> list[tuple[Step, np.ndarray, sparse.sparray]]:
+        """Each step but trimming, for the fewer patterns that it tells apart itself."""
+        steps = self._steps[: -1 if self.trimmed else None]
+        return [
+            (step.at(one_of_each(code)), code, summing_matrix(code, count_codes(code)))
+            for step, code in ((step, number(*step.keys)) for step in steps)
+        ]
 
     def equations(self, cell: np.ndarray, cells: int) -> list[sparse.sparray]:
         """For each step that has any, what the rows of each cell add to its equations."""

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from psuwalk.errors import InputError, name_some, plural, raise_faults
-from psuwalk.estimation.coding import Classes, describe, spell_all
+from psuwalk.estimation.coding import Classes, describe, number, one_of_each, spell_all
 from psuwalk.estimation.faults import as_numbers, refuse, row_faults
 from psuwalk.estimation.step2_weights.calibration import Margin
 from psuwalk.estimation.step2_weights.cases import Cases
@@ -201,9 +201,10 @@ def _reconcile(margin: Margin, slack: float, earlier: list[tuple[Margin, float]]
 
 def _overlap(one: Partition, other: Partition) -> tuple[np.ndarray, np.ndarray]:
     """For the cells of each, the parts into which they fall if those that share a respondent are joined."""
-    inside, size = one.codes >= 0, len(one.names) + len(other.names)
-    ends = one.codes[inside], len(one.names) + other.codes[inside]
-    part = connected_components(
-        sparse.csr_array((np.ones(inside.sum()), ends), (size, size)), directed=False
-    )[1]
+    rows, size = one_of_each(number(one.codes, other.codes)), len(one.names) + len(other.names)
+    rows = rows[one.codes[rows] >= 0]
+    links = sparse.csr_array(
+        (np.ones(len(rows)), (one.codes[rows], len(one.names) + other.codes[rows])), (size, size)
+    )
+    part = connected_components(links, directed=False)[1]
     return part[: len(one.names)], part[len(one.names) :]

@@ -5,12 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from psuwalk.estimation.coding import number, one_of_each
 from psuwalk.estimation.step2_weights.weighted import Weighted
-from psuwalk.sampling.sums import summing_matrix
 
 ADJUSTED_AT_ONCE = 2_000_000
-MULTIPLIED_AT_ONCE = 200_000
+MULTIPLIED_AT_ONCE = 100_000
 """So many products stay in the processor's cache."""
 
 
@@ -49,46 +47,54 @@ class ReplicateWeights:
         factors = np.empty((weighted.chains[-1][2].stop, count))
         for rows, chain, own in weighted.chains:
             places, shape = (chain.pattern, design.code[rows]), (chain.patterns, len(design.values))
-            weights, copies = (
-                sparse.csr_array((each, places), shape)
-                for each in (self.scale[rows], self.scale[rows] / survey.weight[rows])
-            )
+            weights = copies = sparse.csr_array((self.scale[rows], places), shape)
+            if chain.trimmed:
+                copies = sparse.csr_array((self.scale[rows] / survey.weight[rows], places), shape)
             size = max(1, ADJUSTED_AT_ONCE // chain.patterns)
-            for start in range(0, count, size):
-                some = slice(start, start + size)
-                factors[own, some] = chain.repeat(
-                    weights @ tilted.values[:, some], copies @ design.values[:, some]
-                )
+            for some in (slice(start, start + size) for start in range(0, count, size)):
+                counted = copies @ design.values[:, some] if chain.trimmed else None
+                factors[own, some] = chain.repeat(weights @ tilted.values[:, some], counted)
         return replace(self, design=tilted, steps=Factors(weighted.pattern, factors))
 
     def totals(self, rows: np.ndarray, values: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
-        """The weighted totals [replicate, group] of the values in these rows."""
-        values = values * self.scale[rows]
-        if self.steps is None:
-            shape = groups, len(self.design.values)
-            return (sparse.csr_array((values, (group, self.design.code[rows])), shape) @ self.design.values).T
-        # The rows of a group that share one of the two factors are added up before that one multiplies them.
-        outer, inner = sorted([self.design, self.steps], key=lambda factors: len(factors.values))
-        pair = number(group * len(outer.values) + outer.code[rows])
-        first, found = one_of_each(pair), np.zeros((groups, len(self.coefficients)))
-        sums = sparse.csr_array((values, (pair, inner.code[rows])), (len(first), len(inner.values)))
-        for own in self._batches(len(first)):
-            products = sums[own] @ inner.values
-            products *= outer.values[outer.code[rows[first[own]]]]
-            among = group[first[own]]
-            found[among[0] : among[-1] + 1] += summing_matrix(among - among[0], np.ptp(among) + 1) @ products
-        return found.T
+        """The weighted totals [variable, replicate, group] of the values [variable, row] in these rows.
+
+        The rows of a group that share one of the two factors are added up before that one multiplies them.
+        """
+        steps = self.steps or Factors(np.zeros_like(self.design.code), np.ones((1, len(self.coefficients))))
+        choices = [
+            (group * len(outer.values) + outer.code[rows], outer, inner)
+            for outer, inner in ((steps, self.design), (self.design, steps))
+        ]
+        key, outer, inner = min(choices, key=lambda choice: np.count_nonzero(np.diff(np.sort(choice[0]))))
+        order = np.argsort(key, kind="stable")
+        key, code, values = key[order], inner.code[rows[order]], (values * self.scale[rows])[:, order]
+        found = np.zeros((len(values), groups, len(self.coefficients)))
+        for own in self._batches(len(rows), 4 * MULTIPLIED_AT_ONCE):
+            starts = _run_starts(key[own])
+            among, shared = np.divmod(key[own][starts[:-1]], len(outer.values))
+            firsts, factors = _run_starts(among), outer.values[shared]
+            into_groups = sparse.csr_array((np.ones(len(among)), np.arange(len(among)), firsts))
+            for total, each in zip(found, values, strict=True):
+                sums = sparse.csr_array((each[own], code[own], starts), (len(among), len(inner.values)))
+                total[among[firsts[:-1]]] += into_groups @ (sums @ inner.values * factors)
+        return found.transpose(0, 2, 1)
 
     def weights(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The weights [row, replicate] of these rows, each multiplied by its own number."""
         found, scale = np.empty((len(rows), len(self.coefficients))), self.scale[rows] * times
-        for own in self._batches(len(rows)):
+        for own in self._batches(len(rows), MULTIPLIED_AT_ONCE):
             products = self.design.values[self.design.code[rows[own]]]
-            if self.steps is not None:
-                products *= self.steps.values[self.steps.code[rows[own]]]
-            np.multiply(products, scale[own, None], out=found[own])
+            products *= scale[own, None]
+            steps = 1.0 if self.steps is None else self.steps.values[self.steps.code[rows[own]]]
+            np.multiply(products, steps, out=found[own])
         return found
 
-    def _batches(self, count: int) -> list[slice]:
-        size = max(1, MULTIPLIED_AT_ONCE // max(len(self.coefficients), 1))
-        return [slice(start, start + size) for start in range(0, count, size)]
+    def _batches(self, rows: int, entries: int) -> list[slice]:
+        size = max(1, entries // max(len(self.coefficients), 1))
+        return [slice(start, start + size) for start in range(0, rows, size)]
+
+
+def _run_starts(values: np.ndarray) -> np.ndarray:
+    """Where each run of equal values starts, and where the last one ends."""
+    return np.concatenate([[0], np.flatnonzero(np.diff(values)) + 1, [len(values)]])

@@ -21,16 +21,11 @@ RATE_COLUMNS: dict[str, Any] = {"year": "int64", "domain": str, "weighted": bool
 )
 
 
-def no_response_rates() -> pd.DataFrame:
-    """The table without rows."""
-    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in RATE_COLUMNS.items()})
-
-
 def response_rates(survey: Survey, responded: np.ndarray, settings: EstimationSettings) -> pd.DataFrame:
     """For each year and domain, by counts of cases and by their base weights."""
     nonresponse, person = settings.nonresponse, settings.person
     if nonresponse is None and (person is None or person.responded is None):
-        return no_response_rates()
+        return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in RATE_COLUMNS.items()})
     outcome, cells = read_outcomes(survey.columns, nonresponse), survey.cells[["year", "domain"]]
     scopes = [cells.assign(domain="all")] + [cells] * bool((cells["domain"] != "all").any())
     persons = np.zeros(len(outcome))

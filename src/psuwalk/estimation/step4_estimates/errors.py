@@ -119,11 +119,9 @@ def replicate_errors(
     centre: np.ndarray | None,
 ) -> tuple[Errors, np.ndarray]:
     """The errors about `centre`, or else the replicates' mean; and the ratios that some leave undefined."""
-
-    def totals(values: np.ndarray) -> np.ndarray:
-        return replicates.totals(entered.rows, values * entered.share, entered.group, entered.groups)
-
-    estimates = totals(numerator) if denominator is None else divide(totals(numerator), totals(denominator))
+    values = np.array([numerator] if denominator is None else [numerator, denominator]) * entered.share
+    totals = replicates.totals(entered.rows, values, entered.group, entered.groups)
+    estimates = totals[0] if denominator is None else divide(totals[0], totals[1])
     defined = ~np.isnan(estimates)
     if centre is None:
         centre = divide(np.nansum(estimates, axis=0), defined.sum(axis=0))

@@ -12,6 +12,8 @@ from psuwalk.estimation.coding import describe
 from psuwalk.estimation.statistics import Statistic
 from psuwalk.estimation.step1_answers import Answers
 from psuwalk.estimation.step2_weights import Weighted
+from psuwalk.estimation.step2_weights.response_rates import RATE_COLUMNS
+from psuwalk.estimation.step2_weights.step_table import STEP_COLUMNS
 from psuwalk.estimation.step3_units import Units
 from psuwalk.estimation.step3_units.units import design_notes
 from psuwalk.estimation.step4_estimates import Breakdown
@@ -95,6 +97,8 @@ def no_estimates(notes: Sequence[Note] = ()) -> Estimates:
         [*notes],
         _stack([], CONTRAST_COLUMNS),
         _stack([], ASSOCIATION_COLUMNS),
+        weighting=_stack([], STEP_COLUMNS),
+        response_rates=_stack([], RATE_COLUMNS),
     )
 
 
