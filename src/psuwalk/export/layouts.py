@@ -114,14 +114,13 @@ def _of_statistic(rows: pd.DataFrame, publication: Publication) -> PrintedTable:
     down = rows["level"].nunique() > MOST_ACROSS
     keys = ["window", "domain", "group", *["by", "first", "second"] * compared, *["level"] * down]
     rows["line"] = rows.groupby(keys, sort=False).ngroup()
-    lines = _by_window_and_domain(rows.drop_duplicates("line"))
+    lines = _in_reading_order(rows.drop_duplicates("line"))
 
     stub = _stub(lines, publication)
     if compared:
-        stub += [
-            Column("Compared by", lines["by_label"].tolist()),
-            Column("Difference", (lines["first_label"] + DIFFERENCE + lines["second_label"]).tolist()),
-        ]
+        stub.append(
+            Column("Difference", (lines["first_label"] + DIFFERENCE + lines["second_label"]).tolist())
+        )
     stub += [Column("Category", lines["level_label"].tolist())] * down
     stub = stub or [Column("", ["Total"])]
     decimals = 1 if kind == "proportion" else 0 if kind == "count" else _decimals(rows)
@@ -132,8 +131,8 @@ def _of_statistic(rows: pd.DataFrame, publication: Publication) -> PrintedTable:
             Column("Estimate", footnotes.figures(own["estimate"], own["suppress"]), decimals, span),
             Column("", footnotes.marks(own), None, span),
             Column("SE", own["se"].tolist(), decimals + (kind == "proportion"), span),
-            Column(f"{limits} lower", own["ci_low"].tolist(), decimals, span),
-            Column(f"{limits} upper", own["ci_high"].tolist(), decimals, span),
+            Column(f"{limits}\nlower", own["ci_low"].tolist(), decimals, span),
+            Column(f"{limits}\nupper", own["ci_high"].tolist(), decimals, span),
             *([Column("p", own["p_value"].tolist(), 3, span)] if compared else []),
         ]
     columns += [] if compared else [Column("Sample size", lines["n"].tolist(), 0)]
@@ -150,13 +149,16 @@ def _name_levels(rows: pd.DataFrame, kind: str) -> pd.Series:
     return rows["level_label"].mask(rows["level"] == "", "All who answered" if kind == "count" else "")
 
 
-def _by_window_and_domain(rows: pd.DataFrame) -> pd.DataFrame:
-    """Within each, the rows keep their order, in which the whole comes before its groups."""
-    return rows.iloc[np.lexsort([pd.factorize(rows[name])[0] for name in ("domain", "window")])]
+def _in_reading_order(rows: pd.DataFrame) -> pd.DataFrame:
+    """By years, then by what is compared, then by domain. Within those, the whole is before its groups."""
+    keys = [name for name in ("domain", "by", "year", "window") if name in rows]
+    return rows.iloc[np.lexsort([pd.factorize(rows[name])[0] for name in keys])]
 
 
 def _stub(rows: pd.DataFrame, publication: Publication) -> list[Column]:
     stub = [Column("Years", rows["window"].tolist())] * (rows["window"].nunique() > 1)
+    if "by" in rows and rows["by"].notna().any():
+        stub.append(Column("Compared by", rows["by_label"].tolist()))
     if (rows["domain"] != "all").any():
         names = rows.get("domain_label", rows["domain"]).mask(rows["domain"] == "all", "All domains")
         stub.append(Column("Domain", names.tolist()))
@@ -230,12 +232,8 @@ def _decimals(rows: pd.DataFrame) -> int:
 
 
 def _of_tests(rows: pd.DataFrame, publication: Publication) -> PrintedTable:
-    rows, footnotes = _by_window_and_domain(rows), _Footnotes()
-    stub = [
-        *_stub(rows, publication),
-        Column("Compared by", rows["by_label"].tolist()),
-        Column("Answer", rows["variable_label"].tolist()),
-    ]
+    rows, footnotes = _in_reading_order(rows), _Footnotes()
+    stub = [*_stub(rows, publication), Column("Answer", rows["variable_label"].tolist())]
     columns = [
         Column("Pearson chi-square", rows["pearson"].tolist(), 2),
         Column("Design effect", rows["design_effect"].tolist(), 2),
@@ -254,6 +252,7 @@ def _of_tests(rows: pd.DataFrame, publication: Publication) -> PrintedTable:
 
 
 def _of_response(rows: pd.DataFrame) -> PrintedTable:
+    rows = _in_reading_order(rows)
     names = rows.get("domain_label", rows["domain"]).mask(rows["domain"] == "all", "All domains")
     stub = [Column("Year", rows["year"].astype(str).tolist())] * bool((rows["year"] != 1).any())
     stub += [Column("Domain", names.tolist())] * (names.nunique() > 1)

@@ -16,7 +16,7 @@ from psuwalk.export.tables import replacing, write_table
 from psuwalk.export.workbook import CREATED, write_text
 from psuwalk.notes import Note
 
-HEADING_ROW, LINE_HEIGHT, PROSE_WIDTH = 3, 15, 110
+HEADING_ROW, LINE_HEIGHT, PROSE_WIDTH = 3, 15, 90
 """The row of the upper headings, from 0; the points of a line; and the characters in a line of prose."""
 
 
