@@ -63,7 +63,7 @@ def test_the_latest_years_labels_win_with_a_warning_and_the_designs_over_all(tmp
 
 
 def test_a_columns_own_codes_and_flags_are_read_among_numbers(tmp_path):
-    (tmp_path / "a.csv").write_text("n,age,ok\n1,99,TRUE\nDK,7,no\n99,9,NA\n2,8,1\n")
+    (tmp_path / "a.csv").write_text("n,age,ok\n1,99,TRUE\nDK\u200b,7,no\n99,9,NA\n2,8,1\n", "utf-8")
     file = read_table(tmp_path / "a.csv", optional_numbers=["n", "age", "ok"], missing={"N": ["dk", "99"]})
     np.testing.assert_array_equal(file.data.T, [[1, np.nan, np.nan, 2], [99, 7, 9, 8], [1, 0, np.nan, 1]])
     (tmp_path / "a.csv").write_text("n,ok\n1,yes\n2,2\n")

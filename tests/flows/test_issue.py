@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import shapely
 
+from psuwalk import read_labels, write_table
 from psuwalk.flows import advance_year, run_design
 from psuwalk.workspace.ledger import Ledger
 from tests.surveys import Survey, computed, counts, districts
@@ -203,11 +204,16 @@ def test_segments_and_responses_from_the_field_to_the_analysis_file(tmp_path):
 
     answers = field.query("year < 2033").loc[lambda rows: rows.index.repeat(3)]
     answers["smokes"] = np.random.default_rng(0).integers(0, 2, len(answers))
-    answers[["year", "unit_id", "segment_id", "smokes"]].to_csv(survey.folder / "answers.csv", index=False)
+    answers["phone"] = 5550100 + np.arange(len(answers))
+    write_table(
+        answers[["year", "unit_id", "segment_id", "smokes", "phone"]],
+        survey.folder / "answers.sav",
+        labels={"smokes": "Smokes daily"},
+    )
     survey.design.write_text(
         survey.design.read_text().replace(
             'rehearsal = { outcomes = { cases = "cases" } }',
-            'proportions = ["smokes"]\nresponses = { path = "answers.csv" }',
+            'proportions = ["smokes"]\nresponses = { path = "answers.sav" }',
         )
     )
     assert not {"estimates"} & (other := survey.do("run", "--set", "seed=8"))["stages"].keys()
@@ -230,6 +236,15 @@ def test_segments_and_responses_from_the_field_to_the_analysis_file(tmp_path):
     pd.testing.assert_frame_equal(*files)
     assert files[0]["weight"].sum() == pytest.approx(answers["weight"].sum() / 3)
     assert (tmp_path / "one" / "field" / "sample.gpkg").exists()
+    assert "smokes" in files[0] and "phone" not in files[0]
+    assert read_labels(path)["smokes"].label == "Smokes daily"
+    published = pd.read_csv(tmp_path / "one" / "tables" / "estimates.csv").iloc[0]
+    assert [published["variable_label"], published["estimate"]] == [
+        "Smokes daily",
+        pytest.approx(estimate.estimate),
+    ]
+    methods = (tmp_path / "one" / "tables" / "methods.txt").read_text("utf-8")
+    assert "conditional Poisson sampling" in methods and "seed" not in methods
 
 
 def test_by_default_a_redesign_searches_again_for_strata_that_have_bounds(survey):

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from psuwalk.files.cells import find_columns, fold
+from psuwalk.files.text import SPACES
 
 YES = ("true", "yes", "vrai", "oui", "verdadero", "verdadeiro", "sí", "si", "sim", "wahr", "ja")
 NO = ("false", "no", "faux", "non", "falso", "não", "nao", "falsch", "nein")
@@ -18,7 +19,7 @@ MOST_SPELLINGS = 50
 
 def code_key(value: object) -> str:
     """What is the same in all spellings of a code: 7, 7.0 and "07", or "DK" and " dk"."""
-    text = fold(str(value))
+    text = fold(str(value).strip(SPACES))
     whole = re.fullmatch(r"([-+]?[0-9]{1,30})(?:\.0+)?", text)
     return str(int(whole[1])) if whole else text
 
@@ -56,4 +57,4 @@ def without_codes(table: pd.DataFrame, missing: Mapping[str, Sequence[str]]) -> 
 def read_flags(values: pd.Series) -> NDArray[np.float64]:
     """1 for TRUE or yes, 0 for FALSE or no, and NaN for anything else."""
     row, distinct = pd.factorize(values)
-    return np.array([*(FLAGS.get(fold(str(value)), np.nan) for value in distinct), np.nan], dtype=float)[row]
+    return np.array([*(FLAGS.get(code_key(value), np.nan) for value in distinct), np.nan], dtype=float)[row]
