@@ -15,6 +15,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 SECTIONS = {
     "pipeline": "The whole pipeline",
     "comparison": "What the walk buys",
+    "calibration": "Calibration to the frame",
     "precision": "Expected precision and sample size",
     "frame": "Reading files",
     "adjacency": "The adjacency graph",

@@ -33,6 +33,7 @@ def expected_section(contents: Contents) -> Section | None:
         "They count the sampling of PSUs, of any segments and of households, and the loss to nonresponse."
         if samples_households(contents)
         else "They are of the first stage only, as the design does not say how many households it samples.",
+        contents.design.estimation.calibrate_to_frame and "They allow for the calibration to the frame.",
         len(fitted)
         and f"The strata were fitted to {listed(fitted, 4)}, so the part from PSUs is optimistic there.",
     )

@@ -164,7 +164,8 @@ def _notes(psus: pd.DataFrame, names: Sequence[str]) -> Iterator[Note]:
     yield Note(
         "note",
         f"The weights are calibrated to the frame's {name_some(names)} and to the PSUs' sizes. Each window "
-        "and difference has weights of its own, so a change is not quite the difference of its two levels.",
+        "and difference has weights of its own, so a change is not quite the difference of its two levels. "
+        "Other programs see the gain in precision only through replicate weights.",
     )
     for period, lacking in lacking_counts(psus, names).iterrows():
         if lacking.any():

@@ -101,6 +101,8 @@ def warn_of_extremes(steps: pd.DataFrame, *, scaled: bool, dated: bool) -> list[
     is judged by how far each factor lies from the year's mean one.
     """
     remarks, judged = Remarks(), steps[steps["step"].isin(REMEDIES)]
+    # The frame's tilt often gives a PSU little weight, when the sample has others like it.
+    judged = judged.assign(factor_min=judged["factor_min"].mask(judged["step"] == "frame", 1.0))
     judged = judged[(judged["factor_max"] > EXTREME) | (judged["factor_min"] < 1 / EXTREME)]
     for (_, year, weight, step), rows in judged.groupby(["window", "year", "weight", "step"], sort=False):
         mean = rows["factor_mean"].iloc[0]
