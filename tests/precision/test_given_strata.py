@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import psuwalk
+from psuwalk.comparison.variants import Design
+from psuwalk.parallel import in_turn
 from psuwalk.precision.within import Revisits
 from tests.precision.designs import build, design_of, grid_units
 from tests.precision.simulation import Field, counted, guessed, simulate_errors
@@ -47,6 +49,23 @@ def test_a_sized_design_keeps_the_strata_and_states_what_a_run_of_it_states():
     assert sized.precision["met"].all() and sized.design.stratification.n_per_stratum is None
     assert set(built.strata["stratum"].str[:8]) == {"D0-Rural", "D0-Urban", "D1-Rural", "D1-Urban"}
     assert built.expect().table["se"].to_numpy() == pytest.approx(sized.precision["se"], rel=1e-9)
+
+
+def test_a_dearer_scheme_keeps_two_psus_in_each_given_stratum():
+    units, graph, design = office(n_per_stratum=2)
+    built = build(units, graph, design)
+    study = Design(
+        built.psus,
+        built.strata,
+        graph,
+        built.plan,
+        design.stratification,
+        design.walk,
+        design.draw,
+        1,
+        in_turn,
+    )
+    assert study.resized(study.n + np.array([-2, 3])).n.tolist() == [4, 7]
 
 
 def test_at_equal_cost_every_scheme_keeps_to_the_offices_strata_and_probabilities():

@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from psuwalk import Graph, InputError, StratificationSettings, allocate, design_strata, stratify
@@ -105,6 +107,13 @@ def test_a_budget_buys_the_best_allocation_by_brute_force():
     assert found.tolist() == options[(spreads() / options).sum(axis=1).argmin()].tolist()
 
 
+def test_the_budget_holds_although_certainty_psus_shift_the_sample_to_dear_ones():
+    units = office().assign(price=5.0)
+    units.loc[[0, 9, 39, 53], ["size", "price"]] = 1e5, 1.0
+    made = designed(units, budget=60, cost="price")
+    assert 40 < made.psus.merge(units).eval("probability * price").sum() <= 60
+
+
 def test_a_target_alone_gets_the_least_sample_of_each_domain():
     made, totals = designed(cv=0.07, variables=["poor"]), office().groupby("domain")["poor"].sum()
     options = np.array(list(itertools.product(range(2, 15), repeat=2)))
@@ -192,3 +201,43 @@ def test_samples_that_cannot_be_are_refused(settings, message):
 def test_settings_that_contradict_each_other_are_refused(settings, message):
     with pytest.raises(ValidationError, match=message):
         StratificationSettings(**settings)
+
+
+@settings(max_examples=20)
+@given(
+    seed=st.integers(0, 10**6),
+    aim=st.sampled_from([{"n": 20}, {"n": 45}, {"n_per_domain": 9}, {"budget": 150}, {"cv": 0.1}]),
+    allocation=st.sampled_from([None, "equal", "neyman", "optimal"]),
+    threshold=st.sampled_from([0.5, 1]),
+    take_all=st.sampled_from([[], ["E0", "E1"]]),
+    equal=st.booleans(),
+)
+def test_any_frame_gets_the_sample_that_was_asked_for(seed, aim, allocation, threshold, take_all, equal):
+    generator = np.random.default_rng(seed)
+    units = office(seed).assign(res=generator.choice(["a", "b", "c"], 75, p=[0.04, 0.16, 0.8]))
+    units[["size", "poor"]] *= generator.choice([0, 1, 1, 1, 1, 1, 1, 20], (75, 1))
+    units["price"] = generator.uniform(1, 3, 75)
+    asked = StratificationSettings(
+        given="res",
+        variables=["poor"],
+        cost="price",
+        allocation=allocation,
+        certainty_threshold=threshold,
+        take_all=take_all,
+        **aim,
+    )
+    made = design_strata(
+        units, Graph.from_positions(units["unit_id"], [], []), asked, seed=1, equal_probability=equal
+    )
+    psus, strata = made.psus.merge(units[["unit_id", "price"]]), made.strata.set_index("stratum")
+    assert psus.groupby("stratum")["probability"].sum().to_dict() == pytest.approx(
+        strata["stratum_n"].to_dict()
+    )
+    assert ((psus["probability"] == 1) == psus["certainty"]).all() and (psus["probability"] <= 1).all()
+    assert (psus["probability"][psus["size"] > 0] > 0).all() and psus["certainty"][
+        psus["unit_id"].isin(take_all)
+    ].all()
+    totals = strata.groupby("domain")["stratum_n"].sum()
+    assert totals.sum() == aim.get("n", totals.sum()) and (totals == aim.get("n_per_domain", totals)).all()
+    assert psus["probability"] @ psus["price"] <= aim.get("budget", np.inf) * (1 + 1e-9)
+    assert made.precision["met"].all()

@@ -136,7 +136,15 @@ class Design:
         """The same strata with about so many PSUs in each domain, as a redesign that kept them would have.
 
         PSUs may become certain or cease to be, and strata that are left with too few strands are merged.
+        Given strata are not, so each keeps two strands if it has them.
         """
+        if given := self.stratification.given:
+            chances = self.psus["probability"]
+            keys = [self.psus[column] for column in dict.fromkeys(["domain", *given])]
+            least = (chances == 1).groupby(keys).sum() + (chances % 1).groupby(keys).sum().round().clip(
+                upper=2
+            )
+            n = np.maximum(n, least.groupby("domain").sum().astype("int64"))
         previous = self.psus.assign(certainty=self.psus["probability"] == 1)
         return self if n.equals(self.n) else self._stratified(n, {}, previous)
 

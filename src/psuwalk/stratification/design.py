@@ -10,6 +10,7 @@ from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.parallel import Mapper, in_turn
 from psuwalk.schemas.settings.stratification import StratificationSettings
+from psuwalk.stratification.certainty import MARGIN
 from psuwalk.stratification.chain import default_chains
 from psuwalk.stratification.domain import Design
 from psuwalk.stratification.findings import design_notes, held_out_notes, refuse_infeasible
@@ -136,12 +137,24 @@ def _allocate_given(
     population: Population, previous: pd.DataFrame | None
 ) -> tuple[list[Search], list[Outcome], list[Note]]:
     settings = population.settings
-    samples, notes = given_samples(population, previous)
-    searches, outcomes = [Search(domain, settings, None, None, 0) for domain in population.domains], []
-    for search, strands in zip(searches, samples, strict=True):
-        as_stated = settings.probability or search.domain.equal_probability
-        partition = partition_given(search.domain, strands, 1 if as_stated else settings.certainty_threshold)
-        outcomes.append(judge(search, Design(partition, partition), None, None))
+    searches = [Search(domain, settings, None, None, 0) for domain in population.domains]
+
+    def attempt(budget: float | None) -> tuple[list[Outcome], list[Note]]:
+        samples, notes = given_samples(population, previous, budget)
+        partitions = [
+            partition_given(*pair, settings) for pair in zip(population.domains, samples, strict=True)
+        ]
+        pairs = zip(searches, partitions, strict=True)
+        return [judge(search, Design(made, made), None, None) for search, made in pairs], notes
+
+    outcomes, notes = attempt(budget := settings.budget)
+    # Certainty PSUs pass on their excess probability to others, which may cost more.
+    while (
+        budget
+        and settings.budget
+        and (over := sum(one.cost for one in outcomes) / settings.budget) > 1 + MARGIN
+    ):
+        outcomes, notes = attempt(budget := budget / min(max(over, 1.002), 1.02))
     if previous is None:
         refuse_infeasible(searches, outcomes)
     return searches, outcomes, notes

@@ -61,8 +61,9 @@ def own_samples(names: list[str], sums: Floats, column: str) -> tuple[Integers, 
     return strands, [Note("warning" if shares.max() > ROUNDING_TO_WARN_OF else "note", message)]
 
 
-def partition_given(domain: Domain, strands: Integers, threshold: float) -> Partition:
+def partition_given(domain: Domain, strands: Integers, settings: StratificationSettings) -> Partition:
     """The domain's cells as strata. Each has so many strands, until certainty PSUs take some of them."""
+    threshold = 1.0 if settings.probability or domain.equal_probability else settings.certainty_threshold
     labels, left = np.where(domain.take_all, CERTAIN, UNREACHABLE), []
     for cell, n in enumerate(strands):
         pool = np.flatnonzero((domain.cells == cell) & ~domain.take_all & (domain.measure > 0))

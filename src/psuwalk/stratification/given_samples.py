@@ -23,10 +23,13 @@ from psuwalk.stratification.population import Population
 ENDLESS = 1e12
 
 
-def given_samples(population: Population, previous: pd.DataFrame | None) -> tuple[list[Integers], list[Note]]:
+def given_samples(
+    population: Population, previous: pd.DataFrame | None, budget: float | None
+) -> tuple[list[Integers], list[Note]]:
     """For each domain, the strands of each of its cells.
 
     With `previous`, the `psus` of an earlier design, a stated total is shared as it was there.
+    `budget` is what may be spent at each stratum's mean cost, in place of the settings' own.
     """
     settings, strata = population.settings, _describe(population, previous)
     notes = _settle_stated(strata, settings)
@@ -46,8 +49,8 @@ def given_samples(population: Population, previous: pd.DataFrame | None) -> tupl
         _share_by_domain(strata, settings, settings.n)
     elif settings.n:
         _settle(strata, strata.index, _share(strata, settings, settings.n, "n"))
-    elif settings.budget:
-        budget = settings.budget - sum(domain.cost[domain.take_all].sum() for domain in domains.values())
+    elif budget is not None:
+        budget -= sum(domain.cost[domain.take_all].sum() for domain in domains.values())
         _settle(strata, strata.index, _allocate(strata, settings, budget=budget))
     elif settings.cv is not None and settings.penalty is None:
         for name, own in strata.groupby("domain"):
