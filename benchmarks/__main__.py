@@ -25,6 +25,7 @@ SECTIONS = {
     "selection": "Segments",
     "estimation": "Estimation",
     "variances": "Variances",
+    "moderation": "Moderated variances",
     "cluster": "Dask",
 }
 INTRODUCTION = """\
