@@ -61,6 +61,12 @@ def test_an_even_sample_has_no_close_up(height):
     assert find_crowds(anchors, np.full(3000, 0.1), Panel(np.arange(3000), 0, 0, 2900, height, 1)) == []
 
 
+def test_large_psus_need_no_close_up_however_much_of_the_sample_they_hold():
+    anchors = np.mgrid[100:2900:100, 100:2000:100].reshape(2, -1).T.astype(float)
+    probability = np.where((np.abs(anchors - 1000) <= 300).all(axis=1), 0.5, 0.001)
+    assert find_crowds(anchors, probability, Panel(np.arange(len(anchors)), 0, 0, 2900, 2000, 1)) == []
+
+
 def test_a_domains_map_names_its_sampled_places_in_their_years(rehearsed):
     psus = rehearsed.tables["psus"].assign(name=lambda psus: "P" + psus["unit_id"])
     run = changed(rehearsed, psus=psus)

@@ -63,8 +63,10 @@ def _explain(read: Any, period: Tables, years: list[Tables], name: str, design: 
     n, total = round(sum(row["probability"] for row in stratum)), sum(row["size"] for row in stratum)
     sample = _rows(read, years, "sample")
     strands = {(row["stratum"], row["strand"]) for row in sample if row["unit_id"] == unit}
+    labels = {row["domain"]: row["label"] for row in _rows(read, years[-1:], "domain_labels")}
     return {
         **{key: psu.get(key) for key in ("unit_id", "name", "domain", "stratum", "size", "probability")},
+        "domain_label": labels.get(psu["domain"]),
         "areas": [{"area_id": area, "size": sizes.get(area)} for area in unit_of if unit_of[area] == unit],
         "stratum_n": n,
         "stratum_units": len(stratum),

@@ -6,7 +6,7 @@ from typing import Any
 
 from psuwalk.cli.options import AsJson, WorkspaceFolder
 from psuwalk.cli.terminal import results, show_json, show_table
-from psuwalk.errors import plural
+from psuwalk.errors import name_with_id, plural
 
 FIGURES = {
     "segment_probability": "its probability",
@@ -71,6 +71,7 @@ def _figure(value: float | None) -> str:
 
 def _describe_probability(psu: dict[str, Any]) -> list[str]:
     name = f" ({psu['name']})" if psu["name"] not in (None, psu["unit_id"]) else ""
+    domain = name_with_id(psu["domain_label"], psu["domain"])
     period = f"Design period {psu['period']}, from {psu['period_start']}, " if psu["period"] else "As "
     areas = [
         area["area_id"] + ("" if area["size"] is None else f" ({area['size']:,.10g})")
@@ -85,7 +86,7 @@ def _describe_probability(psu: dict[str, Any]) -> list[str]:
         "other": "which is neither proportional to size nor equal within the stratum",
     }[psu["rule"]]
     return [
-        f"PSU {psu['unit_id']}{name}, in domain {psu['domain']}. {period}made by run {psu['run_id']}.",
+        f"PSU {psu['unit_id']}{name}, in domain {domain}. {period}made by run {psu['run_id']}.",
         f"It has a size of {size}, from {plural(len(areas), 'area')}: {', '.join(areas)}.",
         f"Stratum {psu['stratum']}, of size {total}, samples {n} of its {psu['stratum_units']} PSUs.",
         f"Its probability in every year is {psu['probability']:.6g}, {why}.",

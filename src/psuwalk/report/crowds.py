@@ -8,8 +8,9 @@ import shapely
 from psuwalk.report.placement import HEIGHT, MARGIN, WIDTH, Floats, Integers, Panel, Placement, Shapes
 
 MOST_CROWDS, MOST_TRIES, CANDIDATES = 2, 5, 300
-# A close-up shows at least so many PSUs, of which so many are sampled in an average year.
-LEAST_PSUS, LEAST_SAMPLED = 20, 2
+# A close-up shows at least so many PSUs, of which so many are sampled in an average year. On the whole
+# map they have at most so much room each, which is about that of a large dot.
+LEAST_PSUS, LEAST_SAMPLED, MOST_ROOM = 20, 2, 60**2
 # A square is crowded if its share of the sample is LEAST_EXCESS above SPREAD times its share of the map's
 # longer side. A sample spread evenly, even along one line, has no such square.
 SPREAD, LEAST_EXCESS, WIDEST = 1.5, 0.04, 1 / 4
@@ -48,7 +49,8 @@ def find_crowds(anchors: Floats, probability: Floats, main: Panel) -> list[Crowd
         box = _box_around(points[apart[middle] <= radii[middle, count]])
         rows = np.flatnonzero(within(anchors, box))
         overlaps = any((box[:2] < other[2:]).all() and (box[2:] > other[:2]).all() for other, _ in crowds)
-        if len(rows) >= LEAST_PSUS and probability[rows].sum() >= LEAST_SAMPLED and not overlaps:
+        is_dense = len(rows) >= max(LEAST_PSUS, np.prod(box[2:] - box[:2]) / MOST_ROOM)
+        if is_dense and probability[rows].sum() >= LEAST_SAMPLED and not overlaps:
             crowds.append(Crowd(box, rows))
         points = points[~within(points, box)]
     return crowds

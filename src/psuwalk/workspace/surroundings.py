@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from psuwalk.notes import Note
-from psuwalk.workspace.labels import read_labels
+from psuwalk.workspace.labels import read_domain_labels
 from psuwalk.workspace.layout import Workspace
 from psuwalk.workspace.ledger import Ledger
 from psuwalk.workspace.runs import read_manifests
@@ -34,7 +34,7 @@ def read_surroundings(
             sample, psus = (before.tables[name] for name in ("sample", "psus"))
             names = ledger.store_of(psus).read_table(psus)[["unit_id", "name"]]
             found["last_year"] = ledger.store_of(sample).read_table(sample).merge(names, on="unit_id")
-    found["domain_labels"] = read_labels(store, tables)
+    found["domain_labels"] = read_domain_labels(store, tables)
     if areas and not workspace.artifacts.damage(areas):
         return found | {"areas": workspace.artifacts.read_table(areas)}, []
     message = (
