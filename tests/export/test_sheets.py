@@ -204,10 +204,18 @@ def test_two_hits_share_a_sheet_that_adds_their_takes_and_lists_their_households
     assert (len(clusters), len(pages)) == (13, 12) and "sampling_interval" not in clusters
     text = words(pages.pop(sheet - 1))
     assert "Take 4 households of the 300 listed, for 2 hits" in text and "77.7" not in text
-    assert "1 H1, Kollie, own 2 H2, Kollie, own 3 H3" in text
+    assert "H1 Kollie, own H2 Kollie, own H3" in text
     assert all("Take 2 households after listing" in page and "Kollie" not in page for page in pages)
     households = field_tables(work)["households"]
     assert set(households["sheet"]) == {sheet} and set(households["name"]) == {"Kollie"}
+    assert "weight" not in households
+
+
+@pytest.mark.parametrize(("take", "shown", "remark"), [(30, 60, "has their details"), (150, 0, "too many")])
+def test_a_sheet_says_what_it_has_no_room_for(work, tmp_path, take, shown, remark):
+    _, pages = pages_of(listed(work, take, head="Kollie"), tmp_path)
+    [page] = [page for page in pages if "2 hits" in page]
+    assert page.count("<li>") == shown and remark in page and "Kollie" not in page
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="there is no chromium on PATH")

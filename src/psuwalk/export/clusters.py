@@ -9,6 +9,7 @@ import shapely
 
 from psuwalk.geography import frame_kind
 from psuwalk.report.outlines import find_middles
+from psuwalk.schemas.settings.formation import MIXED_CATEGORIES
 from psuwalk.schemas.tables.catalogue import IssuedPsus
 
 STRAND = ["year", "stratum", "strand"]
@@ -79,8 +80,10 @@ def list_clusters(
         table = table.assign(**_state_take(table))
     if "moved_km" in table:
         table["moved_km"] = table["moved_km"].round(2)
-    unused = ["segment_id"] * (not has_segments) + ["boundary"] * psus["boundary"].equals(psus["domain"])
-    place, work = ([name for name in names if name not in unused] for names in (PLACE, WORK))
+    # A boundary such as "North / Urban" only repeats the domain and a category.
+    repeats = (psus["boundary"].str.split(" / ").str[0] == psus["domain"].str.split(" / ").str[0]).all()
+    unused = {"segment_id": not has_segments, "boundary": repeats}
+    place, work = ([name for name in names if not unused.get(name)] for names in (PLACE, WORK))
 
     cluster = table.groupby(
         ["year", "domain", "boundary", "unit_id", *["segment_id"] * has_segments]
@@ -107,7 +110,7 @@ def _state_take(field: pd.DataFrame) -> dict[str, pd.Series]:
 
 def _name_categories(psus: pd.DataFrame) -> dict[str, str]:
     """The frame's columns of text, such as districts, each under a name that the list does not use."""
-    own = get_type_hints(IssuedPsus)
+    own = [*get_type_hints(IssuedPsus), MIXED_CATEGORIES]
     return {
         name: f"frame_{name}" if name.lower() in (*PLACE, *WORK) else name
         for name in psus

@@ -46,30 +46,29 @@ def field_tables(work: Fieldwork) -> dict[str, pd.DataFrame]:
             tables["psu_areas"] = tables["psu_areas"].merge(details, on="area_id", how="left")
     if work.segments is not None:
         segments = work.segments.sort_values(["year", "stratum", "strand", "segment_id"])
-        names = [
-            "unit_id",
-            "name",
-            *["domain_label"] * bool(work.domain_labels),
-            *["period"] * ("period" in sample),
-        ]
-        tables["segments"] = segments.merge(sample[names].drop_duplicates(), how="left")
+        names = sample.filter(["period", "unit_id", "name", "domain_label"]).drop_duplicates()
+        tables["segments"] = segments.merge(names, on=place_keys(segments, names), how="left")
         if work.members is not None:
             tables["segment_blocks"] = _parts_of(segments, work.members)
 
-    has_segments = work.segments is not None and work.segment_shapes is not None
-    rows, nouns = (
-        (tables["segments"], "segments") if has_segments else (tables.get("segments", sample), "PSUs")
-    )
-    shaped = _with_shapes(rows, work.segment_shapes if has_segments else work.psus, nouns)
-    clusters = list_clusters(shaped.assign(**locate(shaped)), sample.join(before), work.psus, has_segments)
-    tables["clusters"] = clusters
+    if has_segments := work.segments is not None and work.segment_shapes is not None:
+        shaped = _with_shapes(tables["segments"], work.segment_shapes, "segments")
+    else:
+        shaped = _with_shapes(tables.get("segments", sample), work.psus, "PSUs")
+    located = shaped.assign(**locate(shaped))
+    tables["clusters"] = list_clusters(located, sample.join(before), work.psus, has_segments)
     if work.households is not None:
-        keys = [name for name in ("year", "unit_id", "segment_id") if name in clusters]
-        added = [name for name in ("sheet", "name", "domain_label") if name in clusters]
-        # The listing's own columns keep their names, and one of them may well be "name".
-        places = clusters[[*keys, *added]].drop_duplicates(keys).rename(columns={"name": "psu_name"})
-        tables["households"] = work.households.merge(places, on=keys, how="left", suffixes=("_listing", ""))
+        tables["households"] = _place_households(work.households, tables["clusters"])
     return tables
+
+
+def _place_households(households: pd.DataFrame, clusters: pd.DataFrame) -> pd.DataFrame:
+    """In the order of the sheets, without weights. A listing may well have a column "name" of its own."""
+    keys = ["year", *place_keys(clusters, households)]
+    places = clusters.filter(["year", "sheet", "domain_label", "unit_id", "name", "segment_id"])
+    places = places.drop_duplicates(keys).rename(columns={"name": "psu_name"})
+    table = places.merge(households.drop(columns="weight"), on=keys, suffixes=("", "_listing"))
+    return table.sort_values(["year", "sheet", "line"])
 
 
 def field_layers(tables: dict[str, pd.DataFrame], work: Fieldwork) -> dict[str, gpd.GeoDataFrame]:

@@ -22,11 +22,11 @@ from psuwalk.schemas.settings.domains import WHOLE
 
 Row = dict[str, Any]
 # What a page has room for beside its map.
-MOST_PARTS, MOST_CATEGORIES, MOST_HOUSEHOLDS, LONGEST_HOUSEHOLD, MOST_LINES = 16, 6, 40, 55, 200
+MOST_PARTS, MOST_CATEGORIES, MOST_HOUSEHOLDS, LONGEST_HOUSEHOLD, ROOM_FOR_IDS = 16, 6, 40, 55, 1400
 # The other columns of the table of households are the listing's own.
 OF_THE_DESIGN = (
     *("year", "sheet", "domain", "domain_label", "stratum", "strand", "unit_id", "psu_name", "segment_id"),
-    *("line", "household_id", "weight", "version", "ledger_checksum"),
+    *("line", "household_id", "version", "ledger_checksum"),
 )
 NO_MAP = "The frame is a plain list, with no shapes or coordinates, so there is no map."
 POINTS = "The frame gives places as points, so their borders cannot be shown."
@@ -35,14 +35,14 @@ ONLY_PSU = "The segment has no shape of its own, so the map shows its whole PSU.
 
 @dataclass(frozen=True)
 class Page:
-    """One cluster. `households` has the line of the listing, and the words, of each one selected."""
+    """One cluster. `households` has the id and the details of each one selected."""
 
     sheet: int
     title: str
     domain: str
     take: str
     facts: list[tuple[str, str]]
-    households: list[tuple[int, str]]
+    households: list[tuple[str, str]]
     drawing: ClusterMap | None
     note: str
 
@@ -183,20 +183,22 @@ def _name_last(hit: Row) -> str:
     if hit["last_year_unit_id"] == hit["unit_id"]:
         return "the same"
     name = name_with_id(hit.get("last_year_name"), hit["last_year_unit_id"])
-    return f"{name}, {significant(hit['moved_km'], 2)} km away" if "moved_km" in hit else name
+    if "moved_km" not in hit:
+        return name
+    km = hit["moved_km"]
+    return f"{name}, {significant(km, 2)} km away" if km >= 1 else f"{name}, {number(km * 1000)} m away"
 
 
-def _list_households(rows: list[Row]) -> tuple[list[tuple[int, str]], str]:
+def _list_households(rows: list[Row]) -> tuple[list[tuple[str, str]], str]:
     """As much of each selected household as the page has room for, and a remark if that is not all."""
-    lines = []
-    for row in sorted(rows, key=itemgetter("line")):
-        own = [str(value) for name, value in row.items() if name not in OF_THE_DESIGN and _is_given(value)]
-        lines.append(
-            (row["line"], ", ".join([row["household_id"]] * (row["household_id"] != str(row["line"])) + own))
-        )
-    longest = max((len(words) for _, words in lines), default=0)
-    if len(lines) <= MOST_HOUSEHOLDS and longest <= LONGEST_HOUSEHOLD:
-        return lines, ""
-    if len(lines) <= MOST_LINES:
-        return [(line, "") for line, _ in lines], "The table of households has their details." * bool(longest)
+    ids = [row["household_id"] for row in rows]
+    details = [
+        ", ".join(str(value) for name, value in row.items() if name not in OF_THE_DESIGN and _is_given(value))
+        for row in rows
+    ]
+    whole = list(zip(ids, details, strict=True))
+    if len(whole) <= MOST_HOUSEHOLDS and all(len("".join(one)) <= LONGEST_HOUSEHOLD for one in whole):
+        return whole, ""
+    if sum(len(one) + 4 for one in ids) <= ROOM_FOR_IDS:
+        return [(one, "") for one in ids], "The table of households has their details." * any(details)
     return [], "The selected households are too many for this page. They are in the table of households."
