@@ -8,6 +8,7 @@ import pytest
 
 from tests.flows.direct import without_prefect
 from tests.surveys import Survey
+from tests.workspace.test_format_1 import NEXT_YEAR
 
 TAKE = '[households]\ntake = 5\ncount = "poor"\nlisting = "listing.csv"\n'
 STRICT = ("--set", "operations.strict=true")
@@ -127,17 +128,26 @@ def test_last_years_file_is_not_taken_for_this_years_in_silence(listed):
     assert "the listing of 2030" in survey.do("select", "--year", 2031)["warnings"][0]
 
 
-def test_a_year_issued_at_a_rate_can_be_listed_and_walks_on_unchanged(server, issuing, tmp_path):
-    """On a real server, and in a ledger that began without households."""
-    (tmp_path / "counts.csv").write_text("unit_id,listed\nD14,39000\n")
-    options = ("--year", 2031, "--listing", tmp_path / "counts.csv")
-    assert "issued without households.take" in issuing.attempt("select", *options)[2]
-    issuing.append("[households]\ntake = 5")
-    with without_prefect():
-        issuing.do("advance", "--year", 2031, "--replace", "--reason", "households")
-    plain, run = issuing.copy(tmp_path / "plain"), issuing.do("select", *options)
-    field = issuing.table(run, "field").set_index("unit_id")
-    assert field.at["D14", "weight"] == pytest.approx(39000 / field.at["D14", "take"])
-    with without_prefect():
-        samples = [one.table(one.do("advance", "--year", 2032), "sample") for one in (plain, issuing)]
-    pd.testing.assert_frame_equal(*samples)
+def test_a_redesign_that_is_replaced_counts_the_households_of_its_own_psus(listed):
+    survey, larger = listed.survey, ("--set", "formation.min_size=5000")
+    survey.do("redesign", "--year", 2031, *larger)
+    run = survey.do(
+        "advance", "--year", 2031, *larger, "--replace", "--reason", "x", "--set", "households.take=6"
+    )
+    field, psus = survey.table(run, "field"), survey.table(run, "psus").set_index("unit_id")
+    assert field["size"].tolist() == psus.loc[field["unit_id"], "poor"].tolist()
+
+
+def test_a_released_ledger_is_listed_by_segment_and_walks_on_as_it_would_have(direct, format_1):
+    survey, listing = format_1, format_1.folder / "counts of 2032.csv"
+    options = ("--year", 2032, "--listing", listing)
+    assert "issued without households.take" in survey.attempt("select", *options)[2]
+    survey.design.write_text(survey.design.read_text().replace("households = 200\n", ""))
+    survey.append("[households]\ntake = 5")
+    field = survey.table(survey.do("advance", "--year", 2032, "--replace", "--reason", "a take"), "field")
+    field[["segment_id"]].assign(listed=200).to_csv(listing, index=False)
+    weighted = survey.table(survey.do("select", *options), "field").query("not segment_certainty")
+    chance = weighted["psu_probability"] * weighted["segment_probability"] * 5 / 200
+    assert len(chance) > 20 and weighted["probability"].tolist() == pytest.approx(chance.tolist())
+    assert survey.table(survey.do("advance", "--year", 2033), "sample")["unit_id"].tolist() == NEXT_YEAR
+    assert survey.do("verify")["ok"]

@@ -111,8 +111,8 @@ def test_rows_select_the_lines_that_a_count_does_in_any_order_and_spelling():
 
 def test_clusters_that_arrive_one_by_one_get_what_they_would_together():
     result = None
-    for unit in ("04", "03", "01", "02"):
-        result = select(rows({unit: COUNTS[unit]}), earlier=result)
+    for unit, heading in {"04": "head", "03": "head", "01": "HEAD", "02": "Head"}.items():
+        result = select(rows({unit: COUNTS[unit]}).rename(columns={"head": heading}), earlier=result)
     same(result, select(rows(COUNTS)))
     assert result.listings["batch"].tolist() == [3, 4, 2, 1]
     mixed = select(counts({"01": 120}), earlier=select(rows({"03": 33})))
@@ -159,7 +159,7 @@ def test_a_listing_that_cannot_be_right_is_refused(listing, words):
 
 
 def test_a_file_is_read_under_the_offices_own_names(tmp_path):
-    lines = [f"2030;3;{k // 2 + 1};{k % 2 + 1};Zoé {k};07000{k:02d};urban" for k in range(24)]
+    lines = [f"2030;3;{k // 2 + 1};{k % 2 + 1};{('Zoé', 'ZOÉ')[k % 2]};+7000{k:02d};urban" for k in range(24)]
     text = "\n".join(["Année;Grappe;Structure;Ménage;Chef;Tel;stratum", "2029;9;1;1;;;", *reversed(lines)])
     (tmp_path / "l.csv").write_text(text, encoding="cp1252")
     names = {"psu": "grappe", "household": ["structure", "ménage"], "year": "année"}
@@ -167,10 +167,14 @@ def test_a_file_is_read_under_the_offices_own_names(tmp_path):
     listing = check_listing(read_listing(settings, segmented=False), settings, FIELD)
     assert listing.households["household_id"].tolist()[17:21] == ["9-2", "10-1", "10-2", "11-1"]
     households = listed.select_listed(FIELD, listing, 1, None, ()).households
-    assert households["Tel"].tolist() == [f"07000{line - 1:02d}" for line in households["line"]]
+    assert households["Tel"].tolist() == [f"+7000{line - 1:02d}" for line in households["line"]]
     assert households[["stratum", "listing_stratum"]].drop_duplicates().to_numpy().tolist() == [
         ["S", "urban"]
     ]
+    assert not any("Zoé" in note.message for note in listing.notes)
+    (tmp_path / "share.csv").write_text("unit_id,listed,Listed share\n01,30,0.5\n")
+    with pytest.raises(InputError, match='Did you mean "Listed share"'):
+        read_listing(ListingSettings(path=tmp_path / "share.csv"), segmented=False)
     with pytest.raises(InputError, match='no column "menages"'):
         read_listing(settings.model_copy(update={"count": "menages"}), segmented=False)
 

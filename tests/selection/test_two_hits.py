@@ -8,6 +8,7 @@ import pytest
 
 from psuwalk import EstimationSettings, HouseholdSettings, estimate_survey, rehearse
 from psuwalk.errors import InputError
+from psuwalk.estimation.step1_answers.visits import list_visits
 from psuwalk.export import export_run
 from psuwalk.schemas.tables.selection import FieldSampleTable, RotationTable
 from psuwalk.selection import plan_households
@@ -128,3 +129,9 @@ def test_an_export_has_a_row_for_each_hit(drawn, tmp_path):
     assert not pd.read_csv(tmp_path / "field/segment_blocks.csv")["block_id"].duplicated().any()
     analysis = pd.read_csv(tmp_path / "analysis/1-3/analysis.csv")
     assert "strand" not in analysis and analysis.filter(like="psu").nunique().tolist() == [3]
+
+
+def test_both_hits_carry_on_across_a_redesign():
+    sample = sample_of({1: "AAB", 2: "CAA"}).merge(PSUS[["unit_id", "probability"]]).eval("period = year")
+    visits = list_visits(sample, pd.concat([STRATA.assign(period=period) for period in (1, 2)]))
+    assert visits["chain"].tolist() == [0, 1, 2, 2, 0, 1]

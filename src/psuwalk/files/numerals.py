@@ -58,7 +58,7 @@ def shows_thousands(text: pa.Array, *, surely: bool = False) -> bool:
     bare = bare[~np.isin(bare, LIKELY_CODES)]
     # Some countries leave a number of four digits ungrouped.
     grouped_from = 1000 if matches(marked, "[^0-9]?[0-9][.,].*").any() else 10_000
-    if not len(bare) or bare.max() >= grouped_from or matches(marked, ".*,.*").mean() % 1:
+    if not len(bare) or bare.max() >= grouped_from or len(set(matches(marked, ".*,.*"))) > 1:
         return False
     if matches(marked, ".*0").any():
         return True

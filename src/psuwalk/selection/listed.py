@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from psuwalk.errors import InputError, list_offenders, name_some, plural, raise_faults, suggest
 from psuwalk.files import Loaded, match_ids
+from psuwalk.files.cells import fold
 from psuwalk.indexes import any_index
 from psuwalk.notes import Note
 from psuwalk.randomness import stream
@@ -104,6 +105,8 @@ def select_listed(
     notes, listings = list(listing.notes), new
     named = _find_replaced(replace, new, new.iloc[:0] if earlier is None else earlier.listings)
     if earlier is not None:
+        spellings = {fold(name): name for name in earlier.households}
+        households = households.rename(columns=lambda name: spellings.get(fold(name), name))
         altered = _among(new, earlier.listings) & ~_among(
             new, earlier.listings, "listed", "listed_share", "digest"
         )
@@ -143,7 +146,9 @@ def _draw(field: pd.DataFrame, clusters: pd.DataFrame, listing: Listing, seed: i
         rows.append(own[(turn + np.arange(count)) % len(own)])
     table = _at_listed_rates(field, clusters).iloc[np.concatenate(rows)].assign(line=np.concatenate(lines))
     columns = list(SelectedHouseholdsTable.to_schema().columns)
-    details = listing.details.rename(columns=lambda name: f"listing_{name}" if name in columns else name)
+    details = listing.details.rename(
+        columns=lambda name: f"listing_{name}" if fold(name) in columns else name
+    )
     named = listing.households.join(details)
     table = table[[name for name in columns if name != "household_id"]].merge(named, how="left")
     table["household_id"] = table["household_id"].fillna(table["line"].astype("str"))

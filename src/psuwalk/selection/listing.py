@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, list_offenders, name_some, plural, raise_faults
-from psuwalk.files import Loaded, match_ids, read_header, read_table
-from psuwalk.files.cells import fold
+from psuwalk.files import Loaded, match_ids, read_table
+from psuwalk.files.cells import Request, fold
 from psuwalk.files.ids import bare_ids
-from psuwalk.files.text import spell
+from psuwalk.files.reader import read_cells
+from psuwalk.files.text import as_text, spell
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.selection import ListingSettings
 from psuwalk.selection.take import CLUSTER
@@ -42,21 +43,33 @@ def read_listing(settings: ListingSettings, *, segmented: bool) -> Loaded:
     """The file's rows. A column that has its default name may be absent, unless it names the cluster."""
     cluster = settings.segment if segmented else settings.psu
     ids, numbers = [settings.psu, settings.segment], [settings.year, settings.count, settings.share]
-    header = set(map(fold, read_header(settings, expected=[*ids, *settings.household, *numbers])))
+    cells = read_cells(settings, Request([*ids, *settings.household, *numbers], everything=True))
     usual = ListingSettings(path=settings.path)
     optional = {usual.psu, usual.segment, *usual.household, usual.year, usual.count, usual.share} - {cluster}
+    # A column "Listed share" is asked for too, so that it is refused and not taken for a remark.
+    header = set(map(_letters, cells.header))
 
     def to_read(names: list[str]) -> list[str]:
-        return [name for name in names if name not in optional or fold(name) in header]
+        return [name for name in names if name not in optional or _letters(name) in header]
 
-    return read_table(
+    file = read_table(
         settings,
         text=to_read(ids if segmented else [cluster]),
-        optional_text=to_read(settings.household),
         numbers=to_read([settings.year]),
         optional_numbers=to_read([settings.count, settings.share]),
-        keep_others=True,
     )
+    # The rest is kept as it is written. The reader's guesses would change telephone numbers, and quote names.
+    own = {name: column for one in to_read(settings.household) for name, column in cells.require(one).items()}
+    taken = set(map(fold, [*file.data, *own]))
+    others = [name for name in cells.header if name and fold(name) not in taken]
+    texts = {name: as_text(cells, column) for name, column in own.items()}
+    texts = {name: text.mask(text.isin(["NA", *settings.missing_values])) for name, text in texts.items()}
+    texts |= {name: as_text(cells, name) for name in others if others.count(name) == 1}
+    return replace(file, data=file.data.join(pd.DataFrame(texts)))
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", fold(name))
 
 
 def check_listing(file: Loaded, columns: ListingSettings, field: pd.DataFrame) -> Listing:
@@ -73,7 +86,7 @@ def check_listing(file: Loaded, columns: ListingSettings, field: pd.DataFrame) -
     raise_faults(list(_cell_faults(file, columns, has_ids)))
     for name, column in {"count": columns.count, "share": columns.share}.items():
         rows[name] = file.data[column].astype(float) if column in file.data else np.nan
-    parts = [bare_ids(_as_text(file.data[name])) for name in columns.household if has_ids]
+    parts = [bare_ids(_spelt(file.data[name])) for name in columns.household if has_ids]
     parts = parts or [pd.Series(np.nan, rows.index, dtype="str")]
     rows["household_id"] = parts[0].str.cat(parts[1:], sep="-") if parts[1:] else parts[0]
     keys = [part.map({one: _sort_key(one) for one in part.dropna().unique()}).astype("str") for part in parts]
@@ -91,11 +104,11 @@ def check_listing(file: Loaded, columns: ListingSettings, field: pd.DataFrame) -
 
     used = [columns.psu, columns.segment, columns.year, columns.count, columns.share]
     details = file.data.loc[households.index].drop(columns=[*used, "household_id"], errors="ignore")
-    details = pd.DataFrame({name: _as_text(details[name]) for name in details if len(details)}, details.index)
+    details = pd.DataFrame({name: _spelt(details[name]) for name in details if len(details)}, details.index)
     return Listing(clusters.reset_index(), households[[*CLUSTER, "line", "household_id"]], details, notes)
 
 
-def _as_text(values: pd.Series) -> pd.Series:
+def _spelt(values: pd.Series) -> pd.Series:
     text = values if values.dtype == "str" else values.astype(object).map(spell).astype("str")
     return text.str.strip().replace("", np.nan)
 
@@ -117,7 +130,7 @@ def _place(file: Loaded, columns: ListingSettings, field: pd.DataFrame) -> tuple
         if not own.any():
             raise InputError(f'{file.name}: no row has {name_some(years)} in its column "{columns.year}".')
         if not own.all():
-            others = name_some(_as_text(data.loc[~own, columns.year]).drop_duplicates())
+            others = name_some(_spelt(data.loc[~own, columns.year]).drop_duplicates())
             message = (
                 f"{file.name}: passed over {plural(int((~own).sum()), 'row')} of other years ({others})."
             )
@@ -135,7 +148,7 @@ def _place(file: Loaded, columns: ListingSettings, field: pd.DataFrame) -> tuple
     if not ids or known.duplicated(["year", *ids]).any():
         needed = columns.segment if segmented and not ids else columns.psu
         raise InputError(f'{file.name}: a column "{needed}" is needed to tell the clusters apart.')
-    given = pd.DataFrame({key: _as_text(data[name]) for key, name in ids.items()})
+    given = pd.DataFrame({key: _spelt(data[name]) for key, name in ids.items()})
     wanted = pd.DataFrame({key: match_ids(given[key], known[key]) for key in ids})
     wanted["year"] = pd.to_numeric(data[columns.year]).astype("int64") if columns.year in data else years[0]
     rows = wanted.merge(known.assign(found=True), how="left").set_axis(data.index)

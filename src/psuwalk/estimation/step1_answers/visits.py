@@ -92,8 +92,9 @@ def _link_strands(visits: pd.DataFrame) -> dict[int, int]:
     """Each strand's chain, named after the chain's first strand.
 
     A new period's strand carries on from the one that last held its `predecessor_id`, which without that
-    column is its own PSU. The strands left over are paired in order, within a stratum of the same name and
-    then within the domain: if their errors are unrelated, that adds nothing to the variance on average.
+    column is its own PSU. Two hits there are handed on in order. The strands left over are paired in order,
+    within a stratum of the same name and then within the domain: if their errors are unrelated, that adds
+    nothing to the variance on average.
     """
     chains = {strand: strand for strand in visits["strand"].unique()}
     periods = [rows for _, rows in visits[visits["probability"] < CERTAIN].groupby("period")]
@@ -102,12 +103,12 @@ def _link_strands(visits: pd.DataFrame) -> dict[int, int]:
         first = later[later["year"] == later["year"].min()]
         if first["scheme"].isin(DRAWN_ANEW).all():
             continue
-        holders = dict(zip(last["unit_id"], last["strand"], strict=True))
+        holders = last.groupby("unit_id")["strand"].agg(list).to_dict()
         sources = first.get("predecessor_id", first["unit_id"])
         links = {
-            strand: holders.pop(source)
+            strand: holders[source].pop(0)
             for strand, source in zip(first["strand"], sources, strict=True)
-            if source in holders
+            if holders.get(source)
         }
         for within in ("variance_stratum", "domain"):
             spare = dict(iter(last[~last["strand"].isin(links.values())].groupby(within)["strand"]))
