@@ -230,8 +230,8 @@ def _put_in_order(areas: gpd.GeoDataFrame, levels: Sequence[pd.Series], file: st
     kind = frame_kind(areas)
     notes = [Note("note", f"{file}: {LEFT_OUT[kind]}")] if kind in LEFT_OUT else []
     if kind == "list":
-        keys = [areas["domain"], areas["boundary"], *levels, areas["area_id"]]
-        areas.insert(areas.columns.get_loc("size") + 1, "list_order", list_order(keys))
+        order = list_order([areas["domain"], areas["boundary"], *levels], areas["area_id"])
+        areas.insert(areas.columns.get_loc("size") + 1, "list_order", order)
     elif levels:
         notes.append(Note("note", f"{file}: frame.order is not used, since the areas are {kind}."))
     return notes

@@ -13,6 +13,7 @@ from psuwalk.files.crs import with_crs
 from psuwalk.frame.parts import Part
 from psuwalk.frame.variables import Variable
 from psuwalk.notes import Note
+from psuwalk.ordering import id_ranks, value_ranks
 
 LIMITS = {"longitude": (-180, 360), "latitude": (-90, 90)}
 FAR_DEGREES = 5
@@ -52,16 +53,7 @@ def place_at(areas: Part, x: pd.Series, y: pd.Series, crs: str | None) -> None:
         areas.notes.append(Note("warning", message))
 
 
-def list_order(keys: Sequence[pd.Series]) -> np.ndarray:
-    """Each row's rank from 1 by these columns of text, the first of which counts most."""
-    return np.argsort(np.lexsort([_ranks(key) for key in reversed(keys)])) + 1
-
-
-def _ranks(texts: pd.Series) -> np.ndarray:
-    """Numbers rank by value, and so do runs of digits within a text: EA 2 comes before EA 10."""
-    codes, distinct = pd.factorize(texts, sort=True)
-    keys = pd.to_numeric(distinct, errors="coerce")
-    if keys.hasnans or distinct.str.isdecimal().all():
-        width = int(distinct.str.len().max())
-        keys = distinct.str.replace("[0-9]+", lambda digits: digits[0].zfill(width), regex=True)
-    return np.argsort(keys.argsort(kind="stable"))[codes]
+def list_order(levels: Sequence[pd.Series], ids: pd.Series) -> np.ndarray:
+    """Each row's rank from 1 by these columns, the first of which counts most, and then by id."""
+    keys = [*map(value_ranks, levels), id_ranks(ids, codes_as_text=False), pd.factorize(ids, sort=True)[0]]
+    return np.argsort(np.lexsort(keys[::-1])) + 1

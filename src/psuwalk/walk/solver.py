@@ -1,9 +1,9 @@
-"""Solve a linear program with HiGHS through PuLP 3 or 4, and trust neither without checking."""
+"""Solve a linear program with HiGHS, through PuLP 3 or 4 unless it is large, and check the answer."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any, cast
@@ -27,6 +27,10 @@ ALWAYS: dict[str, Any] = {"threads": 1, "random_seed": 0}
 SMALLEST_COEFFICIENT = 2e-9  # HiGHS drops smaller ones.
 LARGEST_RESIDUAL = 1e-5
 TIED = 1e-9  # A reduced cost below this is taken for zero.
+# In a larger program, PuLP's objects take longer than the solver and keep other threads waiting.
+MOST_PULP_VARIABLES = 10_000
+
+Runner = Callable[[dict[str, Any]], highspy.Highs]
 
 
 class InfeasibleError(PsuwalkError):
@@ -67,26 +71,18 @@ def _own_scheduler() -> Iterator[None]:
 @_own_scheduler()
 def solve(program: Program, settle_ties: bool = False) -> Solution:
     """The optimum, if HiGHS itself says that it is one and it meets the constraints."""
-    problem = pulp.LpProblem("walk", pulp.LpMinimize)
-    # PuLP 3 orders columns by name, and PuLP 4 by creation.
-    variables = [problem.add_variable(f"x{column:09d}", 0, 1) for column in range(len(program.cost))]
-    problem += _expression(variables, program.cost.tolist())
     matrix = program.matrix.multiply(abs(program.matrix) >= SMALLEST_COEFFICIENT).tocsr()
     matrix.eliminate_zeros()
     matrix.sort_indices()
-    terms, coefficients = [variables[column] for column in matrix.indices], matrix.data.tolist()
-    for row, right in enumerate(program.right.tolist()):
-        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        left = _expression(terms[span], coefficients[span])
-        problem += left == right if row < program.n_equalities else left <= right
+    is_large = len(program.cost) > MOST_PULP_VARIABLES
+    run = (_as_matrix if is_large else _through_pulp)(replace(program, matrix=matrix))
     statuses = highspy.HighsModelStatus
     for attempt in ATTEMPTS:
         options = attempt | ALWAYS
-        problem.solve(pulp.HiGHS(msg=False, mip=False, **options))
-        highs = cast(highspy.Highs, problem.solverModel)
+        highs = run(options)
         if highs.getModelStatus() == statuses.kOptimal:
             break
-    values = np.array([variable.varValue for variable in variables], dtype=np.float64)
+    values = np.array(highs.getSolution().col_value, dtype=np.float64)
     if settle_ties and highs.getModelStatus() == statuses.kOptimal:
         values = _settle_ties(highs)
 
@@ -99,7 +95,45 @@ def solve(program: Program, settle_ties: bool = False) -> Solution:
     residual = float(np.max(np.r_[breach, -breach[: program.n_equalities], -values, 0.0]))
     if not residual <= LARGEST_RESIDUAL:
         raise PsuwalkError(f"The answer of HiGHS breaks a constraint by {residual:.1e}.")
-    return Solution(values, status, _versions(), json.dumps(options), residual)
+    solver = _versions().partition(",")[0] if is_large else _versions()
+    return Solution(values, status, solver, json.dumps(options), residual)
+
+
+def _through_pulp(program: Program) -> Runner:
+    problem = pulp.LpProblem("walk", pulp.LpMinimize)
+    # PuLP 3 orders columns by name, and PuLP 4 by creation.
+    variables = [problem.add_variable(f"x{column:09d}", 0, 1) for column in range(len(program.cost))]
+    problem += _expression(variables, program.cost.tolist())
+    matrix = program.matrix
+    terms, coefficients = [variables[column] for column in matrix.indices], matrix.data.tolist()
+    for row, right in enumerate(program.right.tolist()):
+        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        left = _expression(terms[span], coefficients[span])
+        problem += left == right if row < program.n_equalities else left <= right
+
+    def run(options: dict[str, Any]) -> highspy.Highs:
+        problem.solve(pulp.HiGHS(msg=False, mip=False, **options))
+        return cast(highspy.Highs, problem.solverModel)
+
+    return run
+
+
+def _as_matrix(program: Program) -> Runner:
+    """The model that PuLP would hand to HiGHS, without an object for each variable."""
+    (rows, columns), matrix = program.matrix.shape, program.matrix
+    least = np.where(np.arange(rows) < program.n_equalities, program.right, -highspy.kHighsInf)
+
+    def run(options: dict[str, Any]) -> highspy.Highs:
+        highs = highspy.Highs()
+        for name, value in ({"output_flag": False} | options).items():
+            highs.setOptionValue(name, value)
+        highs.addVars(columns, np.zeros(columns), np.ones(columns))
+        highs.changeColsCost(columns, np.arange(columns), program.cost)
+        highs.addRows(rows, least, program.right, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        highs.run()
+        return highs
+
+    return run
 
 
 def _settle_ties(highs: highspy.Highs) -> Floats:
