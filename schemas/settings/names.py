@@ -83,7 +83,7 @@ def _rename(value: Any, steps: Sequence[str], change: Callable[[str], str]) -> A
         return list(map(change, value)) if isinstance(value, list) else value and change(value)
     step, *rest = steps
     if isinstance(value, BaseModel):
-        old = getattr(value, step, None)
+        old = getattr(value, step)
         return value if (new := _rename(old, rest, change)) == old else value.model_copy(update={step: new})
     if not isinstance(value, Mapping):
         return value

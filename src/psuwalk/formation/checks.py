@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 
 from psuwalk.errors import InputError, list_offenders, plural, raise_faults, suggest
+from psuwalk.formation.projection import to_longitude_latitude
 from psuwalk.formation.within import divide_boundaries
 from psuwalk.geography import frame_kind
 from psuwalk.schemas.settings.formation import FormationSettings, Sort
@@ -39,6 +40,9 @@ def check_inputs(areas: gpd.GeoDataFrame, settings: FormationSettings, given: pd
         raise InputError("The frame has no areas or no shapes. Read it, even a plain list, with load_frame.")
     raise_faults(_frame_faults(areas))
     areas = divide_boundaries(areas, settings.within)
+    if frame_kind(areas) != "list":
+        middles = shapely.bounds(areas.geometry.to_numpy()).reshape(-1, 2, 2).mean(axis=1)
+        to_longitude_latitude(middles, areas.crs)
     boundary = areas.set_index("area_id")["boundary"]
     faults = _variable_faults(areas, settings) + _pin_faults(boundary, settings.pins)
     wanted = settings.sorts if settings.method == "hybrid" else [settings.method]

@@ -42,7 +42,10 @@ def locate_blocks(
 
 
 def _by_prefix(block_ids: pd.Series, area_ids: pd.Series, file: str) -> pd.Series:
-    """Where separators part the blocks' ids from their areas', 1.12.1 does not lie in 1.1."""
+    """Where separators part the blocks' ids from their areas', 1.12.1 does not lie in 1.1.
+
+    A block with the very id of an area lies in that area.
+    """
     areas = pd.Series(np.nan, index=block_ids.index, dtype="str")
     ambiguous = []
     lengths = block_ids.str.len()
@@ -53,7 +56,9 @@ def _by_prefix(block_ids: pd.Series, area_ids: pd.Series, file: str) -> pd.Serie
     parted = {width: matches & ends_a_part(block_ids, width) for width, matches in found.items()}
     if any(matches.any() for matches in parted.values()):
         found = {width: parted[width] | (matches & (lengths == width)) for width, matches in found.items()}
-    for width, matches in found.items():
+    whole = block_ids.isin(area_ids)
+    for width, begins in found.items():
+        matches = begins & (~whole | (lengths == width))
         prefixes = block_ids.str[:width]
         twice = matches & areas.notna()
         ambiguous += (block_ids[twice] + ": " + areas[twice] + " and " + prefixes[twice]).tolist()

@@ -42,7 +42,8 @@ def form_segments(
         key: [pair for pair in getattr(settings.adjacency, key) if outside.isdisjoint(pair)]
         for key in ("add", "remove")
     }
-    adjacency = build_graph(blocks, settings.adjacency.model_copy(update=corrections))
+    within = ["boundary", *settings.formation.within]
+    adjacency = build_graph(blocks, settings.adjacency.model_copy(update=corrections), within=within)
     formed = form_units(
         blocks,
         adjacency.graph,
