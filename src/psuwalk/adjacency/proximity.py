@@ -32,11 +32,12 @@ def link_points(ids: pd.Index, geometry: gpd.GeoSeries, group: Integers) -> Grap
     It is connected, gives a point about four neighbours whether points are dense or sparse, and has no
     parameter. Areas at one place follow each other in the order of their ids, and share that place's links.
     """
-    metres = _flatten(ids, geometry)
+    degrees = _degrees(ids, geometry)
     by_id = ids.argsort()
     rows = by_id[np.argsort(group[by_id], kind="stable")]
     groups = np.split(rows, np.flatnonzero(np.diff(group[rows])) + 1)
-    return Graph.from_positions(ids, *np.hstack([own[_link_places(metres[own])] for own in groups]))
+    links = [own[_link_places(_flatten(*degrees[own].T))] for own in groups]
+    return Graph.from_positions(ids, *np.hstack(links))
 
 
 def _link_places(metres: NDArray[np.float64]) -> Integers:
@@ -55,8 +56,7 @@ def _link_places(metres: NDArray[np.float64]) -> Integers:
     return np.array([np.r_[first, rows[:-1][together]], np.r_[second, rows[1:][together]]])
 
 
-def _flatten(ids: pd.Index, geometry: gpd.GeoSeries) -> NDArray[np.float64]:
-    """The points in metres on a stereographic projection, on which the globe's circles are circles."""
+def _degrees(ids: pd.Index, geometry: gpd.GeoSeries) -> NDArray[np.float64]:
     if geometry.crs is None:
         raise InputError("The points have no coordinate system. Name it under frame.crs.")
     if (absent := (geometry.isna() | geometry.is_empty).to_numpy()).any():
@@ -64,8 +64,13 @@ def _flatten(ids: pd.Index, geometry: gpd.GeoSeries) -> NDArray[np.float64]:
     points = gpd.GeoSeries(shapely.centroid(geometry.to_numpy()), crs=geometry.crs).to_crs(4326)
     if not np.isfinite(points.total_bounds).all():
         raise InputError(f"The points do not lie on the globe in {geometry.crs.name}. Correct frame.crs.")
-    x, y = np.round(mean_position(points.x, points.y), 2)
-    east, north, up = on_sphere([x + 90, x, x], [0, y + 90, y]) @ on_sphere(points.x, points.y).T
+    return shapely.get_coordinates(points.to_numpy())
+
+
+def _flatten(longitude: NDArray[np.float64], latitude: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The points in metres on a stereographic projection, on which the globe's circles are circles."""
+    x, y = np.round(mean_position(longitude, latitude), 2)
+    east, north, up = on_sphere([x + 90, x, x], [0, y + 90, y]) @ on_sphere(longitude, latitude).T
     return 2000 * EARTH_RADIUS_KM * np.c_[east, north] / np.maximum(1 + up, 1e-6)[:, None]
 
 

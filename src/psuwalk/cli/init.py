@@ -31,7 +31,7 @@ def init(
     folder
         Where to write it.
     frame
-        Your polygon file, whose columns the design then names. With none, the US example and its counties.
+        Your map or list of areas, whose columns the design then names. With none, the US example.
     id
         The frame's column of area ids. By default it is guessed.
     size

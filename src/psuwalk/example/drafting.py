@@ -36,7 +36,7 @@ PRICES = {
 NOT_A_COUNT = re.compile(
     r"pct|perc|rate|median|mean|avg|ratio|share|dens|income|year|land|water|area|^base$", re.I
 )
-AREAS_PER_SAMPLED_PSU = 8
+AREAS_PER_SAMPLED_PSU, MOST_PSUS = 8, 600
 MOST_COUNTS, MOST_VARIABLES, MOST_OUTCOMES = 12, 3, 4
 
 
@@ -45,7 +45,9 @@ def draft_design(
 ) -> tuple[str, list[Note]]:
     """The text of a commented design to be kept in `folder`, and what the user must still settle."""
     found = suggest_settings(source, id=id, size=size)
-    guessed = {key: getattr(found, key) for key in (*ROLES, "id_width", "boundary_prefix")}
+    guessed = {
+        key: getattr(found, key) for key in (*ROLES, "id_width", "boundary_prefix", "longitude", "latitude")
+    }
     columns = {key: value for key, value in guessed.items() if value is not None}
     numeric = f" Its columns of numbers are {name_some(found.numbers, 20)}." if found.numbers else ""
     notes = [
@@ -58,7 +60,13 @@ def draft_design(
         if key not in columns
     ]
     numbers = [name for name in found.numbers if name != found.size]
-    counts, shares, min_size, n = [], [], 0.0, max(2, found.n_rows // AREAS_PER_SAMPLED_PSU)
+    usual = min(found.n_rows // AREAS_PER_SAMPLED_PSU, MOST_PSUS)
+    counts, shares, min_size, n = (
+        [],
+        [],
+        0.0,
+        max(2, usual),
+    )
     if not notes:
         candidates = [name for name in numbers if not NOT_A_COUNT.search(name)]
         try:
@@ -70,7 +78,7 @@ def draft_design(
             shares = [name for name in counts if (areas[name] <= areas["size"]).all()][:MOST_VARIABLES]
             min_size = float(f"{areas.loc[areas['size'] > 0, 'size'].quantile(0.25):.2g}")
             large_enough = (areas["size"] >= min_size).groupby(areas["domain"]).sum()
-            n = max(found.n_rows // AREAS_PER_SAMPLED_PSU, int(large_enough.clip(1, 2).sum()))
+            n = max(usual, int(large_enough.clip(1, 2).sum()))
     template = jinja2.Environment(
         trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
     )
@@ -81,7 +89,8 @@ def draft_design(
         seed=secrets.randbelow(10**9),
         draw_seed=secrets.randbelow(10**9),
         reading=source.model_dump(exclude_defaults=True) | {"path": path_from(folder, source.path)},
-        has_crs=found.has_crs or source.crs is not None,
+        has_crs=found.has_crs or source.crs is not None or found.kind == "list" or bool(found.longitude),
+        kind=found.kind,
         n_areas=f"{found.n_rows:,}",
         roles=ROLES,
         columns=columns,

@@ -1,4 +1,4 @@
-"""A first guess at the settings for a boundary file, for a person to check."""
+"""A first guess at the settings for a map or a list of areas, for a person to check."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -13,7 +13,8 @@ from psuwalk.files.crs import check_has_shapes, is_on_earth
 from psuwalk.files.reader import Source, read_cells
 from psuwalk.files.text import as_text
 from psuwalk.files.values import Columns
-from psuwalk.frame.hints import census_width, lies_in_us
+from psuwalk.frame.hints import are_us_codes, census_width, lies_in_us
+from psuwalk.geography import FrameKind, frame_kind
 from psuwalk.schemas.settings.files import FileSource
 from psuwalk.schemas.settings.names import RESERVED
 
@@ -21,6 +22,7 @@ from psuwalk.schemas.settings.names import RESERVED
 IDS = (
     r"geo_?id\d*",
     r"(area|unit)_?id",
+    r"(ea|psu|cluster)([_ ]?(id|code|no|number))?",
     r"fips",
     r".*fips.*",
     r"id",
@@ -48,6 +50,12 @@ BOUNDARIES = (
     r"province|region|district",
     r"tract",
 )
+LONGITUDES = (
+    r"longitude",
+    r"(gps[_ ]?)?(lon|long|lng)",
+    r"(.*[_ ])?(lon|long|lng|longitud|longitude)([_ ].*)?",
+)
+LATITUDES = (r"latitude", r"(gps[_ ]?)?lat", r"(.*[_ ])?(lat|latitud|latitude)([_ ].*)?")
 CODES = r".*(fips|fp\d*|code|_id)|(object|f|geo_?)?id\d*"
 
 
@@ -56,7 +64,8 @@ class Suggestion:
     """The likely settings, each None where no column is likely, and what the file holds.
 
     `boundary_prefix` is offered for census ids when no column has the boundary, and `id_width` when they have
-    lost their leading zeros. `numbers` are the complete numeric columns that could be variables.
+    lost their leading zeros. `numbers` are the complete numeric columns that could be variables. `longitude`
+    and `latitude` are offered for a table without shapes.
     """
 
     id: str | None
@@ -69,16 +78,20 @@ class Suggestion:
     n_rows: int
     total_size: float | None
     has_crs: bool
+    longitude: str | None = None
+    latitude: str | None = None
+    kind: FrameKind = "polygons"
 
 
 def suggest_settings(source: Source, *, id: str | None = None, size: str | None = None) -> Suggestion:
-    """Guess a boundary file's id, size, name and boundary from the names and values of its columns.
+    """Guess a frame's id, size, name, boundary and coordinates from the names and values of its columns.
 
     An `id` or `size` that is given is taken as it is, and the rest is guessed around it.
     """
     source = FileSource.model_validate(source)
     cells = read_cells(source, Request(everything=True, shapes=True))
-    check_has_shapes(cells)
+    if (kind := frame_kind(cells.data)) != "list":
+        check_has_shapes(cells)
     if not len(cells.data):
         raise InputError(f"{cells.name}: has column names but no rows of data.")
     id, size = (name and next(iter(cells.require(name).values())) for name in (id, size))
@@ -98,9 +111,10 @@ def suggest_settings(source: Source, *, id: str | None = None, size: str | None 
     id_column = id or _likeliest(IDS, unique) or next((name for name in unique if name not in numeric), None)
     grouping = [name for name in labels if name not in unique and name != id_column]
     boundary = _likeliest(BOUNDARIES, grouping)
-    measures = [
-        name for name in numeric if name not in (id_column, boundary) and not re.fullmatch(CODES, fold(name))
-    ]
+    axes = [_likeliest(names, header) for names in (LONGITUDES, LATITUDES)]
+    longitude, latitude = axes if kind == "list" and all(axes) else (None, None)
+    taken = (id_column, boundary, longitude, latitude)
+    measures = [name for name in numeric if name not in taken and not re.fullmatch(CODES, fold(name))]
     sizes = [name for name in measures if complete[name].min() >= 0 < complete[name].max()]
     sizes = [name for name in sizes if not re.fullmatch(NOT_A_SIZE, fold(name))]
     size = size or _likeliest(SIZES, sorted(sizes, key=lambda name: not _could_label(complete[name])))
@@ -113,7 +127,7 @@ def suggest_settings(source: Source, *, id: str | None = None, size: str | None 
     if (
         id_column
         and re.fullmatch(r"geo_?id\d*|.*fips.*", fold(id_column))
-        and lies_in_us(cells.data.geometry)
+        and (are_us_codes(as_text(cells, id_column)) if kind == "list" else lies_in_us(cells.data.geometry))
     ):
         ids = as_text(cells, id_column)
         width = census_width(ids)
@@ -130,7 +144,10 @@ def suggest_settings(source: Source, *, id: str | None = None, size: str | None 
         numbers=[name for name in measures if name.lower() not in RESERVED],
         n_rows=len(cells.data),
         total_size=float(complete[size].sum()) if size in numeric else None,
-        has_crs=is_on_earth(cells.data.crs),
+        has_crs=kind != "list" and is_on_earth(cells.data.crs),
+        longitude=longitude,
+        latitude=latitude,
+        kind="points" if longitude else kind,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.adjacency.graph import Graph
+from psuwalk.costs import NO_DISTANCES
 from psuwalk.errors import InputError, name_some
 from psuwalk.frame_rates import read_counts
 from psuwalk.indexes import any_index
@@ -99,6 +100,8 @@ def size_sample(
     units = units.sort_values("unit_id", ignore_index=True)
     names = sorted(set(units["domain"]))
     read_counts(units, design.estimation.calibrate_to_frame)  # A trial would take a fault for its own.
+    given, listed = design, "list_order" in units
+    design = design.model_copy(update={"costs": design.costs.without_distances()}) if listed else design
     menus = make_menus(units, graph, design, ground if design.segments else None)
     aims = _read_aims(design, menus, names)
     _explore(menus, aims, [FIRST_PSUS] * len(menus), ROUNDS, mapper)
@@ -132,8 +135,9 @@ def size_sample(
     notes = [*assumption_notes(settings, segmented=bool(design.segments)), *_notes(design, menus, best)]
     notes += calibration_notes(design.estimation.calibrate_to_frame, settings)
     notes += target_notes(precision, "Without costs.budget, `size` finds what they would cost.")
+    notes += [Note("warning", NO_DISTANCES)] * listed
     changes = _changes(design, domains, names)
-    return Sized(changed(design, changes), changes, domains, precision, tradeoff, notes)
+    return Sized(changed(given, changes), changes, domains, precision, tradeoff, notes)
 
 
 def changed(design: Design, changes: Changes) -> Design:
