@@ -26,14 +26,14 @@ from psuwalk.precision.checking import domain_faults
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.tables.formation import Units
 from psuwalk.stratification.given_checks import check_given
-from psuwalk.workspace.inputs import digest_input, map_paths
+from psuwalk.workspace.inputs import digest_input, is_listing, map_paths
 
 
 def check_design(design: Design) -> tuple[str, list[Note]]:
     """A sentence on the frame, and the notes on reading. Every fault found is raised in one error."""
     faults: list[str] = []
     notes: list[Note] = []
-    map_paths(design, collecting(faults)(digest_input))
+    map_paths(design, lambda key, path: is_listing(key) or collecting(faults)(digest_input)(key, path))
     raise_faults(faults)
     areas = blocks = None
     with collecting(faults):

@@ -16,6 +16,7 @@ from psuwalk.files.ids import SEPARATOR, ends_a_part, match_ids, positions_in
 from psuwalk.files.reader import collecting
 from psuwalk.files.totals import check_on_map, find_totals, totals_notes
 from psuwalk.files.typed import number_rows
+from psuwalk.frame.floor import raise_to_floor
 from psuwalk.frame.joining import (
     check_counted_once,
     describe,
@@ -157,6 +158,7 @@ def _assemble(settings: FrameSettings, shapes: Cells | None) -> Frame:
     areas = areas.sort_values("area_id", ignore_index=True)
     if not areas["size"].sum() > 0:
         raise InputError(f'{parts[0].name}: the size, "{settings.size}", is zero in every area.')
+    notes += raise_to_floor(areas, settings.size_floor)
     if (areas["domain"] == "all").any() and areas["domain"].nunique() > 1:
         raise InputError(
             f'{parts[0].name}: a domain is called "all", which the results use for all domains together. '

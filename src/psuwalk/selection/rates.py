@@ -48,10 +48,11 @@ def plan_workloads(
                 f"households.take cannot be met in a PSU without blocks ({name_some(unknown)}), whose "
                 "households are unknown. Add its blocks, or set segments.sampling_rate instead."
             )
-        take = visited["domain"].map(domain_takes(households, totals.index, covered.index))
+        take = visited["domain"].map(domain_takes(households, totals.index, covered.index)).astype("float64")
         visited["rate"] = (take * wanted / counts).clip(upper=1)
     else:
-        visited["rate"] = visited["domain"].map(domain_rates(covered, settings)) / visited["probability"]
+        rates = visited["domain"].map(domain_rates(covered, settings)).astype("float64")
+        visited["rate"] = rates / visited["probability"]
     wanted = enough_segments(wanted, counts * visited["rate"].clip(upper=1), settings)
     return visited.assign(wanted=wanted.astype("int64")), notes
 
