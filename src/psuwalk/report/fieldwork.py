@@ -9,6 +9,7 @@ import pandas as pd
 from psuwalk.errors import plural
 from psuwalk.report.blocks import Axis, Block, Column, Section, Table, plot_column
 from psuwalk.report.charts import histogram
+from psuwalk.report.comparison import has_distances
 from psuwalk.report.contents import Contents
 from psuwalk.report.placement import Floats
 from psuwalk.report.wording import between, number, percent, sentences, significant
@@ -44,7 +45,7 @@ def fieldwork_section(contents: Contents) -> Section | None:
         return None
     travel = _travel(contents)
     blocks: list[Block] = []
-    if len(travel.moves_km) >= FEWEST_MOVES_CHARTED:
+    if np.isfinite(travel.moves_km).sum() >= FEWEST_MOVES_CHARTED:
         titles = "How far strands move", "Kilometres between the PSUs' centres", "Moves"
         blocks.append(histogram(*titles, travel.moves_km))
     if contents.psus_change and travel.steps:
@@ -70,8 +71,12 @@ def describe_travel(contents: Contents) -> str:
         )
     visited = plural(contents.tables["sample"]["unit_id"].nunique(), "PSU")
     exchanged = (
-        f"From one year to the next, {percent(1 - travel.stay_share)} of the drawn PSUs give way to another, "
-        f"{significant(travel.mean_km, 2)} km away on average."
+        f"From one year to the next, {percent(1 - travel.stay_share)} of the drawn PSUs give way to another"
+    )
+    exchanged += (
+        f", {significant(travel.mean_km, 2)} km away on average."
+        if has_distances(contents)
+        else ". A plain list does not say how far away that is."
     )
     return sentences(
         f"Over {len(contents.years):,} years the sample visits {visited}.",
@@ -137,6 +142,7 @@ def _by_year(contents: Contents) -> Table:
         Column("Longest (km)", [significant(year.longest_km, 2) for year in years.values()]),
         Column("Total (km)", [significant(year.moves_km.sum(), 2) for year in years.values()]),
     ]
+    columns = columns if has_distances(contents) else columns[:-3]
     note = "Certainty PSUs never move, and are not counted." if contents.n_certain else ""
     return Table("Year by year", columns, contents.source("sample"), note, most_rows=MOST_YEARS)
 
@@ -158,6 +164,7 @@ def _by_domain(contents: Contents) -> Table:
         plot_column({"bar": means}),
         Column("Longest (km)", [significant(one.longest_km, 2) for one in domains.values()]),
     ]
+    columns = columns if has_distances(contents) else columns[:-3]
     return Table("Stays and travel by domain", columns, contents.source("sample"), key=key)
 
 
