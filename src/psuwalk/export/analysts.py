@@ -9,7 +9,8 @@ import pandas as pd
 from psuwalk.errors import list_offenders, plural
 from psuwalk.estimation.coding import spell_all
 from psuwalk.estimation.step1_answers.recodes import given_columns
-from psuwalk.estimation.step5_tables.analysis import domain_dfs
+from psuwalk.estimation.step2_weights.households import household_columns
+from psuwalk.estimation.step5_tables.analysis import HOUSEHOLD, domain_dfs
 from psuwalk.estimation.step5_tables.labels import analysis_labels, label_values, tabulate_labels
 from psuwalk.export.analysis import (
     AnalysisFile,
@@ -26,7 +27,7 @@ from psuwalk.export.masking import UNMASKED_COLUMNS, make_key, shuffle_replicate
 from psuwalk.export.statements import DF_FILE, SAS_FILE, make_statements
 from psuwalk.export.tables import write_table
 from psuwalk.notes import Note
-from psuwalk.schemas.settings.answers import Labels
+from psuwalk.schemas.settings.answers import SUBPOPULATION, Labels
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
 NO_DFS = pd.DataFrame(columns=["window", "domain", "df"])
@@ -53,11 +54,15 @@ def write_analysis_folder(
     psus: pd.DataFrame,
     mask_seed: int,
 ) -> tuple[pd.DataFrame, list[Note]]:
-    """Write a folder for each window, and give the key to the mask. `field` has the tables of real ids."""
+    """Write a folder for each window, and give the key to the mask. `field` has the tables of real ids.
+
+    With a chosen person, the households have a folder of their own within it.
+    """
     analysis, settings = release.analysis, release.settings
     notes = _lone_psu_notes(lone_psus(analysis), settings.one_psu_strata)
     if settings.one_psu_strata == "adjust":
         analysis = pair_lone_psus(analysis)
+    analysis, households = _split_households(analysis, settings)
     key, labels = make_key(analysis, mask_seed), analysis_labels(release.labels, analysis)
 
     named = {*settings.recodes, *(name for names in given_columns(settings) for name in names)}
@@ -73,7 +78,29 @@ def write_analysis_folder(
         shuffled = shuffle_replicates(replication, window, mask_seed)
         file = mask_window(analysis, shuffled, key, window, answers, dfs, labels)
         notes += _write_window(file, folder / window, formats, settings)
+        if households is not None:
+            own = [name for name in answers if name in {*household_columns(settings), SUBPOPULATION}]
+            file = mask_window(households, shuffled, key, window, own, dfs, labels)
+            notes += _write_window(file, folder / window / "households", formats, settings)
     return key, notes
+
+
+def _split_households(
+    analysis: pd.DataFrame, settings: EstimationSettings
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The table without the households' weights; and, if there are any, with them in the place of the others.
+
+    Their replicates must never go out as answers, since their order would undo the mask.
+    """
+    pattern = HOUSEHOLD + (r"(weight|replicate_\d+)" if settings.person else r"replicate_\d+")
+    weights = analysis.filter(regex=f"^{pattern}$")
+    persons = analysis.drop(columns=weights.columns)
+    if settings.person is None:
+        return persons, None
+    # The empty partner of a lone PSU has no answers, which is what these columns looked like.
+    return persons, persons.assign(
+        **{name.removeprefix(HOUSEHOLD): weights[name].fillna(0.0) for name in weights}
+    )
 
 
 def _screen_answers(

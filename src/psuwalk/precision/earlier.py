@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import InputError, name_some, raise_faults
+from psuwalk.estimation.dispositions import PARTIAL, UNLISTED, read_outcomes
 from psuwalk.files import match_ids, read_header, read_table
 from psuwalk.files.cells import fold
 from psuwalk.indexes import any_index
@@ -109,7 +110,9 @@ def learn_from_responses(design: Design, units: pd.DataFrame) -> Learnt:
     if source is None:
         return Learnt({}, [])
     segment = columns.segment or "segment_id"
-    flag = design.estimation.nonresponse.responded if design.estimation.nonresponse else RESPONDED
+    nonresponse = design.estimation.nonresponse
+    flag = nonresponse.responded if nonresponse else RESPONDED
+    coded = bool(nonresponse and nonresponse.dispositions)
     header = set(map(fold, read_header(source, expected=[columns.psu])))
 
     def present(*names: str) -> list[str]:
@@ -125,10 +128,16 @@ def learn_from_responses(design: Design, units: pd.DataFrame) -> Learnt:
     file = read_table(
         source,
         text=[columns.psu, *[segment] * segmented, *strata],
-        numbers=present(flag),
+        numbers=present(flag) * (not coded),
+        codes=present(flag) * coded,
         optional_numbers=variables,
     )
     data, learnt = file.data, Learnt({}, list(file.notes))
+    if coded and flag in data:  # An ineligible case uses up a part of the take too, so it counts as a loss.
+        outcomes = read_outcomes(data, nonresponse)
+        if (unlisted := pd.Series(outcomes == UNLISTED, data.index)).any():
+            raise InputError(file.fault(flag, unlisted, "must be one of the disposition codes"))
+        data = data.assign(**{flag: (outcomes <= PARTIAL).astype(float)})
     binary = [name for name in variables if design.precision.indicators[name].mean is None]
     odd = {name: data[name].notna() & ~data[name].isin([0, 1]) for name in [*binary, *present(flag)]}
     raise_faults([file.fault(name, rows, "must be 1 or 0") for name, rows in odd.items() if rows.any()])

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from psuwalk.estimation import Estimates
+from psuwalk.report.weighting import describe_weighting
 from psuwalk.report.wording import exact, listed, sentences
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
@@ -13,14 +14,6 @@ ROLES = {
     "population": "the number of PSUs in each stratum",
     "probability": "the PSUs' probabilities",
     "segment_population": "the number of units in each PSU",
-}
-STEPS = {
-    "eligibility": "for unknown eligibility",
-    "nonresponse": "for nonresponse",
-    "person selection": "for the choice of one person in each household",
-    "person nonresponse": "for the nonresponse of chosen persons",
-    "calibration": "to control totals",
-    "trimming": "by trimming",
 }
 REPLICATES = {"jackknife": "the jackknife", "bootstrap": "the bootstrap", "fay": "Fay's method"}
 INTERVALS = {
@@ -36,7 +29,6 @@ def write_file_methods(
     """`columns` has the column, if any, for each role in the design."""
     named = [f"the weights are given by {weight}"]
     named += [f"{ROLES[role]} by {name}" for role, name in columns.items() if name and role in ROLES]
-    steps = [STEPS[step] for step in dict.fromkeys(result.weighting.get("step", ())) if step in STEPS]
     how = "Taylor linearisation, as if the PSUs were drawn with replacement"
     if settings.variance == "replicates" and settings.replicates:
         count = result.replication.groupby("window").size().max()
@@ -49,7 +41,9 @@ def write_file_methods(
         sentences(
             f"The estimates come from a file in which {listed(named)}.",
             not columns.get("psu") and "Each row was taken to be sampled on its own.",
-            steps and f"The weights were then adjusted {listed(steps)}.",
+            describe_weighting(
+                settings, result.weighting, result.response_rates, dated=bool(columns.get("year"))
+            ),
             columns.get("year")
             and "Where years are pooled, each year's weights count for its share of them.",
         ),

@@ -8,6 +8,7 @@ from psuwalk.report.equal_cost import describe_simulation
 from psuwalk.report.estimates import confidence
 from psuwalk.report.formation import METHODS
 from psuwalk.report.sampling import describe_draw, describe_strata, name_column
+from psuwalk.report.weighting import describe_weighting
 from psuwalk.report.wording import between, exact, listed, number, sentences
 from psuwalk.schemas.settings.answers import describe_conditions
 
@@ -138,7 +139,6 @@ def _estimation(contents: Contents) -> str:
         for window in estimates["window"].unique()
         if window.replace("+", "-").replace("-", "").isdigit()
     ]
-    classes = settings.nonresponse and [*settings.nonresponse.classes, "year"]
     intervals = [
         text
         for statistic, text in (
@@ -155,14 +155,9 @@ def _estimation(contents: Contents) -> str:
         and "Households and their response were simulated for the field file, and weights were adjusted for "
         "nonresponse within each domain and year.",
         surveyed
-        and classes
-        and f"Weights were adjusted for nonresponse within classes of {listed(dict.fromkeys(classes))}.",
-        surveyed
-        and len(settings.controls) == 1
-        and "Each year's weights were post-stratified to control totals.",
-        surveyed
-        and len(settings.controls) > 1
-        and f"Each year's weights were raked to {len(settings.controls)} sets of control totals.",
+        and describe_weighting(
+            settings, contents.tables.get("weighting"), contents.tables.get("response_rates")
+        ),
         f"Estimates were made for {listed(windows)}"
         if windows
         else "Differences between years were estimated",

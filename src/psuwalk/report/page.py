@@ -21,6 +21,7 @@ from psuwalk.report.maps import maps_section
 from psuwalk.report.methods import write_methods
 from psuwalk.report.precision import precision_section
 from psuwalk.report.templates import TEMPLATES
+from psuwalk.report.weighting import weighting_section
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.operations import Kept
 
@@ -29,6 +30,7 @@ OF_A_SAMPLE = (
     expected_section,
     precision_section,
     fieldwork_section,
+    weighting_section,
     estimates_section,
     contrasts_section,
     drift_section,

@@ -21,15 +21,22 @@ class Divided:
     notes: list[Note]
 
 
+def household_columns(settings: EstimationSettings) -> set[str]:
+    """The household answers, and the recodes that are made from them and the design's columns alone."""
+    found = set(settings.person.household_answers if settings.person else ())
+    for name, recode in settings.recodes.items():
+        if found.union(DESIGN_COLUMNS).issuperset(recode.sources):
+            found.add(name)
+    return found
+
+
 def divide_statistics(
     statistics: Sequence[Statistic], settings: EstimationSettings, year_column: str | None
 ) -> Divided:
     """A statistic is the household's if all that it adds up are household answers, or recodes of them."""
     if settings.person is None:
         return Divided(list(statistics), [], settings, [])
-    described = {*settings.person.household_answers, *DESIGN_COLUMNS, year_column}
-    for name, recode in settings.recodes.items():
-        described |= {name} if described.issuperset(recode.sources) else set()
+    described = {*household_columns(settings), *DESIGN_COLUMNS, year_column}
     own = [each for each in statistics if described.issuperset(filter(None, [each.column, each.denominator]))]
     if not own:
         return Divided(list(statistics), [], settings, [])
