@@ -271,3 +271,12 @@ def test_all_faults_in_the_table_are_reported_together():
 def test_contradictory_settings_are_refused(options):
     with pytest.raises(ValidationError):
         WalkSettings(**options)
+
+
+@pytest.mark.parametrize("options", [{}, {"max_jump": 0.4}, {"settle_ties": True}])
+def test_a_program_that_is_too_large_for_pulp_has_the_same_solution(monkeypatch, options):
+    through_pulp = planned(UNEVEN, 2, queen(3, 3), **options)
+    monkeypatch.setattr(solver, "MOST_PULP_VARIABLES", 0)
+    direct = planned(UNEVEN, 2, queen(3, 3), **options)
+    assert direct.transitions.equals(through_pulp.transitions)
+    assert "PuLP" not in direct.diagnostics["solver"].item()

@@ -54,6 +54,8 @@ def build_graph(
     added, removed = _corrections(ids, settings)
     mapped, notes = _own_links(ids, areas, settings, within)
 
+    if frame_kind(areas) != "polygons" and supplied is not None and settings.unlisted != "map":
+        notes = []  # They describe links that are not used.
     graph = mapped
     if supplied is not None:
         graph, supplied_notes = _adopt(supplied, mapped, settings)
@@ -97,8 +99,7 @@ def _own_links(
         graph = link_points(ids, areas.geometry, group)
         rule = "no other point lies in the circle that has the line between them as its diameter"
     among = f" of the same {' and '.join(apart)}" if apart else ""
-    used = settings.file is None or settings.unlisted == "map"
-    return graph, [Note("note", f"With no borders, two areas{among} are neighbours if {rule}.")] * used
+    return graph, [Note("note", f"With no borders, two areas{among} are neighbours if {rule}.")]
 
 
 def _area_ids(areas: gpd.GeoDataFrame) -> pd.Index:
