@@ -7,6 +7,7 @@ import pytest
 from psuwalk.estimation import EstimationSettings, estimate_survey, estimate_table, rehearse
 from psuwalk.estimation.step4_estimates import moderation
 from psuwalk.estimation.step4_estimates.heterogeneity import describe_domains
+from psuwalk.estimation.step5_tables.analysis import domain_dfs
 from psuwalk.sampling.moderation import fit_prior, moderated_variance
 from tests.estimation.designs import (
     pick,
@@ -139,6 +140,7 @@ def test_the_direct_figures_are_the_corrected_ones_under_every_adjustment():
     assert (rows["se"] == rows["se_direct"])[rows["se"] > 0].equals(direct[rows["se"] > 0])
     assert rows["remark"].str.contains(NOT_MODERATED)[rows["se"] > 0].equals(direct[rows["se"] > 0])
     assert rows["review"][(rows["df_direct"] < 8) & ~rows["suppress"]].all()
+    assert domain_dfs(rows).equals(domain_dfs(corrected))
     shares = rows[rows["statistic"] == "proportion"]
     np.testing.assert_allclose(*(own["se"] for _, own in shares.groupby("level")), rtol=1e-5)
 

@@ -6,11 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import settings as trials
+from hypothesis import strategies as st
 from scipy import stats
 
 from psuwalk.errors import InputError
 from psuwalk.estimation import EstimationSettings, estimate_survey, estimate_table
 from psuwalk.estimation.step4_estimates import breakdowns
+from psuwalk.sampling.association import rao_scott_test
 from psuwalk.schemas.tables.estimation import AssociationsTable, ContrastsTable
 from tests.estimation.designs import estimate, pick, small_design, small_responses, small_segments, validated
 
@@ -117,6 +121,18 @@ def test_the_rao_scott_test_agrees_with_r(design):
         for name in ["f", "df_numerator"] + ["df_denominator", "p_value"] * (not ranked):
             expected = SURVEY.at[(design, f"{what}, {name}"), "estimate"]
             assert one(rows, **conditions)[name] == pytest.approx(expected, rel=1e-8), (what, name)
+
+
+@trials(max_examples=25, derandomize=True, deadline=None)
+@given(st.integers(2, 5), st.integers(2, 5), st.floats(0.3, 9), st.integers(0, 99))
+def test_with_one_design_effect_in_all_cells_the_test_is_pearsons_divided_by_it(rows, columns, effect, seed):
+    counts = np.random.default_rng(seed).integers(1, 60, (rows, columns))
+    shares, n = counts.ravel() / counts.sum(), counts.sum()
+    covariance = effect * (np.diag(shares) - np.outer(shares, shares)) / n
+    found = rao_scott_test(counts / n, covariance, n, 12)
+    pearson, _, df, _ = stats.chi2_contingency(counts, correction=False)
+    expected = [pearson / effect / df, effect, df, 12 * df]
+    assert [found.f, found.design_effect, found.df_numerator, found.df_denominator] == pytest.approx(expected)
 
 
 def test_standardised_estimates_agree_with_r(design):

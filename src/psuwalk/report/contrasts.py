@@ -1,6 +1,6 @@
 """Differences between groups, and the Rao-Scott tests. A suppressed difference gets no number."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
@@ -8,9 +8,18 @@ from psuwalk.errors import plural
 from psuwalk.estimation.step5_tables.labels import label_values, labels_from_table
 from psuwalk.report.blocks import Block, Column, Remark, Section, Table
 from psuwalk.report.contents import Contents
-from psuwalk.report.estimates import Row, figure_columns, flag_column, name_statistic, read_rows, recency
+from psuwalk.report.estimates import (
+    Row,
+    any_moderated,
+    figure_columns,
+    flag_column,
+    name_statistic,
+    read_rows,
+    recency,
+)
 from psuwalk.report.wording import MISSING, exact, listed, number, sentences
 from psuwalk.sampling.moderation import PRIOR_DF
+from psuwalk.schemas.settings.estimation import EstimationSettings
 
 MOST_DIFFERENCES, MOST_TESTS = 300, 100
 
@@ -100,9 +109,9 @@ def _p_values(rows: list[Row]) -> Column:
     return Column("p-value", cells)
 
 
-def describe_tables(contents: Contents) -> list[object]:
+def describe_tables(settings: EstimationSettings, tables: Mapping[str, pd.DataFrame]) -> list[object]:
     """The sentences of the methods text on moderation, standardisation, tests and flags."""
-    settings, estimates = contents.design.estimation, contents.tables["estimates"]
+    estimates = tables["estimates"]
     statistics, standard = set(estimates["statistic"]), settings.standard
     shares = "proportion" in statistics
     counts = (
@@ -112,17 +121,16 @@ def describe_tables(contents: Contents) -> list[object]:
         listed(["proportions"] * shares + ["counts", "rates"] * bool(counts)) if shares or counts else ""
     )
     return [
-        "se_direct" in estimates
-        and (estimates["se"] - estimates["se_direct"]).abs().max() > 0
+        any_moderated(estimates)
         and "The variances of the domains' estimates were moderated: each was averaged with a prior that was "
         f"fitted to all domains and counts for {PRIOR_DF} degrees of freedom.",
         standard is not None
         and any(statistic.startswith("standardised") for statistic in statistics)
         and f"Standardised estimates were weighted directly by {standard.column}, to the standard population "
         f"{listed((f'{name}: {exact(size)}' for name, size in standard.population.items()), most=30)}.",
-        "contrasts" in contents.tables
+        len(tables.get("contrasts", ()))
         and "Differences between groups were tested by two-sided t tests, not adjusted for their number.",
-        "associations" in contents.tables
+        len(tables.get("associations", ()))
         and "Associations were tested by the Rao-Scott chi-square with the second-order correction.",
         flagged
         and f"{flagged.capitalize()} were flagged or suppressed by the NCHS data presentation standards.",

@@ -53,13 +53,17 @@ def estimates_section(contents: Contents) -> Section | None:
         "so the true values are known.",
         "Each estimate pools the years of its window, and a total is that of an average year.",
         f"Intervals are at {confidence(contents)}.",
-        contents.design.estimation.variance == "moderated"
+        any_moderated(contents.tables["estimates"])
         and "The domains' standard errors are moderated: each is moved towards what all domains together "
         "lead one to expect. The direct one stands beside it.",
         coverage,
         coverage and "They all come from one sample, so that share varies much from one seed to another.",
     )
     return Section("estimates", "Estimates", lead, blocks)
+
+
+def any_moderated(estimates: pd.DataFrame) -> bool:
+    return "se_direct" in estimates and (estimates["se"] - estimates["se_direct"]).abs().max() > 0
 
 
 def confidence(contents: Contents) -> str:

@@ -119,6 +119,7 @@ def domain_dfs(estimates: pd.DataFrame) -> pd.DataFrame:
     questions that most of its respondents did not answer, if there are others.
     """
     rows = estimates[(estimates["group"] == "all") & (estimates["n"] > 0)]
+    rows = rows.assign(df=rows.get("df_direct", rows["df"]))  # Other programs moderate nothing.
     rows = rows.assign(rare=rows["n"] < rows["n_missing"], none=rows["df"] == 0)
     rows = rows.sort_values(["window", "domain", "none", "rare", "df"]).drop_duplicates(["window", "domain"])
     return rows[["window", "domain", "df"]].reset_index(drop=True)
