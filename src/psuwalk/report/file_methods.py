@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from psuwalk.estimation import Estimates
+from psuwalk.report.contrasts import describe_tables
 from psuwalk.report.weighting import describe_weighting
 from psuwalk.report.wording import exact, listed, sentences
 from psuwalk.schemas.settings.estimation import EstimationSettings
@@ -49,10 +50,10 @@ def write_file_methods(
         ),
         sentences(
             f"Variances were estimated by {how}.",
-            settings.variance == "moderated"
-            and "Each group's variance was then moved towards what all groups together lead one to expect.",
             f"Intervals are at {exact(100 * settings.confidence)}% and use Student's t"
             + (f", with {listed(intervals)}." if intervals else "."),
-            "Proportions, counts and rates were suppressed or flagged by the NCHS standards.",
+            *describe_tables(
+                settings, {name: getattr(result, name) for name in ("estimates", "contrasts", "associations")}
+            ),
         ),
     ]

@@ -4,6 +4,7 @@ import pandas as pd
 
 from psuwalk.errors import plural
 from psuwalk.report.contents import Contents
+from psuwalk.report.contrasts import describe_tables
 from psuwalk.report.equal_cost import describe_simulation
 from psuwalk.report.estimates import confidence
 from psuwalk.report.formation import METHODS
@@ -143,6 +144,7 @@ def _estimation(contents: Contents) -> str:
         text
         for statistic, text in (
             ("proportion", "Korn and Graubard's method for proportions"),
+            ("count", "the logarithmic scale for counts"),
             ("quantile", "Woodruff's method for quantiles"),
         )
         if statistic in statistics
@@ -171,8 +173,7 @@ def _estimation(contents: Contents) -> str:
         _variance(contents),
         f"Intervals are at {confidence(contents)} and use Student's t"
         + (f", with {listed(intervals)}." if intervals else "."),
-        "proportion" in statistics
-        and "Proportions were flagged or suppressed by the NCHS data presentation standards.",
+        *describe_tables(settings, contents.tables),
     )
 
 
@@ -180,7 +181,7 @@ def _variance(contents: Contents) -> str:
     settings, strata = contents.design.estimation, contents.drawn_strata
     how = "Taylor linearisation, " + (
         "corrected for drawing PSUs without replacement"
-        if settings.variance == "corrected"
+        if settings.corrected
         else "as if PSUs were drawn with replacement"
     )
     if settings.variance == "replicates" and (replicates := settings.replicates):
