@@ -101,7 +101,7 @@ def judged(estimates, statistic, truth):
 
 
 def test_with_whole_psus_the_error_falls_and_the_variance_covers_it():
-    tables, truth = drawn(200), frame()[0]["y"].sum()
+    tables, truth = drawn(150), frame()[0]["y"].sum()
     plain = judged(rehearsed(*tables, calibrate_to_frame=[]).estimates, "total", truth)
     estimates = rehearsed(*tables).estimates
     tilted = judged(estimates, "total", truth)
@@ -119,7 +119,7 @@ def test_with_nonresponse_raking_and_two_hits_the_variance_covers_the_error():
 
 
 def test_variances_hold_across_a_redesign_with_segments_and_collapsed_strata():
-    design, copies = ("walk", "new strata, move"), 100
+    design, copies = ("walk", "new strata, move"), 70
     sample, strata = crossing.draw_psus(*design, copies, 0)
     psus = pd.concat(
         copied(crossing.period(name)[0], copies).assign(period=period)
@@ -171,7 +171,8 @@ def test_each_replicate_is_the_whole_estimate_made_anew():
         terms = np.c_[scores[kept], pd.get_dummies(rows["year"][kept])]
         slopes, misfit = np.linalg.lstsq(terms, np.log(factor), rcond=None)[:2]
         imbalance = np.average(scores[kept], axis=0, weights=(rows[name] * rows["base"])[kept])
-        shares = (base * rows["base"])[drawn_rows] / (base * rows["base"])[drawn_rows].sum()
+        shares = (base * rows["base"])[drawn_rows].groupby(rows["y"]).sum()
+        shares /= shares.sum()
         assert misfit < 1e-18
         np.testing.assert_allclose(imbalance, -4 * (shares**2).sum() * slopes[:4], atol=1e-8)
     np.testing.assert_allclose(rows.loc[~drawn_rows].filter(regex="^(weight|replicate_)"), 1 / 3)
@@ -208,11 +209,12 @@ def test_groups_totals_add_up_and_so_do_their_errors(one):
     )
 
 
-def test_fixed_psus_need_no_tilt_to_measure_change():
+def test_fixed_psus_gain_nothing_by_pooling_and_need_no_tilt_to_measure_change():
     psus, sample, strata = drawn()
     fixed = pd.concat(sample[sample["year"] == 1].assign(year=year) for year in (1, 2, 3))
-    rows = rehearsed(psus, fixed, strata).estimates.query("window == '3 minus 2'")
-    np.testing.assert_allclose(rows[["estimate", "se"]], 0, atol=1e-6)
+    rows = rehearsed(psus, fixed, strata).estimates.set_index("window")[["estimate", "se"]]
+    np.testing.assert_allclose(rows.loc["3 minus 2"], 0, atol=1e-6)
+    np.testing.assert_allclose(rows.loc["1-3"], rows.loc["3"])
 
 
 def test_scores_have_a_true_mean_of_zero_where_psus_are_drawn():

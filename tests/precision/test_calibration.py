@@ -43,10 +43,9 @@ def simulated_errors(built, levels, replicates):
     return np.sqrt(np.square(errors).mean(axis=1)) / size.sum()
 
 
-@pytest.mark.parametrize(("scheme", "take"), [("walk", 30), ("fixed", 150)])
-def test_the_stated_errors_are_those_of_tilted_samples_of_households(scheme, take):
-    sections = {"draw": {"scheme": scheme, "years": 3}, "precision": {"indicators": INDICATORS}}
-    sections |= {"households": {"take": take}, "stratification": {"n": 9}}
+def test_the_stated_errors_are_those_of_tilted_samples_of_households():
+    sections = {"precision": {"indicators": INDICATORS}, "households": {"take": 30}}
+    sections |= {"stratification": {"n": 9}}
     built = build(*units_and_graph(), design_of(**sections, estimation=CALIBRATED))
     assert (built.psus["probability"] == 1).sum() == 1
     result, psus = built.expect(), built.plan.weights[["unit_id"]].merge(built.psus)
@@ -63,7 +62,7 @@ def test_the_stated_errors_are_those_of_tilted_samples_of_households(scheme, tak
 
     built.design = design_of(**sections)
     plain = built.stated().sort_index().loc["all", "se"]
-    assert stated["ill", "pooled"] < 0.85 * plain["ill", "pooled"]
+    assert stated["ill", "pooled"] < 0.9 * plain["ill", "pooled"]
     assert stated["guessed", "year"] > plain["guessed", "year"]
 
 

@@ -67,7 +67,7 @@ def estimated(shares, strands):
     shares = np.array(shares)
     weights, scores = visits(len(shares), strands)
     y = 3 + scores @ [1, -1, 0.5, 0] + np.random.default_rng(1).normal(0, 0.5, weights.shape)
-    tilted = Tilted.fit(weights, scores, shares, 0.0)
+    tilted = Tilted.solve(weights, scores, shares, 4 / weights.size)
 
     def total(multipliers):
         own = weights * multipliers[:, None]
@@ -91,8 +91,11 @@ def test_in_a_small_sample_the_variance_is_near_the_jackknifes(shares):
     assert 8 * parts.var(ddof=1) == pytest.approx(7 * deleted.var(), rel=0.2)
 
 
-def test_the_tilt_weakens_with_the_take_and_strengthens_with_the_visits():
+def test_the_tilt_weakens_with_the_take_and_strengthens_with_the_psus():
     noise = visit_noise([5000, 250, 70, 70], [0, 0, 0, 4], [1, 0, 0, 0])
     np.testing.assert_allclose(noise, [0, 49 / 250, 0.7, 49 * (0.05 / 4 + 0.95 / 70)])
     weights, scores = np.ones((3, 5)), visits(3, 5)[1] * [1, 1, 1, 0]
-    assert tilt_penalty(weights, scores, np.full(3, 1 / 3), 0.7) == pytest.approx(3 * 2.4 / 15)
+    fresh, fixed = np.arange(15).reshape(3, 5), np.tile(np.arange(5), (3, 1))
+    both = [np.stack([each, each]) for each in (weights, scores)]
+    penalties = tilt_penalty(*both, np.full(3, 1 / 3), np.stack([fresh, fixed]), 0.7)
+    np.testing.assert_allclose(penalties, [3 * (1 / 15 + 1.4 / 15), 3 * (1 / 5 + 1.4 / 15)])

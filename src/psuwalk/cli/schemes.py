@@ -29,9 +29,16 @@ def show_comparison(tables: Mapping[str, Sequence[Row]], design: dict[str, Any])
         coverage=("mean\ncoverage", "{:.1%}"),
         worst=("worst\ncoverage", "{:.1%}"),
     )
+    ratios = [
+        f"{row['calibration_ratio']:.2f} for {row['scheme']}"
+        for row in tables["comparison"]
+        if row.get("calibration_ratio") is not None
+    ]
     _say(
         "Figures are means over domains and outcomes. Variances are relative to one year of fixed PSUs. Gain "
-        "(the fall in pooled variance) and travel are shares of a fresh draw's.",
+        "(the fall in pooled variance) and travel are shares of a fresh draw's."
+        + f" Calibration to the frame has multiplied the pooled error by {', '.join(ratios)}."
+        * bool(ratios),
         describe_coverage(
             tables["comparison_precision"], design["draw"]["scheme"], design["compare"]["confidence"]
         ),

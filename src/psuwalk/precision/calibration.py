@@ -19,7 +19,7 @@ from psuwalk.precision.indicators import Floats
 from psuwalk.precision.stages import LastStages
 from psuwalk.precision.within import SPANS, STAGES
 from psuwalk.sampling.sums import divide
-from psuwalk.sampling.tilting import Tilted, visit_noise
+from psuwalk.sampling.tilting import Tilted, tilt_penalty, visit_noise
 from psuwalk.schemas.settings.precision import PrecisionSettings
 
 STRENGTHS = np.array([0, 1 / 3, 2 / 3, 1])
@@ -65,7 +65,8 @@ class Calibration:
 
     def tilt(self, rows: Rows, shares: Floats, noise: float) -> Tilted:
         """`rows` has one domain's drawn PSUs at [replicate, year, strand], in the years of `shares`."""
-        return Tilted.fit(self.size[rows] / self.probability[rows], self.scores[rows], shares, noise)
+        weights, scores = self.size[rows] / self.probability[rows], self.scores[rows]
+        return Tilted.solve(weights, scores, shares, tilt_penalty(weights, scores, shares, rows, noise))
 
     def multiples(self, rows: Rows, window: int, noise: float, totals: Floats) -> tuple[Floats, Floats]:
         """What the tilt multiplies the drawn PSUs' variances by, in the samples of one domain.

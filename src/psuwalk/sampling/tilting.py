@@ -36,16 +36,22 @@ def visit_noise(respondents: ArrayLike, clusters: ArrayLike = 0, fraction: Array
     return (1 - PSU_ICC) / PSU_ICC * within * (1 - np.clip(fraction, 0, 1))
 
 
-def tilt_penalty(weights: np.ndarray, scores: np.ndarray, shares: np.ndarray, noise: ArrayLike) -> np.ndarray:
-    """lambda = J (1 + 2 noise) / n, for J scores that vary, n effective visits and their mean `visit_noise`.
+def tilt_penalty(
+    weights: np.ndarray, scores: np.ndarray, shares: np.ndarray, psu: np.ndarray, noise: ArrayLike
+) -> np.ndarray:
+    """lambda = J (1 / n_psus + 2 noise / n_visits), for J scores that vary and the mean `visit_noise`.
 
-    It gives the least expected error if the scores explain half of the variance between PSUs, in equal parts.
-    What they leave, and the noise within PSUs, are what uneven weights make worse.
+    Both counts are effective ones, and `psu` numbers each visit's PSU. This lambda gives the least expected
+    error if the scores explain half of the variance between PSUs, in equal parts. Uneven weights add to the
+    rest: what the scores leave, which stays with a PSU that is visited again, and the noise of each visit.
     """
     pooled = np.abs(shares)[:, None] * _within_years(weights)
-    rates = (scores != 0).any(axis=(-3, -2)).sum(axis=-1)
-    inverse_n = divide((pooled**2).sum(axis=(-2, -1)), pooled.sum(axis=(-2, -1)), 0.0)
-    return np.where(rates * inverse_n > 0, rates * inverse_n, 1.0) * (1 + 2 * np.asarray(noise))
+    sample = np.arange(psu[..., 0, 0].size).reshape(*psu.shape[:-2], 1, 1)
+    same = np.unique((psu + (psu.max() + 1) * sample).ravel(), return_inverse=True)[1]
+    of_psu = np.bincount(same, pooled.ravel())[same].reshape(pooled.shape)
+    squares = (pooled * (of_psu + 2 * np.asarray(noise)[..., None, None] * pooled)).sum(axis=(-2, -1))
+    penalty = (scores != 0).any(axis=(-3, -2)).sum(axis=-1) * divide(squares, pooled.sum(axis=(-2, -1)), 0.0)
+    return np.where(penalty > 0, penalty, 1.0)  # Otherwise there is nothing to tilt.
 
 
 @dataclass(frozen=True)
@@ -61,11 +67,6 @@ class Tilted:
     shares: np.ndarray
     """|s|"""
     penalty: np.ndarray
-
-    @classmethod
-    def fit(cls, weights: np.ndarray, scores: np.ndarray, shares: np.ndarray, noise: ArrayLike) -> "Tilted":
-        """The tilt at the strength that suits visits with this `visit_noise`."""
-        return cls.solve(weights, scores, shares, tilt_penalty(weights, scores, shares, noise))
 
     @classmethod
     def solve(

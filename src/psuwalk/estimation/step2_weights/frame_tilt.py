@@ -21,7 +21,7 @@ from psuwalk.frame_rates import SETTING, frame_scores, lacking_counts
 from psuwalk.notes import Note
 from psuwalk.sampling import CERTAIN
 from psuwalk.sampling.sums import Matrix, as_array, divide, summing_matrix
-from psuwalk.sampling.tilting import Tilted, visit_noise
+from psuwalk.sampling.tilting import Tilted, tilt_penalty, visit_noise
 
 FEW_STRANDS = 10
 """With fewer strands than this for each slope that is fitted, the variance errs high enough to remark on."""
@@ -134,7 +134,8 @@ class FrameRates:
             if window.less:
                 shares = shares - window.shares(window.less, years)
             average = divide((takes[:, own] * answered).sum(axis=(2, 3)), answered.sum(axis=(1, 2)), 0.0)
-            tilted = Tilted.fit(weights, scores, shares, visit_noise(*average))
+            penalty = tilt_penalty(weights, scores, shares, row[own], visit_noise(*average))
+            tilted = Tilted.solve(weights, scores, shares, penalty)
             batches.append(_Batch(own, weights, scores, shares, tilted))
         return FrameTilt(visit, batches)
 
