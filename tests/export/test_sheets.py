@@ -164,6 +164,7 @@ def test_a_segments_map_does_not_give_away_that_the_next_psu_is_sampled(tmp_path
     named = [names_on(page, layer) for layer in ("cluster", "sibling", "neighbour")]
     assert named == [["S2"], ["S1"], ["0001"]] and "S3" not in words(page)
     assert "Segment S2, in 0000" in words(page) and "Blocks b1 and b2" in words(page)
+    assert "dashed line" in page and "dashed line" not in whole
     assert "shows its whole PSU" in words(whole) and clusters["longitude"].isna().tolist() == [False, True]
 
 

@@ -147,13 +147,12 @@ def draw_cluster(
         Layer(style, _paths(places.shapes), _points(places.shapes).round().astype(int).tolist(), names[style])
         for style, places in reversed(drawn.items())
     ]
-    outline, psu_outline = (
-        "".join(_paths(_clip(np.array([one], dtype=object), window))) for one in (shape, psu)
-    )
+    outlines = _clip(np.array([shape, psu], dtype=object), window)
+    has_psu_border = not shapely.covers(outlines[1], shapely.box(0, 0, WIDTH, HEIGHT))
     return ClusterMap(
         layers,
-        outline,
-        psu_outline,
+        "".join(_paths(outlines[:1])),
+        "".join(_paths(outlines[1:])) if has_psu_border else "",
         None if marker is None else (round(marker[0]), round(marker[1])),
         window.grid(0, "EW"),
         window.grid(1, "NS"),
@@ -223,6 +222,6 @@ def _set_names(drawn: dict[str, Places], marker: Floats | None) -> dict[str, lis
         font=FONT,
         page=(WIDTH, HEIGHT),
         taken=np.r_[FURNITURE, boxes_around(marks, DOT - 1)],
-        within=np.where(is_point[rows], None, shapes[rows]),
+        within=np.where(is_point[rows], np.array(None), shapes[rows]),
     )
     return {style: [one for one in placed if styles[rows[one.position]] == style] for style in drawn}

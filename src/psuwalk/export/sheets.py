@@ -23,6 +23,7 @@ from psuwalk.schemas.settings.domains import WHOLE
 Row = dict[str, Any]
 # What a page has room for beside its map.
 MOST_PARTS, MOST_CATEGORIES, MOST_HOUSEHOLDS, LONGEST_HOUSEHOLD, ROOM_FOR_IDS = 16, 6, 40, 55, 1400
+MOST_UNMAPPED_PARTS = 100
 # The other columns of the table of households are the listing's own.
 OF_THE_DESIGN = (
     *("year", "sheet", "domain", "domain_label", "stratum", "strand", "unit_id", "psu_name", "segment_id"),
@@ -125,16 +126,17 @@ def _make_pages(clusters: pd.DataFrame, households: pd.DataFrame | None, atlas: 
             selected.setdefault(row["sheet"], []).append(row)
     for sheet, group in groupby(clusters.to_dict("records"), key=itemgetter("sheet")):
         hits = [{name: value for name, value in row.items() if _is_given(value)} for row in group]
-        row = {"longitude": np.nan, "latitude": np.nan} | hits[0]
+        row: Row = {"longitude": np.nan, "latitude": np.nan} | hits[0]
         drawing, note = atlas.draw(row)
         psu = name_with_id(row["name"], row["unit_id"])
         words, remark = _list_households(selected.get(sheet, []))
+        facts = _state_facts(row, hits, atlas.name_parts(row), MOST_PARTS if drawing else MOST_UNMAPPED_PARTS)
         yield Page(
             sheet=sheet,
             title=f"Segment {row['segment_id']}, in {psu}" if "segment_id" in row else psu,
             domain="" if row["domain"] == WHOLE else name_with_id(row.get("domain_label"), row["domain"]),
             take=_state_take(hits),
-            facts=[(label, fact) for label, fact in _state_facts(row, hits, atlas) if fact],
+            facts=[(label, fact) for label, fact in facts if fact],
             households=words,
             drawing=drawing,
             note=sentences(note, remark),
@@ -160,7 +162,7 @@ def _state_take(hits: list[Row]) -> str:
     return f"Take {rule}{for_hits}" + f": about {count}" * (row["size"] > 0)
 
 
-def _state_facts(row: Row, hits: list[Row], atlas: _Atlas) -> Iterator[tuple[str, str]]:
+def _state_facts(row: Row, hits: list[Row], parts: list[str], most: int) -> Iterator[tuple[str, str]]:
     categories = [name for name in row if name not in (*PLACE, *WORK)][:MOST_CATEGORIES]
     yield from ((name, str(row[name])) for name in categories)
     yield "Boundary", row.get("boundary", "")
@@ -172,11 +174,9 @@ def _state_facts(row: Row, hits: list[Row], atlas: _Atlas) -> Iterator[tuple[str
         "Last year's PSU",
         listed(dict.fromkeys(_name_last(hit) for hit in hits if "last_year_unit_id" in hit)),
     )
-    parts = atlas.name_parts(row)
-    if "segment_id" in row:
-        yield "Blocks", listed(parts, MOST_PARTS) * (parts != [row["segment_id"]])
-    elif len(parts) > 1:
-        yield "Areas", listed(parts, MOST_PARTS)
+    if len(parts) > 1 or ("segment_id" in row and parts != [row["segment_id"]]):
+        label, table = ("Blocks", "segment_blocks") if "segment_id" in row else ("Areas", "psu_areas")
+        yield label, listed(parts, most) + f" (see {table})" * (len(parts) > most)
 
 
 def _name_last(hit: Row) -> str:

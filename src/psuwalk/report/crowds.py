@@ -58,7 +58,7 @@ def find_crowds(anchors: Floats, probability: Floats, main: Panel) -> list[Crowd
 
 def within(points: Floats, box: Floats) -> np.ndarray:
     """Which of the points lie in a box."""
-    return ((points >= box[:2] - 1e-6) & (points <= box[2:] + 1e-6)).all(axis=1)
+    return np.asarray(((points >= box[:2] - 1e-6) & (points <= box[2:] + 1e-6)).all(axis=1))
 
 
 def _box_around(points: Floats) -> Floats:
@@ -84,5 +84,5 @@ def enlarge(placement: Placement, anchors: Floats, box: Floats) -> tuple[Placeme
     shapes: Shapes = np.full(len(placement.shapes), None, dtype=object)
     cut = shapely.make_valid(placement.shapes[members], method="structure", keep_collapsed=False)
     shapes[members] = shapely.transform(shapely.clip_by_rect(cut, *box), move)
-    panel = Panel(members, *corner, width, height, placement.panels[0].units_per_km * scale)
+    panel = Panel(members, corner[0], MARGIN, width, height, placement.panels[0].units_per_km * scale)
     return Placement(shapes, [panel]), np.where(within(anchors, box)[:, None], move(anchors), np.nan)
