@@ -24,7 +24,9 @@ SECTIONS = {
     "walk": "The walk",
     "selection": "Segments",
     "estimation": "Estimation",
+    "weighting": "Weighting",
     "variances": "Variances",
+    "office_variances": "Variances with two hits and listings",
     "moderation": "Moderated variances",
     "cluster": "Dask",
 }

@@ -154,7 +154,10 @@ class Population:
             EstimationSettings(**ASKED | {"by": ["sample"], "differences": [YEARS[::-1]]} | settings),
             **COLUMNS | {"stratum": ["sample", "stratum"]},
             controls={name: numbers.merge(self.controls[name], how="cross") for name in controls},
-            household_controls={"town": numbers.merge(self.household_controls["town"], how="cross")},
+            household_controls={
+                name: numbers.merge(self.household_controls[name], how="cross")
+                for name in ["town"] * bool(controls)
+            },
             seed=seed,
         ).estimates.query("group != 'all'")
         values = {"income": self.persons["income"], "rent": self.addresses.query("occupied")["rent"]}

@@ -6,6 +6,8 @@ import pytest
 
 from psuwalk.errors import InputError
 from psuwalk.estimation import EstimationSettings, estimate_survey, estimate_table
+from psuwalk.estimation.step1_answers import answers_from_table
+from psuwalk.estimation.step2_weights import Factors, ReplicateWeights, plan_adjustments, weigh
 from psuwalk.schemas.tables.weighting import ResponseRatesTable, WeightingTable
 from tests.estimation.designs import pick, small_design, validated
 from tests.estimation.fieldwork import DISPOSITIONS, NONRESPONSE, PERSON, YEARS, Population, judge
@@ -331,3 +333,35 @@ def test_the_command_takes_every_step_and_writes_its_tables(command, tmp_path, m
     ):
         status, _, errors = command("estimate", *options, "--dispositions", wrong)
         assert status == 2 and message in " ".join(errors.split())
+
+
+class PowerTilt:
+    """Stands in for the frame's tilt, whose own linearisation is by design no exact derivative."""
+
+    def tilt(self, survey, window, responded):
+        generator = np.random.default_rng(0)
+        self.pull, self.power = (
+            generator.dirichlet(np.ones(len(survey.cells))),
+            generator.normal(0, 3, len(survey.cells)),
+        )
+        return self
+
+    def factors(self, multipliers):
+        return (1 + self.pull[:, None]) * (self.pull @ multipliers) ** self.power[:, None]
+
+    def allow_for(self, totals):
+        return totals + np.outer(self.pull, self.power @ totals)
+
+
+def test_the_derivative_holds_through_a_tilt_of_the_psus_that_trimmed_weights_do_not_follow():
+    settings = EstimationSettings(nonresponse=NONRESPONSE, person=PERSON, trimming={"above": 1.5})
+    answers = answers_from_table(CASES, settings, "w", ["stratum"], {"psu": "psu", "year": "wave"}, {})
+    survey = answers.survey
+    weighted = weigh(survey, plan_adjustments(survey, settings, SHARES), answers.windows[0], PowerTilt())
+    y, rows, cells = survey.answers["income"].fillna(0).to_numpy(), np.arange(len(CASES)), len(survey.cells)
+    parts = weighted.allow_for_adjustments(weighted.fixed_totals(rows, y, 0 * rows, 1), rows, y, 0 * rows)
+    replicates = ReplicateWeights(
+        survey.weight, Factors(survey.cell, 1 + 1e-6 * np.eye(cells)), np.ones(cells)
+    )
+    totals = replicates.adjust(weighted).totals(rows, y[None], 0 * rows, 1)
+    np.testing.assert_allclose(parts, (totals[0] - weighted.final @ y) / 1e-6, rtol=1e-4, atol=1)

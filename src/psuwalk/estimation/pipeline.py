@@ -10,7 +10,7 @@ from psuwalk.estimation.step1_answers import Answers, answers_from_responses, an
 from psuwalk.estimation.step2_weights import Controls, FrameRates, plan_adjustments, weigh
 from psuwalk.estimation.step2_weights.households import divide_statistics
 from psuwalk.estimation.step2_weights.response_rates import response_rates
-from psuwalk.estimation.step2_weights.step_table import join_steps, list_steps, warn_of_extremes
+from psuwalk.estimation.step2_weights.step_table import list_steps, warn_of_extremes
 from psuwalk.estimation.step3_units import arrange_units
 from psuwalk.estimation.step4_estimates import estimate_breakdowns
 from psuwalk.estimation.step5_tables import Estimates, join_windows, no_estimates, tabulate
@@ -47,7 +47,7 @@ def estimate_answers(
             breakdowns += estimate_breakdowns(weighted.households, own, asked.of_households, asked.settings)
         tables.append(tabulate(weighted, units, breakdowns, settings))
         steps.append(list_steps(weighted))
-    weighting = join_steps(steps)
+    weighting = pd.concat(steps, ignore_index=True)
     extremes = warn_of_extremes(weighting, scaled=survey.scaled, dated=year_column is not None)
     notes = [*answers.notes, *(frame.notes if frame else ()), *adjustments.notes, *extremes, *asked.notes]
     result = join_windows(

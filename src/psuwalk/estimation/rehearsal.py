@@ -116,7 +116,10 @@ def rehearse(
         base = "base" if field is None or f"{name}_base" not in totals else f"{name}_base"
         statistics += [Statistic(name, "total", name), Statistic(name, "rate", name, base, rehearsal.per)]
 
-    own = settings.model_copy(update={"by": [], "nonresponse": nonresponse})
+    unused = dict.fromkeys(
+        ["person", "trimming", "collapse"]
+    )  # They are for real respondents, as controls are.
+    own = settings.model_copy(update={"by": [], "nonresponse": nonresponse} | unused)
     result = estimate_answers(
         Answers(replace(survey, psus=psus), statistics, windows, notes), own, None, seed
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from psuwalk.estimation.step2_weights.step_table import EXTREME, REMEDIES
+from psuwalk.estimation.step2_weights.step_table import is_extreme
 from psuwalk.report.blocks import Block, Column, Section, Table, plot_column
 from psuwalk.report.contents import ALL, Contents
 from psuwalk.report.wording import between, exact, listed, number, percent, sentences, significant
@@ -88,7 +88,7 @@ def _factor_table(title: str, label: Column, rows: pd.DataFrame, note: str = "",
         plot_column({"low": low, "high": high, "dot": rows["factor_mean"]}, steps=3),
         Column("Kish's effect", [number(effect, 2) for effect in rows["kish_effect"]]),
     ]
-    if (extreme := rows["step"].isin(REMEDIES) & ((high > EXTREME) | (low < 1 / EXTREME))).any():
+    if (extreme := is_extreme(rows)).any():
         columns.append(Column("Flags", ["extreme" * own for own in extreme], "flag"))
     return Table(title, columns, "weighting", note, folded=folded)
 

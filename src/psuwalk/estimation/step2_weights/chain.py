@@ -90,11 +90,21 @@ class Chain:
             for step, code in ((step, number(*step.keys)) for step in steps)
         ]
 
-    def equations(self, cell: np.ndarray, cells: int) -> list[sparse.sparray]:
-        """For each step that has any, what the rows of each cell add to its equations."""
+    def equations(self, cell: np.ndarray, cells: int, *, held: bool = False) -> list[sparse.sparray]:
+        """For each step that has any, what each cell adds to its equations: in all, or by `held` weights."""
         share = divide(self._base, self._weights[0][self.pattern], 0.0)
         parts = sparse.csr_array((share, (cell, self.pattern)), shape=(cells, self.patterns))
-        return [parts @ step.equations for step in self._linearised]
+        if not held:
+            return [parts @ step.equations for step in self._linearised]
+        return [
+            parts @ (step.trimmed[1] if step.trimmed else 0 * step.equations) for step in self._linearised
+        ]
+
+    @property
+    def held(self) -> np.ndarray:
+        """Whether trimming holds each pattern's weights at a limit."""
+        trimmed = self._linearised[-1].trimmed if self.trimmed else None
+        return np.zeros(self.patterns, dtype=bool) if trimmed is None else trimmed[0]
 
     def coefficients(self, totals: Matrix) -> list[np.ndarray]:
         """For the final weighted totals [pattern, group], what each of `equations` is multiplied by.

@@ -1,6 +1,6 @@
 """The table of steps: what each did to the weights. An extreme factor in it is a warning."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,7 @@ def list_steps(weighted: Weighted) -> pd.DataFrame:
         name: np.concatenate([np.broadcast_to(part[name], part["n"].shape) for part in parts])
         for name in STEP_COLUMNS
     }
-    return pd.DataFrame({name: own[columns["n"] > 0] for name, own in columns.items()})
+    return pd.DataFrame({name: own[columns["n"] > 0] for name, own in columns.items()}).astype(STEP_COLUMNS)
 
 
 def _steps(year: Year, domains: Partition) -> Iterator[dict[str, Any]]:
@@ -87,11 +87,16 @@ def _figures(old: np.ndarray, new: np.ndarray, codes: np.ndarray, count: int) ->
     }
 
 
-def join_steps(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """The tables of all windows as one."""
-    return pd.concat(tables or [pd.DataFrame(columns=list(STEP_COLUMNS))], ignore_index=True).astype(
-        STEP_COLUMNS
+def is_extreme(steps: pd.DataFrame) -> pd.Series:
+    """Whether each row of the table has an extreme factor."""
+    return steps["step"].isin(REMEDIES) & (
+        (steps["factor_max"] > EXTREME) | (_least_judged(steps) < 1 / EXTREME)
     )
+
+
+def _least_judged(steps: pd.DataFrame) -> pd.Series:
+    """The frame's tilt often gives a PSU little weight, when the sample has others like it."""
+    return steps["factor_min"].mask(steps["step"] == "frame", 1.0)
 
 
 def warn_of_extremes(steps: pd.DataFrame, *, scaled: bool, dated: bool) -> list[Note]:
@@ -100,10 +105,7 @@ def warn_of_extremes(steps: pd.DataFrame, *, scaled: bool, dated: bool) -> list[
     Weights that were `scaled` to a fixed mean need a large factor to count the population. Their calibration
     is judged by how far each factor lies from the year's mean one.
     """
-    remarks, judged = Remarks(), steps[steps["step"].isin(REMEDIES)]
-    # The frame's tilt often gives a PSU little weight, when the sample has others like it.
-    judged = judged.assign(factor_min=judged["factor_min"].mask(judged["step"] == "frame", 1.0))
-    judged = judged[(judged["factor_max"] > EXTREME) | (judged["factor_min"] < 1 / EXTREME)]
+    remarks, judged = Remarks(), steps.assign(factor_min=_least_judged(steps))[is_extreme(steps)]
     for (_, year, weight, step), rows in judged.groupby(["window", "year", "weight", "step"], sort=False):
         mean = rows["factor_mean"].iloc[0]
         usual = mean if scaled and step == "calibration" else 1.0

@@ -103,16 +103,34 @@ class Weighted:
         self, totals: Matrix, rows: np.ndarray, values: np.ndarray, group: np.ndarray
     ) -> Matrix:
         """Turn `fixed_totals` into each cell's part in the error of the adjusted estimate."""
-        if self.chains and self._equations is not None:
-            patterns, weighted = self.chains[-1][2].stop, self.final[rows] * values
-            by_pattern = cross_totals(self.pattern[rows], patterns, group, totals.shape[1], weighted)
-            found = [each for _, chain, own in self.chains for each in chain.coefficients(by_pattern[own])]
-            totals = as_array(totals) - self._equations @ np.vstack(found)
-        return totals if self.tilt is None else self.tilt.allow_for(totals)
+        if not self.chains or self._equations is None:
+            return totals if self.tilt is None else self.tilt.allow_for(totals)
+        pattern, groups = self.pattern[rows], totals.shape[1]
+        by_pattern = cross_totals(pattern, self.chains[-1][2].stop, group, groups, self.final[rows] * values)
+        found = np.vstack(
+            [each for _, chain, own in self.chains for each in chain.coefficients(by_pattern[own])]
+        )
+        totals = as_array(totals) - self._equations @ found
+        if self.tilt is None:
+            return totals
+        # A weight that is held at a limit of trimming does not answer to the tilt.
+        at_limit = np.concatenate([chain.held for _, chain, _ in self.chains])[pattern]
+        held = (
+            as_array(self.fixed_totals(rows, values * at_limit, group, groups)) - self._held_equations @ found
+        )
+        return self.tilt.allow_for(totals - held) + held
 
     @cached_property
     def _equations(self) -> sparse.sparray | None:
         """What each cell adds to the equations of every year's steps; None if no step has any."""
+        return sparse.hstack(parts, format="csr") if (parts := self._list_equations(held=False)) else None
+
+    @cached_property
+    def _held_equations(self) -> sparse.sparray:
+        return sparse.hstack(self._list_equations(held=True), format="csr")
+
+    def _list_equations(self, *, held: bool) -> list[sparse.sparray]:
         cell, cells = self.survey.cell, len(self.survey.cells)
-        parts = [each for rows, chain, _ in self.chains for each in chain.equations(cell[rows], cells)]
-        return sparse.hstack(parts, format="csr") if parts else None
+        return [
+            each for rows, chain, _ in self.chains for each in chain.equations(cell[rows], cells, held=held)
+        ]
