@@ -122,8 +122,8 @@ class _Atlas:
 def _make_pages(clusters: pd.DataFrame, households: pd.DataFrame | None, atlas: _Atlas) -> Iterator[Page]:
     selected: dict[int, list[Row]] = {}
     if households is not None:
-        for row in households[households["year"] == clusters["year"].iloc[0]].to_dict("records"):
-            selected.setdefault(row["sheet"], []).append(row)
+        for one in households[households["year"] == clusters["year"].iloc[0]].to_dict("records"):
+            selected.setdefault(one["sheet"], []).append(one)
     for sheet, group in groupby(clusters.to_dict("records"), key=itemgetter("sheet")):
         hits = [{name: value for name, value in row.items() if _is_given(value)} for row in group]
         row: Row = {"longitude": np.nan, "latitude": np.nan} | hits[0]
