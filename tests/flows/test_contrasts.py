@@ -28,9 +28,9 @@ def test_a_run_stores_reports_and_exports_its_tests(serverless, tmp_path):
         == set(survey.table(run, "associations")["by"])
         == {"age", "domain"}
     )
-    assert "No variance is moderated" in survey.notes(run)
     report = (survey.workspace / "runs" / run["run_id"] / "report.html").read_text("utf-8")
     assert "Rao-Scott tests" in report and "to the standard population young: 4 and old: 1" in report
+    assert "No variance is moderated" in report
     assert "were moderated" not in report and "are moderated" not in report
     status, _, errors = survey.attempt("export", run["run_id"], "--out", tmp_path / "out")
     assert status == 0, errors

@@ -6,11 +6,11 @@ import pandas as pd
 
 from psuwalk.errors import plural
 from psuwalk.estimation.step5_tables.labels import label_values, labels_from_table
+from psuwalk.estimation.step5_tables.tabulation import any_moderated
 from psuwalk.report.blocks import Block, Column, Remark, Section, Table
 from psuwalk.report.contents import Contents
 from psuwalk.report.estimates import (
     Row,
-    any_moderated,
     figure_columns,
     flag_column,
     name_statistic,

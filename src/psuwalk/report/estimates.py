@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import plural
+from psuwalk.estimation.step5_tables.tabulation import any_moderated
 from psuwalk.report.blocks import Block, Column, Remark, Section, Table, plot_column
 from psuwalk.report.contents import Contents
 from psuwalk.report.wording import MISSING, cv_percent, decimals_for, exact, number, percent, sentences
@@ -60,10 +61,6 @@ def estimates_section(contents: Contents) -> Section | None:
         coverage and "They all come from one sample, so that share varies much from one seed to another.",
     )
     return Section("estimates", "Estimates", lead, blocks)
-
-
-def any_moderated(estimates: pd.DataFrame) -> bool:
-    return "se_direct" in estimates and (estimates["se"] - estimates["se_direct"]).abs().max() > 0
 
 
 def confidence(contents: Contents) -> str:

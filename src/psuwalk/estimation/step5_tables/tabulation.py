@@ -18,7 +18,7 @@ from psuwalk.estimation.step3_units import Units
 from psuwalk.estimation.step3_units.units import design_notes
 from psuwalk.estimation.step4_estimates import Breakdown
 from psuwalk.estimation.step4_estimates.heterogeneity import frame_counts
-from psuwalk.estimation.step4_estimates.moderation import DIRECT, FEWEST_DOMAINS, TOO_FEW
+from psuwalk.estimation.step4_estimates.moderation import FEWEST_DOMAINS, TOO_FEW
 from psuwalk.estimation.step4_estimates.support import SupportCounter
 from psuwalk.estimation.step5_tables import summaries
 from psuwalk.estimation.step5_tables.analysis import (
@@ -100,6 +100,11 @@ def no_estimates(notes: Sequence[Note] = ()) -> Estimates:
         weighting=_stack([], STEP_COLUMNS),
         response_rates=_stack([], RATE_COLUMNS),
     )
+
+
+def any_moderated(estimates: pd.DataFrame) -> bool:
+    """Whether any standard error of an estimates table differs from the direct one."""
+    return "se_direct" in estimates and (estimates["se"] - estimates["se_direct"]).abs().max() > 0
 
 
 def group_names(settings: EstimationSettings) -> dict[str, str]:
@@ -222,8 +227,7 @@ def _moderation_notes(
 ) -> Iterator[Note]:
     if settings.variance != "moderated":
         return
-    remarks = estimates.loc[estimates["se"] > 0, "remark"]
-    if remarks.str.contains(DIRECT, regex=False).all():
+    if not any_moderated(estimates):
         yield Note(
             "warning",
             f"No variance is moderated, so all are the corrected ones. Moderation needs {FEWEST_DOMAINS} "
@@ -231,7 +235,7 @@ def _moderation_notes(
             "no stratum.",
         )
         return
-    if few := int(remarks.str.contains(TOO_FEW, regex=False).sum()):
+    if few := int(estimates["remark"].str.contains(TOO_FEW, regex=False).sum()):
         yield Note(
             "warning",
             f"{plural(few, 'estimate keeps', 'estimates keep')} the direct variance, since fewer than "
