@@ -160,7 +160,7 @@ def _write_for_package(
 
     names = fit_names(list(table), form)
     full_labels = [labels.get(name, name if names[name] != name else "") for name in table]
-    short_labels = [cut_text(label, form.label_bytes) for label in full_labels]
+    short_labels: list[str | None] = [cut_text(label, form.label_bytes) for label in full_labels]
     coded, notes = fit_value_labels(table, value_labels, form, path.name)
     coded = {names[name]: own for name, own in coded.items()}
     table = for_readstat(table.rename(columns=names))
