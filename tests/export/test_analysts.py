@@ -39,8 +39,8 @@ def test_by_default_every_answer_goes_but_those_that_reach_a_respondent(release,
 
 
 def test_chosen_columns_go_and_no_others_but_never_one_that_undoes_the_mask(release, analysis):
-    rows = analysis.assign(phone=5550100 + analysis.index, in_subpopulation=1.0)
-    folder, _ = release(rows, analyst_columns=["Phone", "inc*", "weight", "cluster"])
+    rows = analysis.assign(phone=5550100 + analysis.index, in_subpopulation=1.0, sheet=3)
+    folder, _ = release(rows, analyst_columns=["Phone", "inc*", "weight", "cluster", "sheet"])
     assert answers_in(folder) == ["income", "phone", "in_subpopulation"]
     assert "in_subpopulation is 1" in (folder / "design.R").read_text("utf-8").replace("\n# ", " ")
     with pytest.raises(InputError, match='Did you mean "income"'):

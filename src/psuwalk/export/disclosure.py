@@ -18,6 +18,11 @@ DESIGN_NAMES = frozenset(
         "strand",
         "longitude",
         "latitude",
+        "sheet",
+        "psu_name",
+        "last_year_unit_id",
+        "last_year_name",
+        "ledger_checksum",
     }
 ).union(MASKED_COLUMNS)
 ROWS_EXAMINED = 5_000
