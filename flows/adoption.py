@@ -26,8 +26,8 @@ def take_up_sample(gate: Gate, design: Design, year: int) -> None:
             "fieldwork that has begun. If it has, adopt without [segments] and add that section next year."
         )
     design_period(run, design, independent_strands=True)
-    columns = {"id": design.frame.id, "size": design.frame.size}
-    columns |= {"given": settings.given, "probability": settings.probability}
+    columns = design.frame.model_dump(include={"id", "size"})
+    columns |= settings.model_dump(include={"given", "probability"})
     takes = design.households is not None and design.segments is None
     run.stage(check_sample, sample=gate.request.sample, columns=columns, year=year, takes_households=takes)
     run.stage(deal_sample, draw=design.draw.model_copy(update={"first_year": year}), seed=design.draw_seed)

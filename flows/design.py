@@ -6,7 +6,7 @@ from typing import Any
 
 from psuwalk.errors import InputError
 from psuwalk.flows.discreet import flow
-from psuwalk.flows.issued import adopt_issued, departs_from_ledger, design_in_force
+from psuwalk.flows.issued import bring_in_issued, departs_from_ledger, design_in_force
 from psuwalk.flows.period import design_period, sample_households, state_precision
 from psuwalk.flows.publishing import publish
 from psuwalk.flows.recording import recorded_run
@@ -47,7 +47,7 @@ def run_design(
             for warning in check_design_is_own(ledger, settings, accepted=True):
                 run.warn(warning)
             entry = ledger.entries[-1]
-            adopt_issued(run, ledger, entry)
+            bring_in_issued(run, ledger, entry)
             seed = stored_draw_seed(ledger.current()[entry.period_start].design)
             in_force = design_in_force(run, ledger, entry, settings)
             settings = in_force.model_copy(update={"estimation": settings.estimation})

@@ -6,7 +6,7 @@ from typing import Any
 
 from psuwalk.flows.discreet import flow
 from psuwalk.flows.gate import open_gate
-from psuwalk.flows.issued import PERIOD_TABLES, adopt, adopt_issued, design_in_force
+from psuwalk.flows.issued import PERIOD_TABLES, bring_in, bring_in_issued, design_in_force
 from psuwalk.flows.period import state_precision
 from psuwalk.flows.publishing import publish
 from psuwalk.flows.year import issue_anew
@@ -79,9 +79,26 @@ def adopt_year(
 ) -> dict[str, Any]:
     """Start a ledger from a sample that is already in the field.
 
-    `sample` is a table with a row for each hit, and the PSU's id under `unit_id`. The design must state the
-    PSUs, strata and probabilities that drew it. The other arguments and the result are those of
-    `advance_year`.
+    The other arguments are those of `advance_year`.
+
+    Parameters
+    ----------
+    design
+        The design file. It must state the PSUs, strata and probabilities that drew the sample.
+    sample
+        A file with a row for each hit, and the PSU's id under `unit_id`.
+    year
+        The year whose sample it is.
+
+    Returns
+    -------
+    dict
+        What `advance_year` returns. The run's table `adoption` says what was checked and what was not.
+
+    Examples
+    --------
+    >>> adopt_year(Path("design.toml"), sample=Path("sample.csv"), year=2030)["outcome"]  # doctest: +SKIP
+    'issued'
     """
     source = FileSource.model_validate(sample)
     source = source.model_copy(update={"path": source.path.expanduser().absolute()})
@@ -101,13 +118,13 @@ def issue(
         entry = ledger.current().get(year)
         if entry and not request.replace:
             gate.leave_unchanged(entry)
-            adopt(run, ledger, entry, PERIOD_TABLES)
+            bring_in(run, ledger, entry, PERIOD_TABLES)
             if year == max(ledger.current()) and (changed := changed_since(entry, design, DRAWN_FROM)):
                 run.warn(f"{year} stays as it was issued, though these differ now: {', '.join(changed)}.")
         else:
             entry = issue_anew(gate, design, year, refresh)
         if entry and not request.dry_run:
-            adopt_issued(run, ledger, entry)
+            bring_in_issued(run, ledger, entry)
             in_force = design_in_force(run, ledger, entry, design)
             if "precision" not in run.manifest.stages:
                 state_precision(run, in_force)

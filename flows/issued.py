@@ -20,22 +20,22 @@ DRAWN_COLUMNS = {
 }
 
 
-def adopt(run: Run, ledger: Ledger, entry: Entry, names: Iterable[str], alias: str = "{name}") -> None:
+def bring_in(run: Run, ledger: Ledger, entry: Entry, names: Iterable[str], alias: str = "{name}") -> None:
     """Give the run those of these tables that the entry has, each under its alias."""
     for name in names:
         if name in entry.tables:
             run.manifest.tables[alias.format(name=name, year=entry.year)] = ledger.fetch(entry, name)
 
 
-def adopt_issued(run: Run, ledger: Ledger, entry: Entry) -> None:
+def bring_in_issued(run: Run, ledger: Ledger, entry: Entry) -> None:
     """Give the run an issued year's tables, and the samples of all the years up to it, as amended."""
     entry = ledger.amended(entry)
-    adopt(run, ledger, entry, entry.tables)
+    bring_in(run, ledger, entry, entry.tables)
     for earlier in map(ledger.amended, ledger.current().values()):
         if earlier.year <= entry.year:
             of_period = () if earlier.action == "step" else ("psus", "strata")
             names = ("sample", "field", "segments", "selected_households", *of_period)
-            adopt(run, ledger, earlier, names, "{name}:{year}")
+            bring_in(run, ledger, earlier, names, "{name}:{year}")
     run.manifest.year, run.manifest.ledger_entry = entry.year, entry.checksum
     run.stage(gather_issued)
 

@@ -7,7 +7,7 @@ from typing import Any
 from psuwalk.errors import InputError, name_some, plural
 from psuwalk.flows.discreet import flow
 from psuwalk.flows.gate import Gate, open_gate
-from psuwalk.flows.issued import adopt
+from psuwalk.flows.issued import bring_in
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.design import Design
 from psuwalk.schemas.settings.selection import ListingSettings
@@ -63,7 +63,7 @@ def select_year(
             take = _issued_take(entry)
             files = set(digest_input("households.listing", source.path).values())
         run.manifest.year, before = year, ledger.amended(entry)
-        adopt(run, ledger, before, (*select_from_listing.writes, "psus"), "previous_{name}")
+        bring_in(run, ledger, before, (*select_from_listing.writes, "psus"), "previous_{name}")
         used = (one for one in ledger.amendments if one.action == "select" and one.year != year)
         run.stage(
             select_from_listing,
@@ -76,7 +76,7 @@ def select_year(
         )
         _amend(gate, entry)
         amended = ledger.amended(entry)
-        adopt(run, ledger, amended, amended.tables)
+        bring_in(run, ledger, amended, amended.tables)
         if not dry_run:
             run.manifest.ledger_entry = amended.checksum
             for name in select_from_listing.writes.keys() & amended.tables.keys():

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from psuwalk.errors import InputError
 from psuwalk.flows.adoption import take_up_sample
 from psuwalk.flows.gate import Gate
-from psuwalk.flows.issued import PERIOD_TABLES, adopt, design_in_force
+from psuwalk.flows.issued import PERIOD_TABLES, bring_in, design_in_force
 from psuwalk.flows.period import design_period, sample_households, state_precision
 from psuwalk.flows.recording import Run
 from psuwalk.notes import Note
@@ -64,12 +64,14 @@ def issue_anew(gate: Gate, design: Design, year: int, refresh: StageName | None)
         run.manifest.design["draw"]["seed"] = design.draw.seed
     run.stage(ingest_frame, frame=design.frame)
     if earlier := previous or replaced:
-        adopt(run, ledger, earlier, ("assignment", "psus", "sample", "area_sizes", *PLAN), "previous_{name}")
+        bring_in(
+            run, ledger, earlier, ("assignment", "psus", "sample", "area_sizes", *PLAN), "previous_{name}"
+        )
     drawn = _draw_psus(gate, design, year, refresh)
     _check_inputs(gate, design, earlier, year)
     for entry in issued.values():
         if design.segments and entry.year < year:
-            adopt(run, ledger, entry, ["rotation"], "{name}:{year}")
+            bring_in(run, ledger, entry, ["rotation"], "{name}:{year}")
     sample_households(run, design, next(iter(issued.values())).period_seed if previous else design.draw_seed)
     in_force = (
         design_in_force(run, ledger, previous, design) if previous and drawn.action == "step" else design
@@ -153,7 +155,7 @@ def _start(gate: Gate, design: Design, year: int) -> _Drawn:
 
 def _keep_psus(gate: Gate, replaced: Entry) -> _Drawn:
     """They are taken from the ledger, since another release might search its way to other strata."""
-    adopt(gate.run, gate.ledger, replaced, (*PERIOD_TABLES, "sample", "shared"))
+    bring_in(gate.run, gate.ledger, replaced, (*PERIOD_TABLES, "sample", "shared"))
     return _Drawn(**replaced.model_dump(include=set(_Drawn.__annotations__)))
 
 
@@ -164,7 +166,7 @@ def _step(gate: Gate, design: Design, previous: Entry) -> _Drawn:
     used = ("seed" if design.draw.seed is None else "draw.seed") if gate.request.replace else None
     if changed := [key for key in changed_since(frozen, design, ("seed", *FROZEN)) if key != used]:
         gate.warn_of_inputs(f"These changes to the design wait for a redesign: {', '.join(changed)}.")
-    adopt(run, ledger, previous, PERIOD_TABLES)
+    bring_in(run, ledger, previous, PERIOD_TABLES)
     seed = step_seed(ledger, previous, design.draw_seed)
     draw = frozen.design["draw"] | {"first_year": previous.period_start}
     run.stage(step_year, draw=draw, seed=seed, wave=previous.year + 1 - previous.period_start)

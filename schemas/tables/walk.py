@@ -30,6 +30,7 @@ class Weights(Table):
         description="Its place in the list that a systematic draw runs along. "
         "A plan without this column is drawn in the text order of its ids.",
     )
+    sorted_by: str | None = pa.Field(description="If present, the columns that gave `sort_order`.")
     independent_strands: bool | None = pa.Field(
         description="If present, each strand moves on its own, and a PSU's flows sum to its share of the "
         "stratum's probability."

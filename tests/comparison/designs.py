@@ -79,7 +79,7 @@ def study(design, **draw):
     """The design as the schemes take it."""
     psus, strata, graph = design
     walk, stratification = WalkSettings(), StratificationSettings(n=int(strata["stratum_n"].sum()))
-    plan = plan_walk(psus, graph, walk, solve=False)
+    plan = plan_walk(psus, graph, walk, solve=False, sort_by=DrawSettings(**draw).sort_by)
     return Design(psus, strata, graph, plan, stratification, walk, DrawSettings(**draw), 1, in_turn)
 
 

@@ -44,6 +44,8 @@ def order_by(sort_by, **columns):
     psus["probability"] = 1 / psus.groupby("stratum")["stratum"].transform("size")
     graph = p.Graph.from_positions(psus["unit_id"], [], [])
     plan = p.plan_walk(psus[::-1], graph, p.WalkSettings(), solve=False, sort_by=sort_by)
+    with pytest.raises(p.InputError, match=r"make it with sort_by=\['other'\]"):
+        p.draw_sample(plan, p.DrawSettings(scheme="fixed", sort_by="other"), seed=1)
     return plan.weights.sort_values("sort_order")["unit_id"].str[1:].astype(int).tolist()
 
 

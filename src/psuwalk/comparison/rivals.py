@@ -80,7 +80,7 @@ def nested(design: Design, members: int) -> Variant:
         large["place"] = small.groupby(group)["sort_order"].min()
     plan = plan_walk(large, design.graph, design.walk, solve=False, sort_by=sort_by, mapper=design.mapper)
     row_of_large = pd.Index(plan.weights["unit_id"]).get_indexer(large["unit_id"])[group]
-    draw = design.draw_under("fixed")
+    draw = design.draw_under("fixed").model_copy(update={"sort_by": sort_by})
     if draw.method == "simple_random":  # Large PSUs of more members have higher probabilities.
         draw = draw.model_copy(update={"method": "conditional_poisson"})
     return Nested(f"nested_{members}", design.strata, design.plan, draw, plan, row_of_large)

@@ -64,7 +64,8 @@ def own_samples(names: list[str], sums: Floats, column: str) -> tuple[Integers, 
 def partition_given(domain: Domain, strands: Integers, settings: StratificationSettings) -> Partition:
     """The domain's cells as strata. Each has so many strands, until certainty PSUs take some of them."""
     threshold = 1.0 if settings.probability or domain.equal_probability else settings.certainty_threshold
-    labels, left = np.where(domain.take_all, CERTAIN, UNREACHABLE), []
+    labels = np.where(domain.take_all, CERTAIN, UNREACHABLE)
+    left: list[int] = []
     for cell, n in enumerate(strands):
         pool = np.flatnonzero((domain.cells == cell) & ~domain.take_all & (domain.measure > 0))
         certain = _too_large(domain.measure[pool], int(n), threshold)

@@ -4,6 +4,8 @@ Whatever settles a stratum's sample closes its bounds, `lower` and `upper`, on t
 strands: the units of `take_all` come on top.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -131,7 +133,8 @@ def _settle(strata: pd.DataFrame, rows: pd.Index | pd.Series, strands: Integers)
 def _settle_stated(strata: pd.DataFrame, settings: StratificationSettings) -> list[Note]:
     names = strata["stratum"].tolist()
     stated = strata["stratum"].map(stated_samples(settings.n_per_stratum, names)).astype("float64")
-    wanted, notes = stated - strata["taken"], []
+    wanted = stated - strata["taken"]
+    notes: list[Note] = []
     if settings.probability:
         strands, notes = own_samples(names, strata["measure"].to_numpy(), settings.probability)
         _settle(strata, strata.index, strands)
@@ -214,7 +217,7 @@ def _meet_targets(strata: pd.DataFrame, settings: StratificationSettings, domain
     return _allocate(strata, settings, cv=targets) if targets else strata["lower"].to_numpy()
 
 
-def _allocate(strata: pd.DataFrame, settings: StratificationSettings, **aim: object) -> Integers:
+def _allocate(strata: pd.DataFrame, settings: StratificationSettings, **aim: Any) -> Integers:
     """`aim` is the n, the budget or the cv of `AllocationSettings`."""
     if strata["lower"].equals(strata["upper"]):
         return strata["lower"].to_numpy()

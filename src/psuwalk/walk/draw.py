@@ -90,10 +90,12 @@ def simulate(plan: Plan, settings: DrawSettings, *, seed: int, replicates: int) 
 
 
 def check_draw(layout: Layout, settings: DrawSettings) -> None:
-    """Refuse settings under which this plan would not keep its probabilities."""
+    """Refuse settings that this plan cannot follow with exact probabilities."""
     check_method(layout.drawn_strata, settings.method)
     if settings.scheme == "walk":
         _check_can_walk(layout, {settings.method})
+    if settings.sort_by and set(layout.units.get("sorted_by", ())) != {", ".join(settings.sort_by)}:
+        raise InputError(f"The plan holds the order of the draw: make it with sort_by={settings.sort_by}.")
 
 
 def _check_can_walk(layout: Layout, methods: set[str]) -> None:

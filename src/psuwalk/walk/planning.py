@@ -77,6 +77,8 @@ def plan_walk(
     weights[POSITION] = units.reindex(columns=POSITION).astype("float64")
     weights["forces_stays"] = forces_stays
     weights["sort_order"] = sort_order(units, sort_by)
+    if sort_by:
+        weights["sorted_by"] = ", ".join(sort_by)
     if independent_strands:
         weights["independent_strands"] = True
     diagnostics = _diagnostics(units, outcomes)
