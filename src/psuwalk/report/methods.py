@@ -3,6 +3,7 @@
 import pandas as pd
 
 from psuwalk.errors import plural
+from psuwalk.geography import frame_kind
 from psuwalk.report.contents import Contents
 from psuwalk.report.contrasts import describe_tables
 from psuwalk.report.equal_cost import describe_simulation
@@ -12,7 +13,12 @@ from psuwalk.report.sampling import describe_draw, describe_strata, name_column
 from psuwalk.report.weighting import describe_weighting
 from psuwalk.report.wording import between, exact, listed, number, sentences
 from psuwalk.schemas.settings.answers import describe_conditions
+from psuwalk.schemas.settings.formation import SORTS
 
+NEIGHBOURS = {
+    "points": "The areas were points, and their neighbours were those of the Gabriel graph.",
+    "list": "The areas had no coordinates, and those that followed each other in the list were neighbours.",
+}
 LONE_UNITS = {
     "adjust": "contributes its squared total, which errs on the high side",
     "grand_mean": "was centred on the mean of all units",
@@ -37,6 +43,10 @@ def _units(contents: Contents) -> str:
         f"The frame held {plural(int(psus['n_areas'].sum()), 'area')}, with {design.frame.size} as the "
         f"measure of size ({number(psus['size'].sum())} in all)."
     )
+    kind = frame_kind(psus)
+    if kind != "polygons" and design.adjacency.file is None:
+        frame += f" {NEIGHBOURS[kind]}"
+    tried = [sort for sort in contents.tables["formation"]["method"].unique() if sort in SORTS]
     if "psus" in contents.kept:
         return (
             f"{frame} Its {units} were kept from the previous design period, with their sizes brought up to "
@@ -46,13 +56,13 @@ def _units(contents: Contents) -> str:
         return f"{frame} Their grouping into {units} was supplied with the design."
     if (psus["n_areas"] == 1).all():
         return f"{frame} Each area was a primary sampling unit (PSU) of its own."
-    if settings.method == "hybrid" and len(set(settings.sorts)) > 1:
+    if len(tried) > 1:
         order = (
-            f"the best of {len(set(settings.sorts))} sorts{' in each boundary' * (n_boundaries > 1)}, by a "
+            f"the best of {len(tried)} sorts{' in each boundary' * (n_boundaries > 1)}, by a "
             "weighted rank of the resulting units"
         )
     else:
-        order = f"one sort ({METHODS[settings.sorts[0] if settings.method == 'hybrid' else settings.method]})"
+        order = f"one sort ({METHODS[tried[0]]})"
     short = int(psus["below_min_size"].sum())
     return sentences(
         frame,
