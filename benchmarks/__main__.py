@@ -14,6 +14,7 @@ from benchmarks.measure import reference_folder
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 SECTIONS = {
     "pipeline": "The whole pipeline",
+    "enumeration_areas": "A country's enumeration areas",
     "comparison": "What the walk buys",
     "calibration": "Calibration to the frame",
     "precision": "Expected precision and sample size",
