@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from psuwalk.errors import InputError
 from psuwalk.estimation import EstimationSettings, estimate_table
+from psuwalk.estimation.step1_answers.files import read_controls
 from psuwalk.sampling.calibration import Auxiliaries, calibrate, curve
 from tests.estimation.designs import estimate, pick
 
@@ -127,6 +128,14 @@ def test_shares_beside_counts_divide_the_counted_population():
     shares = AGE.assign(total=[40, 33, 26])
     result = calibrated(shares, SEX, totals=["one"], by=["age"])
     np.testing.assert_allclose(result.estimates["estimate"], [2600, *(2600 * shares["total"] / 99)])
+
+
+def test_a_file_of_shares_may_have_percent_signs_and_a_column_of_labels(tmp_path):
+    (tmp_path / "sex.csv").write_text("Sex;Label;Percent\n1;Men;48,7%\n2;Women;51,3 %\n")
+    controls, _ = read_controls([tmp_path / "sex.csv"])
+    result = calibrated(*controls.values(), totals=["one"], by=["sex"])
+    np.testing.assert_allclose(result.estimates["estimate"], DATA["w"].sum() * np.array([1, 0.487, 0.513]))
+    assert '"Label" in 1.csv' in said(result, "warning")
 
 
 def test_a_population_of_a_hundred_is_not_taken_for_percentages():

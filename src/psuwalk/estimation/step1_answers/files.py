@@ -114,7 +114,9 @@ def read_controls(sources: Sequence[FileSource]) -> tuple[dict[str, pd.DataFrame
         with collecting(faults):
             header = set(map(fold, read_header(source, expected=AMOUNTS)))
             amount = next((name for name in AMOUNTS if name in header), AMOUNTS[0])
-            files.append(read_table(source, numbers=[amount], keep_others=True))
+            # A share may be written with its sign, as 48.7%.
+            totals, shares = ([amount], []) if amount == AMOUNTS[0] else ([], [amount])
+            files.append(read_table(source, numbers=totals, codes=shares, keep_others=True))
     raise_faults(faults)
     tables = {name: file.data for name, file in zip(_distinct_names(files), files, strict=True)}
     return tables, [note for file in files for note in file.notes]

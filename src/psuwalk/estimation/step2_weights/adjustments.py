@@ -97,6 +97,11 @@ class _Planner:
         survey, responded = self._survey, self._answered if persons else self._interviewed
         years = np.unique(survey.cells["year"])
         tables = read_control_tables(controls, survey.columns.columns, years, self._year_column)
+        self._remarks.add(
+            "warning",
+            "These columns of the controls are not used, since the respondents have none by their names: {}.",
+            (f'"{column}" in {table.name}' for table in tables for column in table.unused),
+        )
         if self._settings.trimming is not None:
             names = self._settings.trimming.classes or []
             raise_faults(self._class_faults(names, responded, "each respondent a class for trimming"))

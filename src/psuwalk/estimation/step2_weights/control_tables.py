@@ -31,6 +31,8 @@ class ControlTable:
     shares: bool
     """Whether its heading says that it holds shares."""
     total_of: str | None
+    unused: list[str]
+    """Columns that the respondents lack, and that the cells are distinct without: labels or remarks."""
 
 
 def read_control_tables(
@@ -54,6 +56,8 @@ def _read(
     amount = next((each for each in AMOUNTS if each in headings), AMOUNTS[0])
     require_columns(table.rename(columns={headings.get(amount): amount}), [amount], name)
     figures = table[headings[amount]]
+    if amount != AMOUNTS[0] and not pd.api.types.is_numeric_dtype(figures):
+        figures = spell_all(figures).str.replace(",", ".").str.rstrip("% \N{NO-BREAK SPACE}")
     # Undated respondents may have a column "year" all the same. It then defines cells like any other.
     known = {fold(str(column)): column for column in columns}
     year_names = [fold(year_column), "year"] if year_column else ["year"] * ("year" not in known)
@@ -67,6 +71,11 @@ def _read(
     total_of = pd.Series("", table.index)
     if TOTAL_OF in headings:
         total_of = spell_all(table[headings[TOTAL_OF]]).fillna("").str.strip().map(respell)
+    unused = list(cells.columns.difference(columns))
+    rest = [cells[column] for column in cells.columns.difference(unused)]
+    rest += [] if year_heading is None else [table[year_heading]]
+    if not pd.concat([total_of, *rest], axis=1, ignore_index=True).duplicated().any():
+        cells = cells.drop(columns=unused)
     faults = [
         f'column "{column}" defines cells, but the respondents have no such column.{suggest(column, columns)}'
         for column in cells.columns.difference(columns)
@@ -96,7 +105,9 @@ def _read(
             faults += row_faults(own[column], own[column].isna(), "must hold a value")
         label = f"{name} ({answer})" if answer else name
         dates = None if year is None else year[rows]
-        tables.append(ControlTable(label, own, totals[rows], dates, amount != AMOUNTS[0], answer or None))
+        tables.append(
+            ControlTable(label, own, totals[rows], dates, amount != AMOUNTS[0], answer or None, unused)
+        )
     raise_faults([f"{name}: {fault}" for fault in faults] + [f"{name} has no rows."] * table.empty)
     return [_check_years(each, years, dated=year_column is not None) for each in tables]
 
