@@ -93,17 +93,19 @@ def test_labels_reach_the_files_and_the_codebook_unless_they_name_a_place(releas
     assert set(pd.read_csv(folder / "labels.csv")["column"]) == {"rating", "answer_weight"}
 
 
-def test_households_weights_always_go_and_are_shuffled_with_the_persons(release, analysis):
+def test_households_have_a_file_with_the_chosen_columns_and_shuffled_replicates(release, analysis):
     names = [f"replicate_{number:03d}" for number in range(1, 9)]
     weights = {name: analysis["weight"] + place for place, name in enumerate(["weight", *names])}
     rows = analysis.assign(**weights, **{f"household_{name}": own / 2 for name, own in weights.items()})
     replication = pd.DataFrame({"replicate": names}).assign(
         window=WINDOW, method="jackknife", coefficient=0.5, rho=np.nan, center="estimate", df=5
     )
-    folder, _ = release(rows, replication=replication, analyst_columns="income")
-    file = pd.read_csv(folder / "analysis.csv")
-    assert not file.loc[0, names].is_monotonic_increasing
-    np.testing.assert_allclose(file[[f"household_{name}" for name in weights]], file[list(weights)] / 2)
+    person = {"eligible": "rating", "household_answers": ["income", "rating"]}
+    folder, _ = release(rows, replication=replication, analyst_columns="income", person=person)
+    persons, households = (pd.read_csv(own / "analysis.csv") for own in (folder, folder / "households"))
+    assert list(persons)[7:] == list(households)[7:] == ["income", *names]
+    assert not households.loc[0, names].is_monotonic_increasing
+    np.testing.assert_allclose(households[list(weights)], persons[list(weights)] / 2)
 
 
 def test_spss_gets_a_plan_and_reads_the_file_as_it_was_written(release, analysis):

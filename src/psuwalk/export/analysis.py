@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 from pandas.api import types
 
-from psuwalk.estimation.step5_tables.analysis import HOUSEHOLD, free_names
+from psuwalk.estimation.step5_tables.analysis import free_names
 from psuwalk.estimation.step5_tables.labels import analysis_labels
 from psuwalk.export.cells import plain_columns
 from psuwalk.export.formats import FORMATS, SPSS_RESERVED, STATA_RESERVED
@@ -80,8 +80,7 @@ def write_analysis(analysis: pd.DataFrame, path: Path, labels: Mapping[str, Labe
 def answer_columns(analysis: pd.DataFrame) -> list[str]:
     """The columns that are neither the design's nor replicate weights."""
     design = {*DESIGN_COLUMNS, *UNMASKED_COLUMNS} - set(MASKED_COLUMNS)
-    weights = r"(household_)?replicate_\d+|household_weight"
-    return [name for name in analysis if name not in design and not re.fullmatch(weights, name)]
+    return [name for name in analysis if name not in design and not re.fullmatch(r"replicate_\d+", name)]
 
 
 def pair_lone_psus(analysis: pd.DataFrame) -> pd.DataFrame:
@@ -120,20 +119,15 @@ def mask_window(
     """
     replicates = replication["replicate"].tolist()
     rows = analysis[analysis["window"] == window].drop(columns=MASKED_COLUMNS, errors="ignore")
-    shuffled = dict(zip(replication["source"], replicates, strict=True))
-    rows = rows.rename(columns=shuffled | {HOUSEHOLD + old: HOUSEHOLD + new for old, new in shuffled.items()})
-    households = [HOUSEHOLD + name for name in ("weight", *replicates) if HOUSEHOLD + name in rows]
-    columns = [*DESIGN_COLUMNS, *households[:1], *answers, *replicates, *households[1:]]
-    data = plain_columns(rows.merge(key, on=UNMASKED_COLUMNS)[columns])
+    rows = rows.rename(columns=dict(zip(replication["source"], replicates, strict=True)))
+    data = plain_columns(rows.merge(key, on=UNMASKED_COLUMNS)[[*DESIGN_COLUMNS, *answers, *replicates]])
     data = data.astype({name: "Int8" for name in data if types.is_bool_dtype(data[name])})
     data = data.sort_values([*MASKED_COLUMNS, "year", *answers, "weight"], ignore_index=True)
 
     labels = DESIGN_COLUMNS | {name: answer_labels.get(name, Labels()).label or name for name in answers}
     for number, replicate in enumerate(replication.itertuples(), start=1):
         labels[replicate.replicate] = f"Weight in {replicate.method} replicate {number}"
-    for name in households:
-        labels[name] = f"Household's {labels[name.removeprefix(HOUSEHOLD)].lower()}"
-    fixed = [*DESIGN_COLUMNS, *replicates, *households]
+    fixed = [*DESIGN_COLUMNS, *replicates]
     names = fit_names(list(data), PORTABLE, first=fixed)
     # Programs find replicate weights by the pattern of their names, which no answer may match.
     if alike := [name for name in answers if re.fullmatch(r"replicate_?\d.*", names[name], re.IGNORECASE)]:
@@ -173,7 +167,7 @@ def make_codebook(file: AnalysisFile, recodes: Mapping[str, Recode]) -> pd.DataF
                 "minimum": values.min() if is_number and len(values) else None,
                 "maximum": values.max() if is_number and len(values) else None,
                 "values": "; ".join(map(str, sorted(values))) if len(values) <= 12 else None,
-                "variance_coefficient": coefficients.get(name.removeprefix(HOUSEHOLD)),
+                "variance_coefficient": coefficients.get(name),
                 "value_labels": "; ".join(f"{code} = {label}" for code, label in own.values.items()) or None,
                 "recode": recode and recode.definition,
             }

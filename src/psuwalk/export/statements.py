@@ -10,7 +10,6 @@ from collections.abc import Collection, Iterable
 
 from pandas.api import types
 
-from psuwalk.estimation.step5_tables.analysis import HOUSEHOLD
 from psuwalk.export.analysis import AnalysisFile
 from psuwalk.export.cells import longest_text
 from psuwalk.schemas.settings.answers import SUBPOPULATION
@@ -226,8 +225,6 @@ def _preamble(file: AnalysisFile, comment: str) -> str:
     )
     if SUBPOPULATION in file.answers:
         text += f" The published estimates are for the domain in which {SUBPOPULATION} is 1."
-    if f"{HOUSEHOLD}weight" in file.data:
-        text += f" The design below is that of persons. For households, use {HOUSEHOLD}weight in its place."
     if file.df is not None:
         text += (
             f" For intervals and tests, take each domain's degrees of freedom from {DF_FILE}: the program's "
