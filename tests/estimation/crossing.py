@@ -21,11 +21,11 @@ from psuwalk import (
     draw_sample,
     estimate_survey,
     plan_walk,
-    select_households,
     step_sample,
 )
 from psuwalk.estimation.step3_units.cautions import ORDERED
 from psuwalk.sampling import pps_probabilities
+from tests.estimation.listed import interview, populate
 from tests.maps import grid_graph
 from tests.walk.designs import copied, copied_plan
 
@@ -200,33 +200,10 @@ def segment_effects(segments):
 
 @cache
 def listed_households(segments):
-    """The count at [PSU, segment], and at [PSU, segment, household] effects that add up to 0 in each."""
-    fixed, size = np.random.default_rng(3), np.outer(period("none")[0]["size"], segment_effects(segments)[0])
-    count = fixed.poisson(segments.listed * size / size.mean() * fixed.lognormal(0, 0.15, size.shape))
-    # A domain whose answers all lie in one PSU has no standard error, so one of two PSUs has no empty one.
-    count = np.maximum(count, (period("none")[0][["domain"]] == "one-strand").to_numpy())
-    exists = np.arange(count.max()) < count[..., None]
-    effect = fixed.normal(0, 8, exists.shape) * exists
-    return count, effect - exists * (effect.sum(axis=2) / count.clip(1))[..., None]
-
-
-def interview_listed(field, psu, segment, level, segments, generator):
-    """As `draw_within`, for a fixed take. Each visit lists a segment's households in an order of its own."""
-    count, effect = listed_households(segments)
-    field = field.assign(
-        domain="", take=TAKE, psu=psu, segment=segment, level=level, count=count[psu, segment]
-    )
-    listing = field[["year", "unit_id", "segment_id", "count"]].rename(columns={"count": "listed"})
-    selected = select_households(field, listing, seed=generator.integers(2**32))
-    rows = selected.households.merge(field.assign(cluster=field.groupby(["year", "segment_id"]).ngroup()))
-    counts = field.groupby(["year", "segment_id"])["count"].first().to_numpy()[:, None]
-    order = (generator.random((len(counts), count.max())) + (np.arange(count.max()) >= counts)).argsort(
-        axis=1
-    )
-    y = rows["level"] + effect[rows["psu"], rows["segment"], order[rows["cluster"], rows["line"] - 1]]
-    # The constant outcome shares out the frame's size, which an empty or unevenly split segment cannot do.
-    one = rows["size"] / rows["count"] * (count.min() >= 2 * TAKE)
-    return rows[["year", "unit_id", "segment_id"]].assign(y=y, one=one, homes=1.0), selected.field
+    """A domain whose answers all lie in one PSU has no standard error, so those of two have no empty PSU."""
+    psus = period("none")[0]
+    size = np.outer(psus["size"], segment_effects(segments)[0])
+    return populate(segments.listed * size / size.mean(), (psus[["domain"]] == "one-strand").to_numpy())
 
 
 def draw_within(sample, redesign, segments, generator):
@@ -265,7 +242,8 @@ def draw_within(sample, redesign, segments, generator):
     )
     level = mean[visit] + effect[psu[visit], segment]
     if segments.listed:
-        return interview_listed(field, psu[visit], segment, level, segments, generator)
+        field = field.assign(take=TAKE, psu=psu[visit], segment=segment, level=level)
+        return interview(field, *listed_households(segments), generator)
     rows = np.repeat(np.arange(len(field)), TAKE)
     y = level[rows] + generator.normal(0, 8, len(rows))
     return field[["year", "unit_id", "segment_id"]].iloc[rows].assign(y=y, one=1.0, homes=1.0), field

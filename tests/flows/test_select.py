@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from tests.flows.direct import without_prefect
-from tests.surveys import Survey
+from tests.surveys import Survey, invoke
 from tests.workspace.test_format_1 import NEXT_YEAR
 
 TAKE = '[households]\ntake = 5\ncount = "poor"\nlisting = "listing.csv"\n'
@@ -66,6 +66,7 @@ def test_each_batch_is_an_amendment_that_leaves_the_earlier_ones_alone(listed):
     survey.do("prune", "--keep", 0)
     assert survey.do("verify", "--replay", listed.second["run_id"])["stages_replayed"] == 1
     assert survey.do("verify", "--checksum", history["amendments"][0]["checksum"])["ledger_entries"] == 3
+    assert invoke("check", survey.design, "--set", 'households.listing="later.csv"')[0] == 0
 
 
 def test_a_doubtful_listing_is_held_and_shows_no_household_until_it_is_accepted(listed):

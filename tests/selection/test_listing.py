@@ -11,7 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from psuwalk import EstimationSettings, HouseholdSettings, InputError, estimate_survey, select_households
+from psuwalk import (
+    EstimationSettings,
+    HouseholdSettings,
+    InputError,
+    estimate_survey,
+    frame_from,
+    select_households,
+)
 from psuwalk.schemas.settings.selection import ListingSettings
 from psuwalk.schemas.tables.catalogue import validate_table
 from psuwalk.selection import listed, plan_households
@@ -192,6 +199,18 @@ def test_each_segment_has_the_take_and_a_certain_one_more():
     assert result.field["probability"].tolist() == pytest.approx(chance.tolist())
     with pytest.raises(InputError, match='"segment_id" is needed'):
         select(counts({"A": 5}), field)
+
+
+def test_a_floor_lets_an_empty_area_be_sampled_and_its_new_households_count():
+    table = pd.DataFrame({"id": list("abc"), "homes": [0, 3, 90]})
+    frame = frame_from(table, id="id", size="homes", size_floor=5, counts=["homes"])
+    assert frame.areas[["size", "homes"]].to_numpy().T.tolist() == [[5, 5, 90], [0, 3, 90]]
+    assert "raises the size of 2 areas to 5 (a, b)" in said(frame, "note")
+    psus = psus_of({"a": 0.05, "b": 0.05, "c": 0.9}, [5, 5, 90]).assign(homes=table["homes"])
+    field = plan_households(psus, sample_of({1: "a"}), FIXED.model_copy(update={"count": "homes"}))[0]
+    assert select(counts({"a": 60}), field).households["weight"].tolist() == pytest.approx(
+        [60 / 4 / 0.05] * 4
+    )
 
 
 def test_settings_that_leave_the_take_open_are_refused():
