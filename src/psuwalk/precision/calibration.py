@@ -86,8 +86,10 @@ class Calibration:
             ]
             rounding = 1e-20 * len(own) * np.abs(totals).sum(axis=-1) ** 2
             of_totals[..., span] = divide(squares[0], squares[1] * (squares[1] > rounding), 1.0)
-            of_stages[0, span] = divide(*(self._lasting(own, one, shares.sum(), drawn) for one in both), 1.0)
-            of_stages[1:, span] = divide(*(((one * self.size[own]) ** 2).sum() for one in both), 1.0)
+            lasting = [self._lasting(own, one, shares.sum(), drawn) for one in both]
+            passing = [((one * self.size[own]) ** 2).sum() for one in both]
+            of_stages[0, span] = divide(lasting[0], lasting[1], 1.0)
+            of_stages[1:, span] = divide(passing[0], passing[1], 1.0)
         return of_totals, of_stages
 
     def _lasting(self, rows: Rows, weights: Floats, wanted: float, drawn: NDArray[np.bool_]) -> float:

@@ -166,6 +166,9 @@ def _estimation(contents: Contents) -> str:
         and "field" in contents.tables
         and "Households and their response were simulated for the field file, and weights were adjusted for "
         "nonresponse within each domain and year.",
+        settings.calibrate_to_frame
+        and "In each domain and window, the base weights of the drawn PSUs were tilted towards the frame's "
+        f"{listed([*settings.calibrate_to_frame, 'size'])}, by raking with a ridge penalty.",
         surveyed
         and describe_weighting(
             settings, contents.tables.get("weighting"), contents.tables.get("response_rates")
