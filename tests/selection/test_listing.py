@@ -105,6 +105,12 @@ def test_the_take_is_exact_and_the_weight_follows_the_listed_count():
     assert "fewer households than the take (02)" in said(result, "note")
 
 
+def test_a_seed_selects_the_same_households_in_every_release():
+    households = select(counts(COUNTS)).households.set_index("unit_id")
+    assert households.loc["03", "line"].tolist() == [1, 9, 18, 26]
+    assert households.loc["02", "strand"].tolist() == [3, 2, 3, 2, 3, 2, 3]
+
+
 def test_rows_select_the_lines_that_a_count_does_in_any_order_and_spelling():
     listing = rows(COUNTS)
     result = select(listing)

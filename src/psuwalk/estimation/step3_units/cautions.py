@@ -17,6 +17,7 @@ LARGE_FRACTION = f"{HIGH}: a large share of the segments or households was sampl
 UNKNOWN_SCHEME = f"{HIGH} if the PSUs were drawn afresh: they are taken to have walked"
 INDEPENDENT_STRANDS = f"{HIGH}: the strands are taken as independent, which their first draw was not"
 ORDERED = f"{HIGH} if a systematic draw gained from its order, as is usual; otherwise it may err low"
+CARRIED = f"{HIGH} if a redesign changed the strata: independent strands keep the spread of the old ones"
 REGROUPED = f"{HIGH}: the strata changed between the years compared"
 JOINED = f"{HIGH}: the strata of a redesign are joined"
 TILTED = f"{HIGH}: the weights are calibrated to the frame from few strands"
@@ -51,6 +52,8 @@ def find_cautions(layout: VarianceLayout, window: Window, *, corrected: bool) ->
     found = {COLLAPSED: collapsed, LARGE_FRACTION: clusters.subsampled & (covered > NOTABLE)}
     ordered = cells["method"].isin(MAY_BE_ORDERED).to_numpy() if "method" in cells else np.False_
     found[ORDERED] = ordered & ~cells["alone"].to_numpy() & ~certain
+    carried = (cells["scheme"] == INDEPENDENT) & (cells["period"] > 1) & ~cells["alone"]
+    found[CARRIED] = carried.to_numpy() & ~certain
     regrouped = _regrouped(layout) if standing.redesigned else np.zeros(len(cells), dtype=bool)
     if corrected:
         return found | {
