@@ -80,6 +80,14 @@ def test_each_answer_is_estimated_with_its_own_weight(result, variable, prefix):
     )
 
 
+def test_replicates_give_the_same_in_small_batches_on_threads(result, monkeypatch):
+    for name, size in {"ADJUSTED_AT_ONCE": 200, "MULTIPLIED_AT_ONCE": 30, "THREADED_FROM": 1}.items():
+        monkeypatch.setattr(f"psuwalk.estimation.step2_weights.replicated.{name}", size)
+    again = POPULATION.estimate(CASES, ["sex"], by=["region", "sex", "town"], **JACKKNIFE)
+    pd.testing.assert_frame_equal(again.estimates, result.estimates, rtol=1e-10)
+    pd.testing.assert_frame_equal(again.analysis, result.analysis, rtol=1e-10)
+
+
 def test_households_are_not_broken_down_by_the_chosen_person(result):
     groups = result.estimates.groupby("variable")["group"].agg(
         lambda own: {each.split("=")[0] for each in own}

@@ -1,15 +1,19 @@
 """Replicate weights, held as the factors that they are products of."""
 
+import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from psuwalk.estimation.step2_weights.weighted import Weighted
+from psuwalk.parallel import Result, on_threads
 
 ADJUSTED_AT_ONCE = 2_000_000
 MULTIPLIED_AT_ONCE = 100_000
 """So many products stay in the processor's cache."""
+THREADED_FROM, PARTS = 20_000_000, 4
 
 
 @dataclass(frozen=True)
@@ -69,30 +73,44 @@ class ReplicateWeights:
         key, outer, inner = min(choices, key=lambda choice: np.count_nonzero(np.diff(np.sort(choice[0]))))
         order = np.argsort(key, kind="stable")
         key, code, values = key[order], inner.code[rows[order]], (values * self.scale[rows])[:, order]
-        found = np.zeros((len(values), groups, len(self.coefficients)))
-        for own in self._batches(len(rows), 4 * MULTIPLIED_AT_ONCE):
-            starts = _run_starts(key[own])
-            among, shared = np.divmod(key[own][starts[:-1]], len(outer.values))
-            firsts, factors = _run_starts(among), outer.values[shared]
-            into_groups = sparse.csr_array((np.ones(len(among)), np.arange(len(among)), firsts))
-            for total, each in zip(found, values, strict=True):
-                sums = sparse.csr_array((each[own], code[own], starts), (len(among), len(inner.values)))
-                total[among[firsts[:-1]]] += into_groups @ (sums @ inner.values * factors)
-        return found.transpose(0, 2, 1)
+
+        def add_up(batches: list[slice]) -> np.ndarray:
+            found = np.zeros((len(values), groups, len(self.coefficients)))
+            for own in batches:
+                starts = _run_starts(key[own])
+                among, shared = np.divmod(key[own][starts[:-1]], len(outer.values))
+                firsts, factors = _run_starts(among), outer.values[shared]
+                into_groups = sparse.csr_array((np.ones(len(among)), np.arange(len(among)), firsts))
+                for total, each in zip(found, values, strict=True):
+                    sums = sparse.csr_array((each[own], code[own], starts), (len(among), len(inner.values)))
+                    total[among[firsts[:-1]]] += into_groups @ (sums @ inner.values * factors)
+            return found
+
+        return np.sum(self._in_batches(add_up, len(rows), 8 * MULTIPLIED_AT_ONCE), axis=0).transpose(0, 2, 1)
 
     def weights(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The weights [row, replicate] of these rows, each multiplied by its own number."""
         found, scale = np.empty((len(rows), len(self.coefficients))), self.scale[rows] * times
-        for own in self._batches(len(rows), MULTIPLIED_AT_ONCE):
-            products = self.design.values[self.design.code[rows[own]]]
-            products *= scale[own, None]
-            steps = 1.0 if self.steps is None else self.steps.values[self.steps.code[rows[own]]]
-            np.multiply(products, steps, out=found[own])
+
+        def fill(batches: list[slice]) -> None:
+            for own in batches:
+                products = self.design.values[self.design.code[rows[own]]]
+                products *= scale[own, None]
+                steps = 1.0 if self.steps is None else self.steps.values[self.steps.code[rows[own]]]
+                np.multiply(products, steps, out=found[own])
+
+        self._in_batches(fill, len(rows), MULTIPLIED_AT_ONCE)
         return found
 
-    def _batches(self, rows: int, entries: int) -> list[slice]:
+    def _in_batches(self, work: Callable[[list[slice]], Result], rows: int, entries: int) -> list[Result]:
+        """Large work is cut into parts for threads: the same parts on any machine, so the same sums."""
         size = max(1, entries // max(len(self.coefficients), 1))
-        return [slice(start, start + size) for start in range(0, rows, size)]
+        batches = [slice(start, start + size) for start in range(0, rows, size)]
+        if rows * len(self.coefficients) < THREADED_FROM:
+            return [work(batches)]
+        length = -(-len(batches) // PARTS)
+        parts = [batches[start : start + length] for start in range(0, len(batches), length)]
+        return list(on_threads(min(PARTS, os.cpu_count() or 1))(work, parts))
 
 
 def _run_starts(values: np.ndarray) -> np.ndarray:

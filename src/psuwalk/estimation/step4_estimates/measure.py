@@ -133,7 +133,9 @@ class Measurer:
         plain = self._lineariser.errors((layout.plain,), totals, entered)
         stages = layout.corrected if settings.corrected else (layout.plain,)
         linearised = plain
-        if weighted.adjustments or stages[0] is not layout.plain:
+        # Beside replicates, it is needed only to share the variance out for the degrees of freedom.
+        needed = settings.variance != "replicates" or layout.certain.any() or split
+        if needed and (weighted.adjustments or stages[0] is not layout.plain):
             totals = weighted.allow_for_adjustments(totals, entered.rows, linear, group)
             linearised = self._lineariser.errors(stages, totals, entered)
         from_clusters = (
