@@ -11,7 +11,7 @@ from tests.maps import grid_areas
 def formed_and_stratified(stratification, **formation):
     """A town of six areas in the corner of a grid, and a design whose PSUs need three or four areas."""
     row, column = np.divmod(np.arange(36), 6)
-    areas = grid_areas(np.random.default_rng(1).integers(80, 120, (6, 6)).astype(float))
+    areas = grid_areas(6, 6, np.random.default_rng(1).integers(80, 120, 36))
     areas["res"] = np.where((row < 3) & (column < 3) & (row + column < 3), "Urban", "Rural")
     frame = {"path": "unread.gpkg", "id": "id", "size": "size"}
     design = Design(frame=frame, formation={"min_size": 280, **formation}, stratification=stratification)
