@@ -78,11 +78,8 @@ def summary_figures(own: Figures, fixed: Figures, outcomes: NDArray[np.bool_]) -
         f"relative_{name}_variance": divide(own[f"{name}_variance"], fixed["one_year_variance"])
         for name in VARIANCES
     }
-    by_outcome = {
-        "gain": own["gain"],
-        **relative,
-        **{key: own[key] for key in ("variance_ratio", "coverage", "calibration_ratio") if key in own},
-    }
+    others = [key for key in ("variance_ratio", "coverage", "calibration_ratio") if key in own]
+    by_outcome = {"gain": own["gain"]} | relative | {key: own[key] for key in others}
     by_domain = {name: mean_of_known(value[:, :, outcomes]) for name, value in by_outcome.items()}
     by_domain |= {name: own[name] for name in ("stay_share", "travel_share", "matched_travel_share")}
     figures = {name: mean_of_known(value[:, :-1]) for name, value in by_domain.items()}
