@@ -131,8 +131,8 @@ class Contraster:
         shape = largest, len(answer.labels)
         members = [np.flatnonzero(of_set == each) for each in range(count_codes(of_set))]
         place = np.zeros(len(of_set) + 1, dtype=np.intp)
-        for own in members:
-            place[own] = np.arange(len(own))
+        for of_one in members:
+            place[of_one] = np.arange(len(of_one))
         cell = place[grouping.groups.codes] * shape[1] + answer.codes
         every, count = Groups(np.append(of_set, -1)[grouping.groups.codes], len(members)), int(np.prod(shape))
         for sets in batches(every.count, grouping.at_once // max(count, 1)):

@@ -1,7 +1,7 @@
 """What a window asks for: one side's measure, or one side's less the other's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -163,9 +163,8 @@ def _end_to_end(parts: list[Any]) -> Any:
     first = parts[0]
     if len(parts) == 1 or first is None:
         return first
-    if is_dataclass(first):
-        names = [each.name for each in fields(first)]
-        return type(first)(*(_end_to_end([getattr(part, name) for part in parts]) for name in names))
+    if isinstance(first, Estimate | Split):
+        return type(first)(**_end_to_end([vars(part) for part in parts]))
     if isinstance(first, dict):
         return {key: _end_to_end([part[key] for part in parts]) for key in first}
     joined = np.concatenate(parts, axis=-1)
