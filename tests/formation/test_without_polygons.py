@@ -10,6 +10,7 @@ from psuwalk.formation import FormationSettings, form_units
 from psuwalk.frame import frame_from
 from psuwalk.redesign.whereabouts import locate_areas
 from psuwalk.schemas.tables.formation import MethodComparison, Units
+from tests.surveys import invoke
 
 
 def form(rows, **settings):
@@ -70,3 +71,12 @@ def test_a_new_point_joins_an_older_psu_only_if_it_is_near_and_a_list_places_not
     assert homes(areas, mapped)[0] == {"x": "a", "z": "c"}
     placed, message = homes(form(new[["ea", "hh", "ward"]], min_size=0)[0], formed.units)
     assert not placed and "3 areas with a new id cannot be placed" in message
+
+
+def test_the_command_takes_a_list_but_writes_no_map_of_it(tmp_path):
+    scattered(12)[["ea", "hh"]].to_csv(tmp_path / "list.csv", index=False)
+    command = ["form", tmp_path / "list.csv", "--id", "ea", "--size", "hh", "--min-size", 90, "--out"]
+    status, out, err = invoke(*command, tmp_path / "units.csv")
+    assert status == 0 and "Reock" not in out + err and len(pd.read_csv(tmp_path / "units.csv")) == 12
+    status, _, err = invoke(*command, tmp_path / "units.gpkg")
+    assert status == 2 and "no shapes or coordinates to put in units.gpkg" in err

@@ -8,6 +8,7 @@ from cyclopts import Parameter
 from psuwalk.cli.reading import AS_FOUND, Reading
 from psuwalk.cli.terminal import show_notes, show_table, split_names
 from psuwalk.cli.writing import SHAPE_FORMATS, check_files, deliver
+from psuwalk.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +54,7 @@ def form(
     Parameters
     ----------
     frame
-        A file of areas with their shapes.
+        A file of areas: polygons, points, a table with longitude and latitude, or a plain list.
     id
         The column of area ids.
     size
@@ -101,6 +102,7 @@ def form(
     from psuwalk.formation import FormationSettings, form_units
     from psuwalk.formation.assignment_file import read_assignment
     from psuwalk.frame import load_frame
+    from psuwalk.geography import frame_kind
     from psuwalk.schemas.settings.adjacency import AdjacencySettings
     from psuwalk.schemas.settings.frame import FrameSettings
     from psuwalk.schemas.settings.names import RESERVED
@@ -134,6 +136,11 @@ def form(
         FrameSettings.model_validate({**dict(reading.source(frame)), "id": id, **columns, **counts})
     )
     show_notes(loaded.notes)
+    mapped = [file for file in (out, units) if file and file.suffix.lower() in (".gpkg", ".geojson")]
+    if mapped and frame_kind(loaded.areas) == "list":
+        raise InputError(
+            f"{frame.name} has no shapes or coordinates to put in {mapped[0].name}. Write a table."
+        )
     given = None
     if assignment:
         own = read_assignment(assignment, loaded.areas["area_id"])
@@ -160,12 +167,13 @@ def _parse_weights(weights: str) -> str | dict[str, str]:
 
 
 def _show_methods(comparison: "pd.DataFrame") -> None:
+    shown = SUMMARY if comparison["reock"].notna().any() else dict(list(SUMMARY.items())[:2])
     show_table(
-        ["method", *(title for title, _ in SUMMARY.values())],
+        ["method", *(title for title, _ in shown.values())],
         [
             [
                 row["method"] + (" (kept)" if row["final"] else ""),
-                *(format(row[column], style) for column, (_, style) in SUMMARY.items()),
+                *(format(row[column], style) for column, (_, style) in shown.items()),
             ]
             for row in comparison[comparison["scope"] == "overall"].to_dict("records")
         ],
