@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -82,8 +82,9 @@ def make_part(cells: Cells, source: AreaSource, section: str) -> Part:
     raise_faults(faults)
     if not len(cells.data):
         raise InputError(f"{cells.name}: has column names but no rows of data.")
+    zeros: Zeros
     if isinstance(source, JoinedTable) and source.on:
-        ids, zeros, notes = build_keys(cells, source.id), cast(Zeros, "no sign"), list[Note]()
+        ids, zeros, notes = build_keys(cells, source.id), "no sign", list[Note]()
     else:
         ids, zeros, notes = _build_ids(cells, source, section)
     blank = pd.DataFrame(index=ids.index)

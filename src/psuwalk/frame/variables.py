@@ -100,16 +100,16 @@ def locate(
                     variables.append(Variable(name, role, file, column, rate))
     own = {variable.name.lower(): variable for variable in variables if variable.role in OWN_COLUMN}
     for variable in own.values():
-        file, name = files[variable.file][1].name, stored_name(variable.name)
+        holder, name = files[variable.file][1].name, stored_name(variable.name)
         if name != variable.name and name.lower() in own:
             faults.append(
-                f'{file}: the variable "{variable.name}" would be kept as "{name}", since psuwalk has a '
+                f'{holder}: the variable "{variable.name}" would be kept as "{name}", since psuwalk has a '
                 f"column of its name, but that is a variable too.\nRename it with columns = "
                 f'{{ my_{variable.name} = "{variable.column}" }}, and use that name throughout the design.'
             )
         elif name != variable.name:
             message = f'the results call "{variable.name}" "{name}", since psuwalk has a column of that name.'
-            notes.append(Note("note", f"{file}: {message}"))
+            notes.append(Note("note", f"{holder}: {message}"))
     return variables
 
 

@@ -81,7 +81,8 @@ def _nearest_points(areas: gpd.GeoDataFrame, psus: gpd.GeoDataFrame) -> pd.DataF
         for table in (areas, psus)
     )
     new, old = on_sphere(*new.T), on_sphere(*old.T)
-    distance, nearest = (found[:, 0] for found in nearest_points(old, new))
+    distances, rows = nearest_points(old, new)
+    distance, nearest = distances[:, 0], rows[:, 0]
     places = np.unique(old, axis=0)
     near = distance <= nearest_points(places, old[nearest], min(2, len(places)))[0][:, -1]
     return _shares(areas["area_id"].array[area[near]], psus["unit_id"].array[psu[nearest[near]]])
