@@ -32,9 +32,10 @@ def plan_households(
         size=sample["unit_id"].map(count),
         reused_share=0.0,
     )
-    field, notes = field_file(drawn, psus), []
+    field = field_file(drawn, psus)
     if settings.listing:  # Whether a PSU falls short of the take is for its listing to show.
-        return fix_takes(field, psus.reset_index(), settings, segmented=False), notes
+        return fix_takes(field, psus.reset_index(), settings, segmented=False), []
+    notes = []
     hits = sample.groupby(["unit_id", "year"]).size().groupby("unit_id").max()
     if len(short := sorted(psus.index[wanted * hits.reindex(psus.index, fill_value=0) > count])):
         message = (
