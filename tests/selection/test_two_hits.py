@@ -119,7 +119,8 @@ def test_a_rehearsal_counts_each_hit(drawn, segmented):
 
 
 def test_an_export_has_a_row_for_each_hit(drawn, tmp_path):
-    shapes = blocks_of({"A": [1], "B": [1], "C": [1]})[["geometry"]].join(PSUS)
+    shapes = blocks_of({"A": [1], "B": [1], "C": [1]})[["name", "boundary", "geometry"]].join(PSUS)
+    shapes = shapes.assign(longitude=0.0, latitude=0.0, certainty=False)
     settings = EstimationSettings(totals=["y"], windows=["1-3"])
     result = estimate_survey(answers_of(drawn.sample), SAMPLE, STRATA, settings, segments=drawn.sample)
     tables = {"segments": drawn.sample, "segment_shapes": drawn.segments, "members": drawn.members}
