@@ -28,8 +28,8 @@ def take_up_sample(gate: Gate, design: Design, year: int) -> None:
     design_period(run, design, independent_strands=True)
     columns = design.frame.model_dump(include={"id", "size"})
     columns |= settings.model_dump(include={"given", "probability"})
-    takes = design.households is not None and design.segments is None
-    run.stage(check_sample, sample=gate.request.sample, columns=columns, year=year, takes_households=takes)
+    takes = None if design.segments else design.households
+    run.stage(check_sample, sample=gate.request.sample, columns=columns, year=year, households=takes)
     run.stage(deal_sample, draw=design.draw.model_copy(update={"first_year": year}), seed=design.draw_seed)
     for row in run.workspace.artifacts.read_rows(run.manifest.tables["adoption"]):
         run.note(Note("note", f"{row['status'].capitalize()}: {row['statement']}"))

@@ -105,6 +105,7 @@ def _draw_psus(gate: Gate, design: Design, year: int, refresh: StageName | None)
         frozen = issued[previous.period_start]
         drift = _measure_drift(run, frozen)
         asked = gate.request.redesign or was_redesign_asked_for(gate.ledger, year)
+        _check_same_ground(gate, frozen, asked)
         if not (cause := redesign_cause(design.operations, asked, previous, drift)):
             if replaced and replaced.action == "redesign":
                 run.note(Note("note", f"No rule calls for a redesign now, so {year} is a step instead."))
@@ -129,13 +130,24 @@ def _measure_drift(run: Run, frozen: Entry) -> float:
     strata = frozen.design["stratification"]
     given = list(filter(None, [*strata.get("given", ()), strata.get("probability")]))
     run.stage(measure_drift, variables=strata["variables"], count_uncovered=True, given=given)
-    store, tables = run.workspace.artifacts, run.manifest.tables
-    if not store.read_rows(tables["whereabouts"], ["unit_id"]):
-        raise InputError(
-            f'No area of the frame lies in any PSU of "{frozen.design["name"]}", whose ledger this is. '
-            "Give each survey its own workspace."
-        )
-    return store.read_rows(tables["drift"])[0]["drift"]
+    return run.workspace.artifacts.read_rows(run.manifest.tables["drift"])[0]["drift"]
+
+
+def _check_same_ground(gate: Gate, frozen: Entry, redesign: bool) -> None:
+    """Refuse another survey's frame. A plain list with new ids looks like one, so a person must say."""
+    from psuwalk.geography import frame_kind
+
+    store, tables = gate.run.workspace.artifacts, gate.run.manifest.tables
+    if store.read_rows(tables["whereabouts"], ["unit_id"]):
+        return
+    finding = f'No area of the frame lies in any PSU of "{frozen.design["name"]}", whose ledger this is.'
+    remedy = "Give each survey its own workspace."
+    if "list" in {frame_kind(store.read_table(tables[name])) for name in ("areas", "previous_psus")}:
+        if redesign and gate.request.accept:
+            gate.warn_of_inputs(f"{finding} So the redesign keeps a PSU only by chance.")
+            return
+        remedy += ' If it is this survey\'s frame with new ids, use `psuwalk redesign --accept "REASON"`.'
+    raise InputError(f"{finding} {remedy}")
 
 
 def _start(gate: Gate, design: Design, year: int) -> _Drawn:

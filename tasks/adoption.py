@@ -1,6 +1,7 @@
 """A sample that is already in the field: checked against the design, and dealt to strands."""
 
 from psuwalk.schemas.settings.files import FileSource
+from psuwalk.schemas.settings.selection import HouseholdSettings
 from psuwalk.schemas.settings.walk import DrawSettings
 from psuwalk.tasks.job import Job
 from psuwalk.tasks.sample import PLAN, WRITES, read_plan
@@ -10,13 +11,15 @@ from psuwalk.workspace.store import Artifact
 
 @stage("adoption", reads=("psus", *PLAN), writes={"hits": Use.INTERIM, "adoption": Use.PERIOD | Use.REPORT})
 def check_sample(job: Job) -> Artifact:
+    from psuwalk.selection.take import larger_take_notes
     from psuwalk.walk.sample_file import TRUSTED, FrameColumns, read_sample
 
     source, columns = job.settings("sample", FileSource), job.settings("columns", FrameColumns)
     found = read_sample(source, job.table("psus"), read_plan(job), columns, job.value("year"))
-    if job.value("takes_households"):
+    if households := job.optional_settings("households", HouseholdSettings):
         statement = f"The households of {job.value('year')} are sampled as [households] says."
         found.findings.append((TRUSTED, statement))
+        found.notes += larger_take_notes(job.table("psus"), households)
     return job.keep(found.notes, hits=found.hits, adoption=found.record)
 
 

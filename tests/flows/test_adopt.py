@@ -82,13 +82,17 @@ def test_the_first_year_is_the_offices_and_the_ledger_records_the_trust(_adopted
     assert survey.table(run, "field").query("unit_id == 'D30'")["expected_households"].tolist() == [20, 20]
     assert record["status"].value_counts().to_dict() == {"checked": 5, "taken on trust": 4}
     assert survey.ledger() == [(2030, 1, "adopt")] and "more than one hit on 1 PSU (D30)" in warned(run)
+    people = frame().set_index("code").query("stratum == 'Lower west'")["people"]
+    take = round(20 * people["D14"] / (people.drop("D14").sum() / 2))
+    assert survey.table(run, "field").query("unit_id == 'D14'")["expected_households"].item() == take
+    assert f"D14: {take} in place of 20" in warned(run)
     assert "sampled in 2030 (2 hits)" in survey.attempt("explain", "D30")[1]
 
 
 def test_it_walks_on_is_carried_into_a_new_design_and_replays(adopted):
     frame(0.05).to_csv(adopted.folder / "counts.csv", index=False)
     step = adopted.do("advance", "--year", 2031)
-    assert "stay as they are until a redesign" in warned(step)
+    assert "Only a redesign takes up the new values" in warned(step)
     redesign = adopted.do("redesign", "--set", "draw={}")
     before, after = (adopted.table(run, "sample") for run in (step, redesign))
     assert set(before["unit_id"]) != set(SAMPLE) and {*before["scheme"], *after["scheme"]} == {"independent"}

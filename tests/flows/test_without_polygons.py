@@ -115,6 +115,20 @@ def test_a_survey_is_issued_stepped_redesigned_and_exported(tmp_path, kind):
     assert survey.attempt("verify")[0] == 0
 
 
+def test_a_list_whose_ids_are_all_new_is_redesigned_only_with_a_reason(tmp_path):
+    survey = write(tmp_path, "list")
+    survey.do("advance", "--year", 2030)
+    write(tmp_path, "list", areas().assign(ea=np.arange(501, 581)))
+    accept = "--accept", "the new census"
+    for refused in (("redesign",), ("advance", "--year", 2031, *accept)):
+        assert "psuwalk redesign --accept" in survey.attempt(*refused)[2]
+    assert "Expected precision over all stages" in survey.attempt("redesign", *accept, "--dry-run")[1]
+    run = survey.do("redesign", *accept)
+    sample = survey.table(run, "sample")
+    assert len(sample) == 12 and sample["predecessor_id"].isna().all()
+    assert any("only by chance" in warning for warning in run["warnings"])
+
+
 def test_a_plain_list_is_compared_and_sized_without_kilometres(tmp_path):
     survey = write(tmp_path, "list")
     run = survey.do("compare")

@@ -257,3 +257,12 @@ def test_responses_need_the_listing_of_their_cluster():
             estimate(responses.replace("01", unit), selected.field)
     with pytest.raises(InputError, match="have no listing"):
         estimate(responses, FIELD)
+
+
+def test_a_certainty_psu_has_the_weight_of_its_given_stratum_and_not_of_its_domain():
+    """The town is sampled ten times as densely as the country."""
+    psus = psus_of({"01": 1, "02": 0.5, "03": 0.5, "04": 0.5, "05": 0.5}, [1500, 500, 500, 50, 50])
+    psus["stratum"] = ["Rural-C01", "Rural", "Rural", "Urban", "Urban"]
+    field = plan_households(psus, sample_of({2030: ["01", "02", "04"]}), FIXED)[0].set_index("unit_id")
+    assert field["take"].to_dict() == {"01": 6, "02": 4, "04": 4}
+    assert field["weight"].to_dict() == pytest.approx({"01": 250, "02": 250, "04": 25})

@@ -114,7 +114,9 @@ def _show_run(store: "Store", manifest: "Manifest", folder: Path) -> None:
         results.print(note.message)
     if "expected_precision" in manifest.tables:
         expected = read_labelled(store, manifest.tables, "expected_precision")
-        show_expected(expected, all_stages="field" in manifest.tables)
+        # A dry run conceals its field file, but has had the stage.
+        all_stages = "field" in manifest.tables or bool({"households", "segments"} & manifest.stages.keys())
+        show_expected(expected, all_stages=all_stages)
     if "estimates" in manifest.tables:
         show_estimates(read_labelled(store, manifest.tables, "estimates"), manifest.design["estimation"])
     if "comparison" in manifest.tables:

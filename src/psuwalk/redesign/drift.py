@@ -89,8 +89,8 @@ def given_changes(
         if lines := [f"{area}: {old[area]} to {new[area]}" for area in now.index[changed]]:
             yield Note(
                 "warning",
-                f'"{column}" has changed in {plural(len(lines), "area")}. Strata and probabilities stay as '
-                f"they are until a redesign:\n{list_offenders(lines)}",
+                f'"{column}" has changed in {plural(len(lines), "area")}. Only a redesign takes up the new '
+                f"values:\n{list_offenders(lines)}",
             )
 
 

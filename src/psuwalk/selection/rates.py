@@ -24,7 +24,8 @@ def plan_workloads(
     `areas` has `area_id`, `unit_id` and `households`, which is missing for an area without blocks. The
     result has `domain`, `probability`, the `rate` for households within the PSU and the segments `wanted`.
     """
-    psus = psus.set_index("unit_id").sort_index()[["domain", "size", "probability"]]
+    psus = psus.set_index("unit_id").sort_index()
+    multiples, psus = workloads(psus), psus[["domain", "size", "probability"]]
     areas = areas.join(psus[["domain", "probability"]], on="unit_id").sort_values("area_id")
     totals = areas.groupby("domain")["households"].sum(min_count=1)
     covered = totals.dropna()
@@ -39,7 +40,7 @@ def plan_workloads(
 
     visited = psus[psus.index.isin(sampled) & psus["domain"].isin(covered.index)].copy()
     counts = areas.groupby("unit_id")["households"].sum()[visited.index]
-    wanted = np.rint(settings.segments_per_psu * workloads(psus)[visited.index])
+    wanted = np.rint(settings.segments_per_psu * multiples[visited.index])
     if households is not None and households.take is not None:
         if len(
             unknown := counts.index[counts == 0].intersection(areas["unit_id"][areas["households"].isna()])
@@ -77,13 +78,20 @@ def domain_takes(
 def workloads(psus: pd.DataFrame) -> pd.Series:
     """Each PSU's size as a multiple of the size that a sampled PSU stands for; 1 for all but certainty PSUs.
 
-    The measure is the domain's other PSUs or, if it has none, the mean of its certainty PSUs.
+    The measure is the other PSUs of its given stratum, since those strata may be sampled at very different
+    rates. Otherwise it is the domain's other PSUs or, if it has none, the mean of its certainty PSUs.
     """
     certain = psus["probability"] >= 1
     uncertain = ~certain & (psus["probability"] > 0)
     measured = psus[uncertain | ~uncertain.groupby(psus["domain"]).transform("any")]
     sums = measured.groupby("domain")[["size", "probability"]].sum()
-    multiple = psus["size"] / psus["domain"].map(sums["size"] / sums["probability"])
+    usual = psus["domain"].map(sums["size"] / sums["probability"])
+    if "stratum" in psus and certain.any():
+        # Only under given strata is a certainty PSU named after a stratum: "North-Urban-C01".
+        home = psus["stratum"].astype("str").str.replace("-C[0-9]+$", "", regex=True)
+        sums = psus[["size", "probability"]].mul(uncertain, axis=0).groupby([psus["domain"], home])
+        usual = (sums["size"].transform("sum") / sums["probability"].transform("sum")).fillna(usual)
+    multiple = psus["size"] / usual
     return multiple.where(certain & np.isfinite(multiple) & (multiple > 1), 1.0)
 
 

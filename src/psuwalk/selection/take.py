@@ -1,10 +1,13 @@
 """A fixed take: the households to select in each cluster, however many are listed there."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from psuwalk.errors import list_offenders
+from psuwalk.notes import Note
 from psuwalk.schemas.settings.selection import HouseholdSettings
 from psuwalk.selection.rates import domain_takes, workloads
 
@@ -52,3 +55,20 @@ def fix_takes(
         take = psu_takes(take, field["unit_id"].map(workloads(psus)))
     field = field.assign(take=np.ceil(take))
     return at_rates(field, field["take"] / field["size"])
+
+
+def larger_take_notes(psus: pd.DataFrame, settings: HouseholdSettings) -> Iterator[Note]:
+    """For a sample in the field, where an office will seldom have given its certainty PSUs a larger take."""
+    domains = psus["domain"].unique()
+    usual = psus["domain"].map(domain_takes(settings, domains, domains))
+    takes = psus[["unit_id"]].assign(usual=usual, own=psu_takes(usual, workloads(psus)))
+    if lines := [
+        f"{row.unit_id}: {row.own:,g} in place of {row.usual:,g}"
+        for row in takes[takes["own"] > takes["usual"]].itertuples()
+    ]:
+        yield Note(
+            "warning",
+            f"The weights assume that these certainty PSUs have a larger take:\n{list_offenders(lines)}\n"
+            "Where the field took another number, give the responses the planned take over the actual one, "
+            "in the column estimation.responses.weight.",
+        )
