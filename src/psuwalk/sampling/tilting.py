@@ -109,7 +109,7 @@ class Tilted:
 
         A visit's part is its untilted share of its year's total, plus its residual from the ridge regression
         on the scores that the tilt amounts to. With many scores and few strands, that regression follows the
-        sample so closely that plain residuals give a third of the true variance. So a strand's residuals are
+        sample so closely that plain residuals can give half the true variance. So a strand's residuals are
         those from the regression without it, as in the jackknife, of which this is the first Newton step.
         With `independent_years`, each visit is left out on its own.
         """
