@@ -51,8 +51,10 @@ def doubt_repeats(survey: Survey, used: Sequence[str], responded: np.ndarray, *,
     is a unit, within their stratum and year.
     """
     place = number(survey.cells["year"], survey.cells["psu" if by_psu else "stratum"])[survey.cell]
-    columns = (survey.columns[name] for name in dict.fromkeys(used))
-    alike = _find_alike(place, [pd.Series(survey.weight), *columns])
+    columns = [pd.Series(survey.weight), *(survey.columns[name] for name in dict.fromkeys(used))]
+    if _surely_distinct(place, columns):
+        return []
+    alike = _find_alike(place, columns)
     if count_codes(alike) == len(alike):
         return []
     identical = _find_alike(alike, [survey.answers[name] for name in survey.answers if name not in used])
@@ -79,6 +81,15 @@ def _count_appended(sets: np.ndarray, place: np.ndarray) -> int | None:
     copies = copies[(copies <= MOST_COPIES) | (np.bincount(place)[place] > 1)]
     multiples = (times for times in (2, 3, 5) if np.mean(copies % times == 0) >= NEARLY_ALL)
     return next(multiples, None) if len(copies) > 1 else None
+
+
+def _surely_distinct(groups: np.ndarray, columns: Sequence[pd.Series]) -> bool:
+    """Whether the columns of floats alone tell all rows apart. One sort is far quicker than `_find_alike`."""
+    key = groups.astype(np.uint64)
+    for column in columns:
+        if column.dtype == np.float64:
+            key = key * np.uint64(0x9E3779B97F4A7C15) + (column.fillna(0).to_numpy() + 0.0).view(np.uint64)
+    return bool(np.diff(np.sort(key)).all())
 
 
 def _find_alike(groups: np.ndarray, columns: Sequence[pd.Series]) -> np.ndarray:
