@@ -1,6 +1,6 @@
 """How the answers are coded, in [estimation]. All of it is data: no text of the user's is run as code."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import Any, Self
 
@@ -52,16 +52,20 @@ class Condition(Section):
         return any(limit is not None for limit in (self.at_least, self.above, self.at_most, self.below))
 
 
-def describe_conditions(where: Mapping[str, Condition]) -> str:
-    """Such as "age is at least 18 and region is 1 or 2"."""
+def describe_conditions(where: Mapping[str, Condition], secret: Collection[str] = ()) -> str:
+    """Such as "age is at least 18 and region is 1 or 2". The values of `secret` columns are not named."""
     parts = []
     for name, condition in where.items():
         for key, value in condition:
             if isinstance(value, float):
                 parts.append(f"{name} is {key.replace('_', ' ')} {value:.15g}")
             elif value:
-                parts.append(f"{name} is {'not ' * (key == 'none_of')}{' or '.join(value)}")
+                parts.append(f"{name} is {'not ' * (key == 'none_of')}{_either(value, name in secret)}")
     return " and ".join(parts)
+
+
+def _either(codes: list[str], secret: bool) -> str:
+    return "one on a confidential list" if secret else " or ".join(codes)
 
 
 class Recode(Section):
@@ -112,20 +116,20 @@ class Recode(Section):
         """The columns that it is made from."""
         return [*filter(None, [self.column]), *self.where]
 
-    @property
-    def definition(self) -> str:
-        """What it is, in words that can follow "It is"."""
+    def define(self, secret: Collection[str] = ()) -> str:
+        """What it is, in words that can follow "It is". The values of `secret` columns are not named."""
+        where, hidden = describe_conditions(self.where, secret), self.column in secret
         if self.column is None:
-            parts = [f"1 if {describe_conditions(self.where)}, and otherwise 0"]
+            parts = [f"1 if {where}, and otherwise 0"]
         elif self.bands:
             edges = self.bands.values() if isinstance(self.bands, dict) else self.bands
             parts = [f"{self.column} in bands from {', '.join(f'{edge:.15g}' for edge in edges)}"]
         else:
-            listed = [f"{new} for {' or '.join(old)}" for new, old in (self.values or {}).items()]
+            listed = [f"{new} for {_either(old, hidden)}" for new, old in (self.values or {}).items()]
             listed += [] if self.others is None else [f"{self.others or 'missing'} for the others"]
             parts = [f"{self.column}, recoded: {', '.join(listed)}" if listed else self.column]
         parts += [] if self.if_missing is None else [f"{self.if_missing} if the answer is missing"]
-        parts += [f"only where {describe_conditions(self.where)}"] * bool(self.column and self.where)
+        parts += [f"only where {where}"] * bool(self.column and self.where)
         return "; ".join(parts)
 
 

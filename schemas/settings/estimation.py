@@ -248,3 +248,9 @@ class EstimationSettings(AnswerSettings):
         if self.one_psu_strata == "grand_mean" and self.replicates is not None:
             raise ValueError('replicates cannot stand for one_psu_strata = "grand_mean"; use "adjust"')
         return self
+
+
+def place_columns(settings: EstimationSettings) -> set[str]:
+    """The columns whose values name the sample, and so appear in nothing that leaves the office."""
+    own = [settings.responses.psu, settings.responses.segment] if settings.responses else []
+    return {"unit_id", "segment_id", "area_id", "block_id", *filter(None, own)}

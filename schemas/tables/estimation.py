@@ -45,7 +45,8 @@ class EstimatesTable(Table):
     )
     covariance: float = pa.Field(nullable=True, description="For a difference, that of its two estimates.")
     suppress: bool = pa.Field(
-        description="A proportion, count or rate that the NCHS standards would not publish."
+        description="A proportion, count or rate that the NCHS standards would not publish, a figure from "
+        "one or two respondents, or a change from or to such a figure."
     )
     review: bool = pa.Field(
         description="An estimate with under 8 degrees of freedom, or a proportion of 0 or 1: the NCHS "

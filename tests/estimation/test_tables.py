@@ -276,7 +276,7 @@ def test_only_what_cannot_be_negative_is_cut_off_at_zero():
     count, gain, change, _ = (row for _, row in rows.iterrows())
     assert (count["ci_low"], count["ci_high"]) == (0, pytest.approx(1 + stats.t.isf(0.025, 39) * count["se"]))
     assert gain["ci_low"] < 0 and change["ci_low"] < 0
-    assert rows["suppress"].tolist() == [True, False, False, False]
+    assert rows["suppress"].tolist() == [True, False, True, False]
 
 
 def test_a_group_that_lacks_a_standard_class_has_no_standardised_estimate():

@@ -92,8 +92,8 @@ def test_households_are_not_broken_down_by_the_chosen_person(result):
     groups = result.estimates.groupby("variable")["group"].agg(
         lambda own: {each.split("=")[0] for each in own}
     )
-    assert groups.to_dict() == {"income": {"all", "region", "sex", "town"}, "rent": {"all", "town"}}
-    assert any("not broken down by the chosen person's region, sex" in note.message for note in result.notes)
+    assert groups["income"] - {"sex"} == groups["rent"] == {"all", "region", "town"}
+    assert any("not broken down by the chosen person's sex" in note.message for note in result.notes)
     with pytest.raises(InputError, match='depends on "age", which is no household answer'):
         POPULATION.estimate(CASES, subpopulation={"age": {"at_least": 65}})
 

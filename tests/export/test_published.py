@@ -85,7 +85,7 @@ def test_no_file_has_a_suppressed_figure_or_one_that_gives_it_back(result, folde
     island = result.estimates.query(
         "place == '3' and variable == 'sick' and statistic in ['mean', 'proportion']"
     )
-    assert len(island) == 6 and island["suppress"].sum() == 2
+    assert len(island) == 6 and island["suppress"].sum() == 3
     pairs = result.contrasts.query(
         "second == '3' and variable == 'sick' and statistic in ['mean', 'proportion']"
     )

@@ -75,7 +75,7 @@ def _label(row: Row) -> str:
 
 
 def _figures(row: Row, truth: list[str]) -> list[str]:
-    """A suppressed proportion is not shown. The others have four digits, and the error as many decimals."""
+    """A suppressed estimate is not shown. The others have four digits, and the error as many decimals."""
     if row["suppress"]:
         return ["suppressed", "", *([""] * len(truth))]
     size = abs(row["estimate"] or row["se"] or 0)

@@ -102,19 +102,6 @@ def choose_windows(
     return pooled + [each for each in windows if each.less], notes
 
 
-def year_group_notes(settings: EstimationSettings, windows: list[Window], *year_columns: str) -> list[Note]:
-    """Warn of totals by year within a window, which are not the years' totals."""
-    by_year = any(name in year_columns for group in settings.by for name in group)
-    pooled = any(len(window.years) > 1 for window in windows)
-    if not (by_year and pooled and (settings.totals or settings.counts)):
-        return []
-    message = (
-        "A total by year within a window is that year's part of the average, as weights are divided by the "
-        "number of years. For each year's own total, use a window of 1."
-    )
-    return [Note("warning", message)]
-
-
 def _year_lengths(calendar: Cycles, settings: EstimationSettings) -> tuple[dict[int, float], list[Note]]:
     """`year_shares`, or else the number of calendar years in each cycle."""
     if settings.year_shares:

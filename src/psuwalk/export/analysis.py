@@ -16,7 +16,8 @@ from psuwalk.export.masking import MASKED_COLUMNS, UNMASKED_COLUMNS
 from psuwalk.export.names import fit_names
 from psuwalk.export.tables import write_table
 from psuwalk.notes import Note
-from psuwalk.schemas.settings.answers import Labels, Recode
+from psuwalk.schemas.settings.answers import Labels
+from psuwalk.schemas.settings.estimation import EstimationSettings, place_columns
 
 # The first 40 bytes of a description must make sense alone: a SAS transport file keeps no more.
 DESIGN_COLUMNS = {
@@ -147,14 +148,14 @@ def mask_window(
     )
 
 
-def make_codebook(file: AnalysisFile, recodes: Mapping[str, Recode]) -> pd.DataFrame:
+def make_codebook(file: AnalysisFile, settings: EstimationSettings) -> pd.DataFrame:
     """One row for each column: its names, its meaning, and the values that it takes."""
     coefficients = dict(zip(file.replicates, file.replication["coefficient"], strict=True))
     entries = []
     for name, column in file.data.items():
         is_number = types.is_numeric_dtype(column)
         values, own = column.dropna().unique(), file.answer_labels.get(name, Labels())
-        recode = recodes.get(file.sources[name])
+        recode = settings.recodes.get(file.sources[name])
         entries.append(
             {
                 "column": name,
@@ -169,7 +170,7 @@ def make_codebook(file: AnalysisFile, recodes: Mapping[str, Recode]) -> pd.DataF
                 "values": "; ".join(map(str, sorted(values))) if len(values) <= 12 else None,
                 "variance_coefficient": coefficients.get(name),
                 "value_labels": "; ".join(f"{code} = {label}" for code, label in own.values.items()) or None,
-                "recode": recode and recode.definition,
+                "recode": recode and recode.define(place_columns(settings)),
             }
         )
     return pd.DataFrame(entries)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from psuwalk.errors import list_offenders, plural
 from psuwalk.estimation.coding import spell_all
-from psuwalk.estimation.step1_answers.recodes import given_columns
+from psuwalk.estimation.statistics import class_columns, numeric_columns
 from psuwalk.estimation.step2_weights.households import household_columns
 from psuwalk.estimation.step5_tables.analysis import HOUSEHOLD, domain_dfs
 from psuwalk.estimation.step5_tables.labels import analysis_labels, label_values, tabulate_labels
@@ -27,7 +27,7 @@ from psuwalk.export.masking import UNMASKED_COLUMNS, make_key, shuffle_replicate
 from psuwalk.export.statements import DF_FILE, SAS_FILE, make_statements
 from psuwalk.export.tables import write_table
 from psuwalk.notes import Note
-from psuwalk.schemas.settings.answers import SUBPOPULATION, Labels
+from psuwalk.schemas.settings.answers import Labels
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
 NO_DFS = pd.DataFrame(columns=["window", "domain", "df"])
@@ -65,7 +65,8 @@ def write_analysis_folder(
     analysis, households = _split_households(analysis, settings)
     key, labels = make_key(analysis, mask_seed), analysis_labels(release.labels, analysis)
 
-    named = {*settings.recodes, *(name for names in given_columns(settings) for name in names)}
+    # What only a recode or a condition reads, such as a date of birth, is screened as any other column is.
+    named = {*settings.recodes, *numeric_columns(settings), *class_columns(settings)}
     estimated = named - set(settings.respondent) if settings.responses else set(analysis)
     chosen = settings.analyst_columns
     answers, about_choice = choose_answers(analysis, answer_columns(analysis), chosen, estimated, labels)
@@ -79,7 +80,7 @@ def write_analysis_folder(
         file = mask_window(analysis, shuffled, key, window, answers, dfs, labels)
         notes += _write_window(file, folder / window, formats, settings)
         if households is not None:
-            own = [name for name in answers if name in {*household_columns(settings), SUBPOPULATION}]
+            own = [name for name in answers if name in household_columns(settings)]
             file = mask_window(households, shuffled, key, window, own, dfs, labels)
             notes += _write_window(file, folder / window / "households", formats, settings)
     return key, notes
@@ -166,7 +167,7 @@ def _write_window(
             labels={names[name]: label for name, label in file.labels.items()},
             value_labels={name: own.values for name, own in file.answer_labels.items()},
         )
-    notes += write_table(make_codebook(file, settings.recodes), folder / "codebook.csv")
+    notes += write_table(make_codebook(file, settings), folder / "codebook.csv")
     if file.answer_labels:
         notes += write_table(tabulate_labels(file.answer_labels), folder / "labels.csv")
     if len(file.dfs):

@@ -7,17 +7,19 @@ from math import nan
 import numpy as np
 import pandas as pd
 
+from psuwalk.estimation.step2_weights.households import counts_households
 from psuwalk.estimation.step5_tables.labels import label_group, split_group
 from psuwalk.estimation.step5_tables.tabulation import group_names
 from psuwalk.export.publication import DIFFERENCE, Publication
 from psuwalk.report.wording import MISSING, decimals_for, exact, listed
 from psuwalk.schemas.settings.answers import SUBPOPULATION, describe_conditions
+from psuwalk.schemas.settings.estimation import place_columns
 
 SUPPRESSED, MOST_ACROSS = "*", 6
 FLAGS = {"review": "\N{DAGGER}", "unreliable_complement": "\N{DOUBLE DAGGER}"}
 MEANINGS = {
-    SUPPRESSED: "Not shown: it does not meet the NCHS standards of reliability, or rests on a figure that "
-    "does not.",
+    SUPPRESSED: "Not shown: it, or a figure that it rests on, does not meet the NCHS standards of "
+    "reliability or has fewer than three respondents.",
     FLAGS["review"]: "Use with caution: it has under 8 degrees of freedom, or rests on a cell that holds "
     "no one or everyone.",
     FLAGS["unreliable_complement"]: "100 less this percentage would not meet the standards of reliability.",
@@ -195,7 +197,8 @@ def _subtitle(rows: pd.DataFrame, publication: Publication) -> str:
     )
     parts = [publication.title, listed(windows)]
     if SUBPOPULATION in publication.labels and settings.subpopulation:
-        parts.append(f"Only those for whom {describe_conditions(settings.subpopulation)}")
+        rule = describe_conditions(settings.subpopulation, place_columns(settings))
+        parts.append(f"Only those for whom {rule}")
     if settings.rehearsal:
         parts.append("A rehearsal on the frame's own counts, with no real respondents")
     return ". ".join(filter(None, parts)) + "."
@@ -204,10 +207,15 @@ def _subtitle(rows: pd.DataFrame, publication: Publication) -> str:
 def _explain(rows: pd.DataFrame, kind: str, publication: Publication) -> Iterator[str]:
     settings, row = publication.settings, rows.iloc[0]
     if recode := settings.recodes.get(row["variable"]):
-        yield f"{row['variable_label']} is {recode.definition}."
-    if ratio := kind == "ratio" and settings.ratios.get(row["variable"]):
+        yield f"{row['variable_label']} is {recode.define(place_columns(settings))}."
+    if ratio := settings.ratios.get(row["variable"]) if kind == "ratio" else None:
         above, below = map(publication.label, (ratio.numerator, ratio.denominator))
         yield f"The ratio is the total of {above} over that of {below}, among those who gave both answers."
+    if settings.person:
+        columns = [ratio.numerator, ratio.denominator] if ratio else [row["variable"]]
+        yield f"The figures are for {'households' if counts_households(columns, settings) else 'persons'}."
+    if row["change"] and settings.calibrate_to_frame:
+        yield "A change has weights of its own, so it is not exactly the difference of the published levels."
     if kind != row["statistic"] and (standard := settings.standard):
         shares = ", ".join(f"{name}: {exact(size)}" for name, size in standard.population.items())
         yield f"Standardised by {publication.label(standard.column)} to this population: {shares}."

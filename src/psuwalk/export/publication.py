@@ -12,7 +12,7 @@ from psuwalk.estimation.step5_tables.labels import label_estimates, label_values
 from psuwalk.estimation.step5_tables.tabulation import group_names
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.answers import Labels
-from psuwalk.schemas.settings.estimation import EstimationSettings
+from psuwalk.schemas.settings.estimation import EstimationSettings, place_columns
 
 DIFFERENCE = " minus "
 WHAT = ["variable", "statistic", "level"]
@@ -25,8 +25,6 @@ COLUMNS = [
 ]
 OF_A_TEST = ["pearson", "f", "df_numerator", "df_denominator"]
 MARKS = ["df", "df_direct", "n", "suppress", "review", "unreliable_complement", "remark"]
-PLACES = ("unit_id", "segment_id", "area_id", "block_id")
-"""Grouping by these would name the sample."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +53,7 @@ class Publication:
 def tidy_tables(publication: Publication) -> tuple[dict[str, pd.DataFrame], list[Note]]:
     """Each table that has rows, with labels, and with nothing of a suppressed figure."""
     settings, groups = publication.settings, group_names(publication.settings)
-    ids = [settings.responses.psu, settings.responses.segment] if settings.responses else []
-    private = [name for name in groups if name in (*PLACES, *ids)]
+    private = [name for name in groups if name in place_columns(settings)]
     one_domain = publication.tables["estimates"]["domain"].nunique() <= 2  # Its rows repeat the whole's.
     tables = {}
     for name, table in publication.tables.items():

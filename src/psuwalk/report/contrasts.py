@@ -134,4 +134,7 @@ def describe_tables(settings: EstimationSettings, tables: Mapping[str, pd.DataFr
         and "Associations were tested by the Rao-Scott chi-square with the second-order correction.",
         flagged
         and f"{flagged.capitalize()} were flagged or suppressed by the NCHS data presentation standards.",
+        settings.rehearsal is None
+        and estimates["suppress"].any()
+        and "Any figure from one or two respondents was suppressed, as was a change in a suppressed figure.",
     ]

@@ -198,12 +198,12 @@ def _attention(contents: Contents, targets: list[Target]) -> Iterator[str]:
         estimates = contents.tables["estimates"]
         if suppressed := int(estimates["suppress"].sum()):
             yield (
-                f"{plural(suppressed, 'proportion is', 'proportions are')} too imprecise to publish, and not "
+                f"{plural(suppressed, 'estimate is', 'estimates are')} too imprecise to publish, and not "
                 "shown."
             )
         if review := int(estimates["review"].sum()):
             yield (
-                f"{plural(review, 'proportion needs', 'proportions need')} a statistician's review before "
+                f"{plural(review, 'estimate needs', 'estimates need')} a statistician's review before "
                 "publication."
             )
     strata = contents.drawn_strata.groupby("domain")

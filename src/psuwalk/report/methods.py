@@ -13,6 +13,7 @@ from psuwalk.report.sampling import describe_draw, describe_strata, name_column
 from psuwalk.report.weighting import describe_weighting
 from psuwalk.report.wording import between, exact, listed, number, sentences
 from psuwalk.schemas.settings.answers import describe_conditions
+from psuwalk.schemas.settings.estimation import place_columns
 from psuwalk.schemas.settings.formation import SORTS
 
 NEIGHBOURS = {
@@ -181,8 +182,9 @@ def _estimation(contents: Contents) -> str:
         else "by dividing each year's weights by the number of years pooled.",
         surveyed
         and settings.subpopulation
-        and f"They are for the subpopulation in which {describe_conditions(settings.subpopulation)}; the "
-        "other respondents still count in the weights and the variances.",
+        and "They are for the subpopulation in which "
+        f"{describe_conditions(settings.subpopulation, place_columns(settings))}; the other respondents "
+        "still count in the weights and the variances.",
         _variance(contents),
         f"Intervals are at {confidence(contents)} and use Student's t"
         + (f", with {listed(intervals)}." if intervals else "."),

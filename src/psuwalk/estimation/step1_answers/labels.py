@@ -12,7 +12,7 @@ from psuwalk.files.cells import fold
 from psuwalk.files.codes import code_key, find_codes
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.answers import SUBPOPULATION, Labels, describe_conditions
-from psuwalk.schemas.settings.estimation import EstimationSettings
+from psuwalk.schemas.settings.estimation import EstimationSettings, place_columns
 
 NO_ANSWER = re.compile(
     r"\brefus(ed?|al)?\b|\b(don.?t|do not|does not|doesn.?t) know\b|\bnot (ascertained|in universe)\b|"
@@ -69,7 +69,8 @@ def label_columns(columns: pd.Index, settings: EstimationSettings) -> dict[str, 
             inherited = Labels(label=source.label, values=kept)
         labels |= merge_labels({name: inherited}, {name: labels.get(name, Labels())})
     if settings.subpopulation:
-        labels[SUBPOPULATION] = Labels(label=f"1 if {describe_conditions(settings.subpopulation)}")
+        rule = describe_conditions(settings.subpopulation, place_columns(settings))
+        labels[SUBPOPULATION] = Labels(label=f"1 if {rule}")
     return {name: own for name, own in labels.items() if own.label or own.values}
 
 

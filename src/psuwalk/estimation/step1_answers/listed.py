@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from psuwalk.errors import list_offenders, name_some, plural, raise_faults
-from psuwalk.estimation.step1_answers.recodes import given_columns
+from psuwalk.estimation.statistics import class_columns, numeric_columns
 from psuwalk.files.cells import find_columns, fold
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.estimation import EstimationSettings
@@ -59,7 +59,7 @@ def withhold_listing(
     They can be names and addresses under any heading. One stays if it is estimated or chosen for analysts.
     """
     listing = {fold(name) for table in selected for name in table}
-    wanted = {name for names in given_columns(settings) for name in names} - set(settings.respondent)
+    wanted = {*numeric_columns(settings), *class_columns(settings)} - set(settings.respondent)
     for pattern in settings.analyst_columns or ():
         wanted.update(*find_columns(pattern, list(analysis)).values())
     wanted.update(

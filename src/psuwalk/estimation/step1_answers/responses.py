@@ -25,7 +25,7 @@ from psuwalk.estimation.step1_answers.recodes import add_recodes, clean_answers,
 from psuwalk.estimation.step1_answers.repeats import doubt_takes, refuse_repeated_ids
 from psuwalk.estimation.step1_answers.survey import Answers, Survey, mark_weightless
 from psuwalk.estimation.step1_answers.visits import list_visits, redesign_notes
-from psuwalk.estimation.windows import choose_windows, name_years, year_group_notes
+from psuwalk.estimation.windows import choose_windows, name_years
 from psuwalk.files import match_ids
 from psuwalk.notes import Note
 from psuwalk.sampling import CERTAIN
@@ -90,7 +90,6 @@ def answers_from_responses(
         notes.append(Note("note", f"The windows leave out {name_years(uncovered)}, for want of responses."))
     windows, window_notes = choose_windows(covered, settings, "the responses")
     notes += [*window_notes, *redesign_notes(visits, windows), *_silent_psus(survey, covered, settings)]
-    notes += year_group_notes(settings, windows, "year", columns.year)
     return check_answers(survey, settings, windows, notes, by_psu=True)
 
 

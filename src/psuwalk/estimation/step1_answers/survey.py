@@ -105,6 +105,11 @@ class Survey:
             return np.ones(len(self.cell), dtype=bool)
         return (self.answers[self.subpopulation] == 1).to_numpy()
 
+    def follows_year(self, name: str) -> bool:
+        """Whether a column is the year, or a recode of it: one value a year, and not the same in all."""
+        values = self.columns[name].groupby(self.year)
+        return bool(values.nunique().max() == 1 and values.first().nunique() > 1)
+
     def in_years(self, years: Collection[int]) -> "Survey":
         """The part of the survey that falls in these years."""
         kept = self.cells["year"].isin(years).to_numpy()

@@ -26,7 +26,7 @@ from psuwalk.estimation.step1_answers.survey import (
     complete_cells,
     mark_weightless,
 )
-from psuwalk.estimation.windows import UNDATED, Cycles, choose_windows, year_group_notes
+from psuwalk.estimation.windows import UNDATED, Cycles, choose_windows
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
 
@@ -85,7 +85,7 @@ def answers_from_table(
     windows = [UNDATED]
     if "year" in names:
         windows, about_windows = choose_windows(set(np.unique(survey.year)), settings, "the data", cycles)
-        notes += about_windows + year_group_notes(settings, windows, names["year"])
+        notes += about_windows
     if "psu" in names:
         notes += doubt_design(survey, windows, names)
     return check_answers(survey, settings, windows, notes, by_psu="psu" in names)

@@ -1,12 +1,13 @@
 """Which statistics describe households, where one person is chosen in each."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from psuwalk.errors import InputError, name_some
 from psuwalk.estimation.statistics import Statistic
 from psuwalk.estimation.step1_answers.responses import DESIGN_COLUMNS
 from psuwalk.notes import Note
+from psuwalk.schemas.settings.answers import SUBPOPULATION
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
 
@@ -21,23 +22,42 @@ class Divided:
     notes: list[Note]
 
 
-def household_columns(settings: EstimationSettings) -> set[str]:
-    """The household answers, and the recodes that are made from them and the design's columns alone."""
-    found = set(settings.person.household_answers if settings.person else ())
+def household_columns(settings: EstimationSettings, year_column: str | None = "year") -> set[str | None]:
+    """The columns that describe a household, whoever was chosen in it.
+
+    Besides the household answers, they are the design's columns, the number of eligible persons, the
+    households' nonresponse classes, and the recodes that are made from all these alone.
+    """
+    found = {*DESIGN_COLUMNS, year_column}
+    if person := settings.person:
+        found.update(person.household_answers, [person.eligible])
+    if nonresponse := settings.nonresponse:
+        found.update(nonresponse.classes, nonresponse.eligibility_classes or ())
     for name, recode in settings.recodes.items():
-        if found.union(DESIGN_COLUMNS).issuperset(recode.sources):
+        if found.issuperset(recode.sources):
             found.add(name)
-    return found
+    return found | ({SUBPOPULATION} if found.issuperset(settings.subpopulation) else set())
+
+
+def counts_households(columns: Collection[str], settings: EstimationSettings) -> bool:
+    """Whether a statistic of these columns is the households'. It needs a household answer among them."""
+    answers = set(settings.person.household_answers if settings.person else ())
+    for name, recode in settings.recodes.items():
+        if answers.intersection(recode.sources):
+            answers.add(name)
+    return bool(answers.intersection(columns)) and household_columns(settings).issuperset(columns)
 
 
 def divide_statistics(
     statistics: Sequence[Statistic], settings: EstimationSettings, year_column: str | None
 ) -> Divided:
-    """A statistic is the household's if all that it adds up are household answers, or recodes of them."""
-    if settings.person is None:
-        return Divided(list(statistics), [], settings, [])
-    described = {*household_columns(settings), *DESIGN_COLUMNS, year_column}
-    own = [each for each in statistics if described.issuperset(filter(None, [each.column, each.denominator]))]
+    """A household's statistic is broken down and standardised only by what describes a household."""
+    described = household_columns(settings, year_column)
+    own = [
+        each
+        for each in statistics
+        if counts_households([each.column, each.denominator or each.column], settings)
+    ]
     if not own:
         return Divided(list(statistics), [], settings, [])
     if personal := [name for name in settings.subpopulation if name not in described]:

@@ -9,12 +9,14 @@ import pandas as pd
 from psuwalk.errors import InputError
 from psuwalk.estimation.coding import Classes
 from psuwalk.estimation.statistics import Statistic
+from psuwalk.estimation.step1_answers import Survey
 from psuwalk.estimation.step2_weights import Weighted
 from psuwalk.estimation.step3_units import Units
 from psuwalk.estimation.step4_estimates.contrasts import Contrast, Contraster
 from psuwalk.estimation.step4_estimates.estimate import Estimate, Estimator
 from psuwalk.estimation.step4_estimates.groups import Grouping, Groups
 from psuwalk.estimation.step4_estimates.moderation import Moderator
+from psuwalk.sampling import CERTAIN
 from psuwalk.schemas.settings.estimation import EstimationSettings
 
 CELL_TOTALS_AT_ONCE = 10_000_000
@@ -38,6 +40,7 @@ def estimate_breakdowns(
     """A breakdown by the classes of the standard population has nothing to standardise."""
     estimator, moderator, breakdowns = Estimator(weighted, units, settings), Moderator(weighted), []
     contraster = Contraster(weighted, units, estimator.measurer)
+    _refuse_years(weighted.survey, settings)
     for grouping in _groupings(weighted, units, settings) if statistics else ():
         asked = [each for each in statistics if each.standardised_by not in grouping.values]
         if not (grouping.groups.count and asked):
@@ -53,6 +56,19 @@ def estimate_breakdowns(
         ]
         breakdowns.append(Breakdown(grouping.domains, grouping.values, estimates, contrasts))
     return breakdowns
+
+
+def _refuse_years(survey: Survey, settings: EstimationSettings) -> None:
+    """A window's finite population corrections are too generous for the change between its years."""
+    if not (settings.contrasts and settings.corrected):
+        return
+    drawn = survey.cells["probability"].between(0, CERTAIN, inclusive="neither").any()
+    for name in settings.contrasts:
+        if drawn and name in survey.columns and survey.follows_year(name):
+            raise InputError(
+                f'"{name}" changes only with the year, and a contrast by it would have too small a standard '
+                "error. Compare years with differences (--difference)."
+            )
 
 
 def _groupings(weighted: Weighted, units: Units, settings: EstimationSettings) -> Iterator[Grouping]:

@@ -12,6 +12,7 @@ from psuwalk.estimation.step3_units import Units, cautions
 from psuwalk.estimation.step4_estimates.groups import Grouping, batches
 from psuwalk.estimation.step4_estimates.measure import Measure, Measurer
 from psuwalk.estimation.step4_estimates.parts import Split
+from psuwalk.estimation.windows import Years
 from psuwalk.sampling import satterthwaite_df
 from psuwalk.sampling.sums import divide
 from psuwalk.schemas.settings.estimation import EstimationSettings
@@ -52,6 +53,8 @@ class Estimate:
     """The effective sample size of a count or a rate."""
     split: Split | None
     """What the variance is made of, if it is to be moderated."""
+    sides: dict[Years, "Estimate"]
+    """Those of a difference, each by itself. The difference is suppressed if either of them would be."""
     direct_variance: np.ndarray | None = None
     """Once it is, the variance as it was."""
     direct_df: np.ndarray | None = None
@@ -113,6 +116,11 @@ class Estimator:
             limits=first.limits if len(sides) == 1 else None,
             cases=first.cases if len(sides) == 1 else None,
             split=self.measurer.splitter.join(parts, apart) if parts else None,
+            sides={
+                years: self._combine([side])
+                for years, side in zip(self._weighted.window.sides, sides, strict=False)
+                if len(sides) == 2
+            },
         )
 
     def _df(self, sides: list[Measure], apart: np.ndarray) -> np.ndarray:

@@ -87,6 +87,7 @@ def _moderate(
         estimate,
         variance=variance,
         df=df,
+        sides={years: _moderate(statistic, side, family, frame) for years, side in estimate.sides.items()},
         direct_variance=estimate.variance,
         direct_df=estimate.df,
         cautions=estimate.cautions | {TOO_FEW: few, DIRECT: ~done & ~few},

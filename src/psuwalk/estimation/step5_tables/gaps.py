@@ -1,6 +1,6 @@
 """What keeps an estimate from meaning what it seems to: years that differ in what or whom they cover."""
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,10 @@ YEARS_LACKING = "some of the years have no answers, and add nothing to a total"
 OTHER_DOMAINS = "the years do not cover the same domains"
 SCALED = "the weights are scaled to a fixed mean, and do not count the population"
 UNEVEN = "the years' weights add up to very different totals"
+BY_YEAR = "a total by year is only that year's part of the pooled years' average"
 WARNINGS = {
+    BY_YEAR: "A total by year within a window is that year's part of the average, as weights are divided by "
+    "the number of years. For each year's own total, use a window of 1.",
     YEARS_LACKING: "Some estimates pool years without answers: {}. Their totals count those years as zero, "
     "and their other statistics describe the remaining years. Name windows that have answers.",
     OTHER_DOMAINS: "The years do not cover the same domains: {}. For all domains together, a difference "
@@ -38,6 +41,7 @@ class Gaps:
     def __init__(self, weighted: Weighted, units: Units) -> None:
         self._weighted, self._units, self._window = weighted, units, weighted.window
         self._lacking: dict[tuple[str, ...], dict[str, set[int]]] = {}
+        self._follows_year = cache(weighted.survey.follows_year)
         self.cases: dict[str, list[str]] = {remark: [] for remark in WARNINGS}
 
     def remarks(self, breakdown: Breakdown, statistic: Statistic) -> dict[str, np.ndarray]:
@@ -55,6 +59,8 @@ class Gaps:
             mark(SCALED, everywhere, ["the data" if self._window.name == "all" else self._window.name])
         if len(self._window.span) == 1:
             return found
+        if total and pooled:
+            mark(BY_YEAR, everywhere, list(filter(self._follows_year, breakdown.values)))
         lacking = self._years_without(*statistic.columns, *breakdown.values)
         what = " by ".join([statistic.variable, *breakdown.values])
         cases = [

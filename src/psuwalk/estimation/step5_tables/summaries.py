@@ -10,7 +10,10 @@ from psuwalk.estimation.step5_tables.flags import nchs_flags, suppress_count
 from psuwalk.notes import FEW_DEGREES_OF_FREEDOM
 from psuwalk.sampling.intervals import korn_graubard, log_interval, proportion_effective_n, t_quantile
 from psuwalk.sampling.sums import divide
+from psuwalk.schemas.settings.estimation import EstimationSettings
 
+FEWEST_RESPONDENTS = 3
+"""A figure from one respondent is that respondent's answer, and of two each can work out the other's."""
 NO_ANSWERS = "no answers"
 NO_DENOMINATOR = "the denominator is zero"
 EMPTY_CLASS = "a class of the standard population has no answers"
@@ -23,15 +26,11 @@ NO_SPREAD = "an interval of no width: the sampled units show no variance"
 
 
 def summarise(
-    statistic: Statistic,
-    estimate: Estimate,
-    confidence: float,
-    gaps: Mapping[str, np.ndarray],
-    *,
-    change: bool,
+    statistic: Statistic, estimate: Estimate, settings: EstimationSettings, gaps: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """The columns of the estimates table. `gaps` has further remarks, each with the groups it holds for."""
-    value, n, proportion = estimate.value, estimate.n, statistic.is_proportion and not change
+    value, n, proportion = estimate.value, estimate.n, statistic.is_proportion and not estimate.sides
+    confidence = settings.confidence
     unknown = estimate.confined | np.isnan(value)
     se = np.where(unknown, np.nan, np.sqrt(estimate.variance))
     # What raking fixes has no variance, though rounding leaves a trace.
@@ -72,6 +71,10 @@ def summarise(
         if statistic.kind == "count":
             low, high = log_interval(value, se, df, confidence)
             figures |= {"ci_low": np.where(exact, value, low), "ci_high": np.where(exact, value, high)}
+    if settings.rehearsal is None:
+        figures["suppress"] |= (n > 0) & (n < FEWEST_RESPONDENTS) & ~exact
+    for side in estimate.sides.values():
+        figures["suppress"] |= summarise(statistic, side, settings, {})["suppress"] & ~np.isnan(value)
     direct = {}
     if estimate.direct_variance is not None and estimate.direct_df is not None:
         kept = estimate.direct_variance == estimate.variance

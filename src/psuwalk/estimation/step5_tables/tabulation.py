@@ -120,7 +120,7 @@ def tabulate(
 ) -> WindowTables:
     """Mark one window's estimates, and lay them out beside the rows that other programs repeat them from."""
     gaps, window = Gaps(weighted, units), weighted.window
-    marked = [(each, _summarise(window, each, gaps, settings)) for each in breakdowns]
+    marked = [(each, _summarise(each, gaps, settings)) for each in breakdowns]
     estimates = _stack([_rows(window, each, figures, settings) for each, figures in marked], ESTIMATE_COLUMNS)
     compared = [(each, contrast, figures) for each, figures in marked for contrast in each.contrasts]
     contrasts = _stack([contrast_rows(window, *each, settings) for each in compared], CONTRAST_COLUMNS)
@@ -163,13 +163,9 @@ def join_windows(
     )
 
 
-def _summarise(
-    window: Window, breakdown: Breakdown, gaps: Gaps, settings: EstimationSettings
-) -> dict[Statistic, Figures]:
+def _summarise(breakdown: Breakdown, gaps: Gaps, settings: EstimationSettings) -> dict[Statistic, Figures]:
     return {
-        each: summaries.summarise(
-            each, estimate, settings.confidence, gaps.remarks(breakdown, each), change=bool(window.less)
-        )
+        each: summaries.summarise(each, estimate, settings, gaps.remarks(breakdown, each))
         for each, estimate in breakdown.estimates.items()
     }
 
