@@ -61,9 +61,13 @@ def test_the_stated_errors_are_those_of_tilted_samples_of_households():
     assert any("frame lacks guessed" in note.message for note in result.notes)
 
     built.design = design_of(**sections)
-    plain = built.stated().sort_index().loc["all", "se"]
+    before = built.expect().table
+    plain = before.query("domain == 'all'").set_index(["indicator", "span"])["se"]
     assert stated["ill", "pooled"] < 0.9 * plain["ill", "pooled"]
-    assert stated["guessed", "year"] > plain["guessed", "year"]
+    # The rates say nothing of a guessed indicator, and uneven weights add to the households' part.
+    assert stated["guessed", "year"] == pytest.approx(plain["guessed", "year"], rel=0.02)
+    parts = [one.query("span == 'pooled'").eval("se**2 * household_share") for one in (result.table, before)]
+    assert (parts[0] > parts[1]).all()
 
 
 def test_a_calibrated_design_is_cheaper_and_states_what_it_was_sized_for():
