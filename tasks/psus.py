@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from psuwalk.errors import InputError
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.formation import FormationSettings
 from psuwalk.tasks.job import Job
@@ -32,7 +33,13 @@ def keep_psus(job: Job) -> Artifact:
     from psuwalk.redesign.whereabouts import keep_units
 
     areas = job.table("areas")
-    return _form(job, areas, keep_units(areas, job.table("whereabouts")))
+    try:
+        return _form(job, areas, keep_units(areas, job.table("whereabouts")))
+    except InputError as error:
+        raise InputError(
+            f"{error}\nThese are the PSUs of the period before, which the newest frame no longer fits. "
+            'To form them anew, take "psus" out of operations.redesign_keeps.'
+        ) from error
 
 
 def _form(

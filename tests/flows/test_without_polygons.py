@@ -157,6 +157,9 @@ def test_a_plain_list_is_compared_and_sized_without_kilometres(tmp_path):
         (["stratification.n=3"], "takes at least 4"),
         (["formation.min_size=0", "stratification.strata=4"], "at least 16 are needed"),
         (['stratification.given=["stratum"]', "stratification.n_per_stratum={town=2}"], '"town"'),
+        (['stratification.given=["stratum"]', "stratification.n=7"], "at least 8 are needed"),
+        (['stratification.given=["stratum"]', "stratification.n_per_stratum=2"], "add up to 8"),
+        (['stratification={given=["stratum"], n_per_domain={north=6}}'], "No sample is given for 2"),
         (['precision.indicators.poor={count="size", base="poor"}'], "must be a share of"),
         (['segments.frame={path="blocks.csv", id="block", size="hh", keep={ward=9}}'], 'no row has "9"'),
         (['segments.frame={path="blocks.csv", id=["region", "block"], size="hh"}'], "no block begins"),
@@ -167,6 +170,12 @@ def test_check_refuses_what_the_run_would(tmp_path, overrides, words):
     options = [word for override in overrides for word in ("--set", override)]
     status, _, said = invoke("check", write(tmp_path, "list").design, *options)
     assert status == 2 and words in said, said
+
+
+def test_check_allows_for_a_stratum_whose_small_areas_form_one_psu(tmp_path):
+    rows = areas().assign(stratum="rural")
+    rows.loc[:2, ["stratum", "hh", "poor"]] = "urban", 25, 5
+    assert invoke("check", write(tmp_path, "points", rows).design, "--set", "stratification.n=5")[0] == 0
 
 
 def test_blocks_with_the_ids_of_the_areas_lie_in_those_areas(tmp_path):

@@ -3,27 +3,49 @@
 import pandas as pd
 
 from psuwalk.adjacency.graph import Graph
+from psuwalk.errors import InputError
 from psuwalk.formation.within import check_one_probability
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.design import Design
 from psuwalk.stratification.design import design_strata
-from psuwalk.stratification.given import naming_columns, stratum_names
-from psuwalk.stratification.given_samples import stated_samples
 
 
 def check_given(areas: pd.DataFrame, design: Design, assignment: pd.DataFrame | None) -> list[Note]:
-    """Make the strata if the PSUs are known without forming them, and otherwise check their names."""
+    """Make the strata if the PSUs are known without forming them, and otherwise refuse what must fail."""
     settings, formation = design.stratification, design.formation
     if not settings.given or not {*settings.given, *settings.number_columns} <= {*areas, "n_areas"}:
         return []
+    areas = pd.DataFrame(areas).assign(n_areas=1)
     if assignment is None and (formation.min_size or formation.pins):
-        names = stratum_names(areas, naming_columns(areas, settings.given, "domain"))
-        stated_samples(settings.n_per_stratum, sorted(set(names)))
+        _check_for_any_psus(areas.assign(unit_id=areas["area_id"]), design)
         return []
     if assignment is None:
         assignment = areas[["area_id"]].assign(unit_id=areas["area_id"])
     check_one_probability(areas, assignment, settings.probability)
-    rows = pd.DataFrame(areas).merge(assignment[["area_id", "unit_id"]]).assign(n_areas=1).groupby("unit_id")
+    return _make_strata(areas.merge(assignment[["area_id", "unit_id"]]), design)
+
+
+def _check_for_any_psus(areas: pd.DataFrame, design: Design) -> None:
+    """Refuse what fails in the same words with the most PSUs that could be formed, and with the fewest."""
+    settings, formation = design.stratification, design.formation
+    unaimed = settings.model_copy(update={"take_all": [], "take_all_from": {}})
+    design = design.model_copy(update={"stratification": unaimed})
+    largest = areas.groupby(list({"domain", *settings.given}))["size"].idxmax()
+    large = (areas["size"] >= formation.min_size) & (not formation.pins)
+    faults = set()
+    for units in (areas, areas[large | areas.index.isin(largest)]):
+        try:
+            _make_strata(units, design)
+        except InputError as error:
+            faults.add(str(error))
+        else:
+            return
+    if len(faults) == 1:
+        raise InputError(faults.pop())
+
+
+def _make_strata(areas: pd.DataFrame, design: Design) -> list[Note]:
+    settings, rows = design.stratification, areas.groupby("unit_id")
     numbers = rows[list({"size", "n_areas", *settings.number_columns})].sum(numeric_only=True)
     units = rows[list({"domain", *settings.given})].first().join(numbers).reset_index()
     no_links, equal = Graph.from_positions(units["unit_id"], [], []), design.draw.method == "simple_random"
