@@ -19,6 +19,7 @@ from psuwalk.flows.checking_stages import (
 from psuwalk.formation.assignment_file import read_assignment
 from psuwalk.formation.checks import assigned_rows, check_inputs
 from psuwalk.formation.metrics import SHAPE_MEASURES
+from psuwalk.formation.within import check_one_probability
 from psuwalk.frame import load_frame
 from psuwalk.geography import frame_kind
 from psuwalk.notes import Note
@@ -91,7 +92,9 @@ def _check_psus(design: Design, areas: pd.DataFrame, faults: list[str], *, named
         with collecting(faults):
             check_strata(design, units, known)
         with collecting(faults):
-            notes += check_given(areas, design, given)
+            if given is not None:
+                check_one_probability(areas, given, design.stratification.probability)
+            notes += check_given(areas, design, units if known else None)
         check_indicators(design, units)
     return notes
 

@@ -129,6 +129,16 @@ def test_a_list_whose_ids_are_all_new_is_redesigned_only_with_a_reason(tmp_path)
     assert any("only by chance" in warning for warning in run["warnings"])
 
 
+def test_a_psu_that_a_list_has_split_under_new_ids_keeps_its_take(tmp_path):
+    survey, fixed = write(tmp_path, "list"), ("--set", "draw.scheme=fixed")
+    first = survey.do("advance", "--year", 2030, *fixed)
+    before, assignment, rows = survey.table(first, "field"), survey.table(first, "assignment"), areas()
+    own = assignment.loc[assignment["unit_id"] == before["unit_id"][0], "area_id"].astype(int)
+    write(tmp_path, "list", rows.assign(ea=rows["ea"] + 500 * rows["ea"].isin(own)))
+    after = survey.table(survey.do("advance", "--year", 2031, *fixed), "field")
+    pd.testing.assert_frame_equal(after.drop(columns="year"), before.drop(columns="year"))
+
+
 def test_a_plain_list_is_compared_and_sized_without_kilometres(tmp_path):
     survey = write(tmp_path, "list")
     run = survey.do("compare")

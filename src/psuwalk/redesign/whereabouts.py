@@ -109,13 +109,16 @@ def keep_units(areas: pd.DataFrame, whereabouts: pd.DataFrame) -> pd.DataFrame:
 
 
 def newest_counts(areas: pd.DataFrame, whereabouts: pd.DataFrame, psus: pd.DataFrame) -> pd.DataFrame:
-    """The older PSUs with the size and the counts that the newer frame gives them."""
+    """The older PSUs with the size and the counts that the newer frame gives them.
+
+    A PSU of which the frame has no area, as when a list has split it under new ids, keeps its own.
+    """
     counts = areas.set_index("area_id").select_dtypes("number").drop(columns="list_order", errors="ignore")
     pieces = counts.loc[whereabouts["area_id"]]
     sums = (
         pieces.mul(whereabouts["share"].to_numpy(), axis=0).groupby(whereabouts["unit_id"].to_numpy()).sum()
     )
-    sums = sums.reindex(psus["unit_id"], fill_value=0.0)
+    sums = sums.reindex(psus["unit_id"]).fillna(psus.set_index("unit_id").filter(sums.columns)).fillna(0.0)
     return psus.assign(**{name: sums[name].to_numpy() for name in sums})
 
 

@@ -4,25 +4,20 @@ import pandas as pd
 
 from psuwalk.adjacency.graph import Graph
 from psuwalk.errors import InputError
-from psuwalk.formation.within import check_one_probability
 from psuwalk.notes import Note
 from psuwalk.schemas.settings.design import Design
 from psuwalk.stratification.design import design_strata
 
 
-def check_given(areas: pd.DataFrame, design: Design, assignment: pd.DataFrame | None) -> list[Note]:
-    """Make the strata if the PSUs are known without forming them, and otherwise refuse what must fail."""
-    settings, formation = design.stratification, design.formation
+def check_given(areas: pd.DataFrame, design: Design, units: pd.DataFrame | None) -> list[Note]:
+    """Make the strata if the PSUs, `units`, are known already, and otherwise refuse what must fail."""
+    settings = design.stratification
     if not settings.given or not {*settings.given, *settings.number_columns} <= {*areas, "n_areas"}:
         return []
-    areas = pd.DataFrame(areas).assign(n_areas=1)
-    if assignment is None and (formation.min_size or formation.pins):
-        _check_for_any_psus(areas.assign(unit_id=areas["area_id"]), design)
-        return []
-    if assignment is None:
-        assignment = areas[["area_id"]].assign(unit_id=areas["area_id"])
-    check_one_probability(areas, assignment, settings.probability)
-    return _make_strata(areas.merge(assignment[["area_id", "unit_id"]]), design)
+    if units is not None:
+        return _make_strata(units, design)
+    _check_for_any_psus(pd.DataFrame(areas).assign(unit_id=areas["area_id"], n_areas=1), design)
+    return []
 
 
 def _check_for_any_psus(areas: pd.DataFrame, design: Design) -> None:
@@ -44,9 +39,8 @@ def _check_for_any_psus(areas: pd.DataFrame, design: Design) -> None:
         raise InputError(faults.pop())
 
 
-def _make_strata(areas: pd.DataFrame, design: Design) -> list[Note]:
-    settings, rows = design.stratification, areas.groupby("unit_id")
-    numbers = rows[list({"size", "n_areas", *settings.number_columns})].sum(numeric_only=True)
-    units = rows[list({"domain", *settings.given})].first().join(numbers).reset_index()
+def _make_strata(units: pd.DataFrame, design: Design) -> list[Note]:
     no_links, equal = Graph.from_positions(units["unit_id"], [], []), design.draw.method == "simple_random"
-    return design_strata(units, no_links, settings, seed=design.seed, equal_probability=equal).notes
+    return design_strata(
+        units, no_links, design.stratification, seed=design.seed, equal_probability=equal
+    ).notes

@@ -66,7 +66,7 @@ def given_samples(
     return [strata.loc[strata["domain"] == name, "lower"].to_numpy() for name in domains], notes
 
 
-def stated_samples(setting: int | dict[str, int] | None, names: list[str]) -> dict[str, int]:
+def _stated_samples(setting: int | dict[str, int] | None, names: list[str]) -> dict[str, int]:
     """The sample of each stratum for which `n_per_stratum` has one."""
     table = {OTHERS: setting} if isinstance(setting, int) else setting or {}
     raise_faults(
@@ -132,7 +132,7 @@ def _settle(strata: pd.DataFrame, rows: pd.Index | pd.Series, strands: Integers)
 
 def _settle_stated(strata: pd.DataFrame, settings: StratificationSettings) -> list[Note]:
     names = strata["stratum"].tolist()
-    stated = strata["stratum"].map(stated_samples(settings.n_per_stratum, names)).astype("float64")
+    stated = strata["stratum"].map(_stated_samples(settings.n_per_stratum, names)).astype("float64")
     wanted = stated - strata["taken"]
     notes: list[Note] = []
     if settings.probability:
