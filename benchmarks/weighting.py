@@ -5,15 +5,16 @@ import pandas as pd
 from benchmarks.measure import print_table
 from tests.estimation.fieldwork import Population, judge
 
-SAMPLES, AT_ONCE, STRATA, PSUS, TAKE, REPLICATES = 1000, 50, 8, 4, 12, 30
-TRIMMED = {"trimming": {"above": 3}}
+SAMPLES, AT_ONCE, STRATA, PSUS, TAKE, REPLICATES = 300, 50, 8, 4, 12, 30
 WEIGHTINGS = {
     "no controls": {"controls": []},
     "raked": {},
+    f"raked, with {REPLICATES} bootstrap replicates": {
+        "variance": "replicates",
+        "replicates": {"count": REPLICATES},
+    },
     "logit, with factors from 0.3 to 3": {"calibration": {"method": "logit", "bounds": [0.3, 3]}},
-    "raked and trimmed at 3 times the median": TRIMMED,
-    f"the same, by {REPLICATES} bootstrap replicates": TRIMMED
-    | {"variance": "replicates", "replicates": {"count": REPLICATES}},
+    "raked and trimmed at 3 times the median": {"trimming": {"above": 3}},
 }
 
 
