@@ -136,7 +136,7 @@ def describe_weighting(
         cells = rows[rows["cell"] != ALL] if (rows["cell"] != ALL).any() else rows
         return bool((cells["factor_max"] / cells["factor_min"] < 1 + 1e-9).all())
 
-    eligibility = nonresponse and nonresponse.eligibility_classes
+    eligibility = nonresponse.eligibility_classes if nonresponse else None
     return sentences(
         nonresponse
         and "eligibility" in taken

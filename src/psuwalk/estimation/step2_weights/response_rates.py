@@ -41,9 +41,8 @@ def response_rates(survey: Survey, responded: np.ndarray, settings: EstimationSe
         ):
             sums = np.bincount(outcome * count + group, weight, len(OUTCOMES) * count).reshape(-1, count)
             rates = _rates(sums, told_apart=nonresponse is None or nonresponse.dispositions is not None)
-            rates["person_rate"] = divide(
-                *(np.bincount(group, chosen * own, count) for own in (responded, 1))
-            )
+            answered = np.bincount(group, chosen * responded, count)
+            rates["person_rate"] = divide(answered, np.bincount(group, chosen, count))
             rates["overall_rate"] = rates["rr4"] * (1 if person is None else rates["person_rate"])
             labels = dict(groups.labels.items()) | {"weighted": weighted}
             tables.append(pd.DataFrame(labels | dict(zip(OUTCOMES, sums, strict=True)) | rates))

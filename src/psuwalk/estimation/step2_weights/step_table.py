@@ -35,7 +35,7 @@ REMEDIES = {
 
 def list_steps(weighted: Weighted) -> pd.DataFrame:
     """For each year and step, a row for the whole sample, one for each domain, and one for each class."""
-    survey, parts = weighted.survey, []
+    survey, parts = weighted.survey, list[dict[str, Any]]()
     domains = Classes.of(survey.cells[["domain"]].where(survey.cells[["domain"]] != "all"))
     of_rows = Partition(domains.codes[survey.cell], domains.labels["domain"].to_numpy())
     for name, own in (("household_weight", weighted.households), ("weight", weighted)):

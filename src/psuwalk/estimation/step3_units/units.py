@@ -68,7 +68,7 @@ def arrange_units(weighted: Weighted, settings: EstimationSettings, seed: int) -
         replicates = build_replicates(weighted, layout, settings, seed)
         if survey.replicates is None and settings.variance == "replicates" and not np.isnan(replicates.rho):
             found = found | {cautions.UNEVEN_HALVES: cautions.uneven_halves(layout, replicates.rho)}
-        households = weighted.households and replicates.adjust(weighted.households)
+        households = replicates.adjust(weighted.households) if weighted.households else None
         replicates = replicates.adjust(weighted)
     found = {remark: cells for remark, cells in found.items() if cells.any()}
     return Units(layout, replicates, found, names, households)
