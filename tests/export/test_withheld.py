@@ -49,6 +49,17 @@ def test_a_figure_of_one_or_two_respondents_is_suppressed_with_its_contrasts(dat
     assert pairs["suppress"].equals((pairs["window"] == "2020") & (pairs == "rock").any(axis=1))
 
 
+@pytest.mark.parametrize(
+    "steps", [{"nonresponse": {"responded": "done"}}, {"person": {"eligible": "adults", "responded": "done"}}]
+)
+def test_a_nonrespondents_filler_is_no_category_and_spares_no_count_its_suppression(data, steps):
+    done = data.index % 5 > 0
+    cases = data.assign(done=done, adults=2, sick=data["sick"].where(done, -1))
+    cases["visits"] = np.where(done, data.index % 200 == 1, -1)
+    rows = estimate(cases, totals="visits", proportions="sick", **steps).estimates
+    assert rows[["level", "suppress"]].to_numpy().tolist() == [["", True], ["1", False]]
+
+
 def test_a_total_by_year_of_pooled_years_says_that_it_is_only_a_part(data):
     recodes = {"round": {"column": "year", "values": {"first": 2020, "second": 2021}}}
     result = estimate(data, YEARLY, counts="sick", means="y", by=["year", "round", "sex"], recodes=recodes)

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from psuwalk.errors import InputError, plural
 from psuwalk.estimation.dispositions import responded
-from psuwalk.estimation.statistics import list_statistics
+from psuwalk.estimation.faults import as_numbers
+from psuwalk.estimation.statistics import class_columns, list_statistics, numeric_columns
 from psuwalk.estimation.step1_answers.labels import doubt_refusals, label_columns
 from psuwalk.estimation.step1_answers.recodes import given_columns
 from psuwalk.estimation.step1_answers.repeats import doubt_repeats, doubt_years
@@ -33,8 +35,21 @@ def check_answers(
         used = [name for names in given_columns(settings) for name in names]
         repeats = doubt_repeats(survey, used, answered, by_psu=by_psu)
     notes += repeats or doubt_years(survey, windows)
-    columns = survey.columns[survey.inside] if settings.subpopulation else survey.columns
-    return Answers(split_lone_clusters(survey), list_statistics(columns, settings), windows, notes, labels)
+    statistics = list_statistics(_given_answers(survey, answered, settings), settings)
+    return Answers(split_lone_clusters(survey), statistics, windows, notes, labels)
+
+
+def _given_answers(survey: Survey, answered: np.ndarray, settings: EstimationSettings) -> pd.DataFrame:
+    """Those that can enter an estimate. A nonrespondent's filler, such as -1, is no category or amount."""
+    names = [*numeric_columns(settings), *class_columns(settings)]
+    columns, entering = survey.columns[names], answered & survey.inside
+    if (person := settings.person) is not None:
+        spoke = as_numbers(columns[person.eligible]) > 0
+        if person.responded is not None:
+            spoke &= as_numbers(columns[person.responded]) == 1
+        own = columns.columns.difference([*person.household_answers, *settings.recodes])
+        columns = columns.assign(**{name: columns[name].where(spoke) for name in own})
+    return columns if entering.all() else columns[entering]
 
 
 def _subpopulation_notes(
