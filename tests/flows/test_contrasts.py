@@ -1,5 +1,8 @@
 import pandas as pd
 
+from psuwalk.cli.publishing import gather_release
+from psuwalk.workspace.finding import find_manifest
+from psuwalk.workspace.place import open_workspace
 from tests.report.runs import responses
 from tests.surveys import DESIGN, Survey
 
@@ -35,3 +38,9 @@ def test_a_run_stores_reports_and_exports_its_tests(serverless, tmp_path):
     status, _, errors = survey.attempt("export", run["run_id"], "--out", tmp_path / "out")
     assert status == 0, errors
     assert len(pd.read_csv(tmp_path / "out/tables/contrasts.csv")) == len(survey.table(run, "contrasts"))
+
+    workspace = open_workspace(survey.workspace)
+    older = find_manifest(workspace, run["run_id"])
+    del older.stages["report"].settings["design"]["estimation"]["counts"]
+    release, notes = gather_release(workspace, older, None)
+    assert release["publication"] is None and "Run it again" in notes[-1].message

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from psuwalk.workspace.manifest import Manifest
 
 PUBLISHED = ("estimates", "contrasts", "associations", "response_rates")
+UNFLAGGED = (
+    "This run is from a release that flagged only proportions for suppression, so it gets no tables to "
+    "publish. Run it again to have them."
+)
 
 
 def gather_release(
@@ -32,8 +36,12 @@ def gather_release(
     settings = design.estimation.model_copy(update={} if columns is None else {"analyst_columns": columns})
     tables = {name: read(artifact) for name, artifact in report.inputs.items()}
     labels = labels_from_table(tables.get("labels"))
+    warnings = [note for note in manifest.stages["estimates"].notes if note.level == "warning"]
     publication = None
-    if len(tables["estimates"]):
+    # A run stores every setting that its release had, and counts came with the flags that the tables need.
+    if len(tables["estimates"]) and "counts" not in report.settings["design"]["estimation"]:
+        warnings.append(Note("note", UNFLAGGED))
+    elif len(tables["estimates"]):
         contents = Contents.gather(design, tables, [], tuple(report.settings["kept"]))
         published = {name: tables[name] for name in PUBLISHED if name in tables}
         domains = (
@@ -41,7 +49,6 @@ def gather_release(
         )
         methods = write_methods(contents)
         publication = Publication(design.name, settings, published, methods, labels, domains)
-    warnings = [note for note in manifest.stages["estimates"].notes if note.level == "warning"]
     return {"settings": settings, "labels": labels, "publication": publication}, warnings
 
 
