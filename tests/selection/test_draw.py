@@ -204,7 +204,7 @@ def test_a_column_can_name_each_blocks_area_however_it_is_spelt():
     ("change", "words"),
     [
         ({"blocks": blocks_of({"Q": [1]})}, "no block begins with the id of an area"),
-        ({"areas": {"A": "A", "A-000": "A"}}, "A-000: A and A-000"),
+        ({"blocks": blocks_of({"A-1": [1]}), "areas": {"A": "A", "A-1": "A"}}, "A-1-000: A and A-1"),
         ({"settings": settings_of(households=5000)}, "D: 5,000 of 3,700"),
         ({"settings": settings_of(households={"d": 5})}, r'(?s)Did you mean "D".*a number for each domain'),
         ({"path": {1: "AQ"}}, "not drawn from these PSUs"),
