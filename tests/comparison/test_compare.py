@@ -33,7 +33,8 @@ def test_tables_keep_their_schemas_through_parquet(full, name, tmp_path):
     table.to_parquet(tmp_path / "table.parquet")
     pd.testing.assert_frame_equal(TABLES[name].validate(pd.read_parquet(tmp_path / "table.parquet")), table)
     TABLES[name].validate(table.iloc[:0])
-    assert set(table) == set(TABLES[name].to_schema().columns)
+    columns = TABLES[name].to_schema().columns
+    assert set(table) == {name for name in columns if not name.startswith("calibration_")}
 
 
 def test_every_variant_is_unbiased_and_has_the_same_number_of_psus(full):
@@ -75,6 +76,11 @@ def test_what_is_estimated_without_error_has_no_gain_and_no_coverage(full):
     exact = full.precision.query("domain == 'C' or outcome == 'size'")
     assert (exact[["bias", "one_year_variance", "pooled_variance", "change_variance"]] == 0).all(axis=None)
     assert exact[["gain", "coverage", "variance_ratio"]].isna().all(axis=None)
+
+
+def test_a_systematic_design_is_compared_whether_or_not_its_plan_has_a_walk():
+    draw = {"scheme": "fresh", "method": "systematic"}
+    assert_same(*(compare(grid_design(LAYOUT[:1]), draw=draw, solve=solve) for solve in (True, False)))
 
 
 def test_a_design_variable_under_another_name_is_recognised():

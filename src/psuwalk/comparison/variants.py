@@ -105,8 +105,10 @@ class Design:
         return self.strata.groupby("domain")["stratum_n"].sum().reindex(self.domains, fill_value=0)
 
     def under(self, scheme: Scheme) -> Variant:
-        """The same strata under a scheme."""
-        draw, unsolved = self.draw_under(scheme), scheme == "walk" and self.plan.transitions.empty
+        """The same strata under a scheme. A walk is planned anew if the design's plan cannot make it."""
+        draw = self.draw_under(scheme)
+        unsuited = draw.independent_strands and not has_independent_strands(self.plan.weights)
+        unsolved = scheme == "walk" and (self.plan.transitions.empty or unsuited)
         plan = plan_for(self.psus, self.graph, self.walk, draw, self.mapper) if unsolved else self.plan
         return Variant(scheme, self.strata, plan, draw)
 
