@@ -17,12 +17,7 @@ def design_period(run: Run, design: Design, kept: Kept = (), *, independent_stra
     `independent_strands` asks for them although the design's own draw would not need them.
     """
     walks = design.draw.scheme == "walk"
-    run.stage(link_areas, adjacency=design.adjacency, within=design.formation.within)
-    run.stage(
-        keep_psus if "psus" in kept else form_psus,
-        formation=design.formation,
-        probability=design.stratification.probability,
-    )
+    make_psus(run, design, kept)
     run.stage(
         keep_strata if "strata" in kept else stratify_psus,
         stratification=design.stratification,
@@ -36,6 +31,16 @@ def design_period(run: Run, design: Design, kept: Kept = (), *, independent_stra
         solve=walks,
         independent_strands=independent_strands or design.draw.independent_strands,
         sort_by=design.draw.sort_by,
+    )
+
+
+def make_psus(run: Run, design: Design, kept: Kept = ()) -> None:
+    """Link the run's areas, and join them into PSUs."""
+    run.stage(link_areas, adjacency=design.adjacency, within=design.formation.within)
+    run.stage(
+        keep_psus if "psus" in kept else form_psus,
+        formation=design.formation,
+        probability=design.stratification.probability,
     )
 
 

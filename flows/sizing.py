@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from psuwalk.flows.discreet import flow
+from psuwalk.flows.period import make_psus
 from psuwalk.flows.publishing import publish_tables
 from psuwalk.flows.recording import recorded_run
 from psuwalk.schemas.stages import StageName
 from psuwalk.tasks.frame import ingest_frame
-from psuwalk.tasks.graph import link_areas
-from psuwalk.tasks.psus import form_psus
 from psuwalk.tasks.sizing import find_size
 from psuwalk.workspace.design_file import load_design
 from psuwalk.workspace.place import workspace_for
@@ -37,8 +36,7 @@ def size_design(
         "size", settings, workspace_for(settings, workspace), refresh=refresh, reason=reason
     ) as run:
         run.stage(ingest_frame, frame=settings.frame)
-        run.stage(link_areas, adjacency=settings.adjacency)
-        run.stage(form_psus, formation=settings.formation)
+        make_psus(run, settings)
         # Left out are the sections that play no part, and with them the files that they name.
         needed = settings.model_dump(exclude={"name", "adjacency", "compare", "operations", "compute"})
         needed["estimation"] = settings.estimation.model_dump(

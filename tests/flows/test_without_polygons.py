@@ -115,6 +115,13 @@ def test_a_survey_is_issued_stepped_redesigned_and_exported(tmp_path, kind):
     assert survey.attempt("verify")[0] == 0
 
 
+def test_size_forms_the_psus_that_the_design_will_have_within_its_given_strata(tmp_path):
+    survey = write(tmp_path, "points")
+    sized = survey.manifest(survey.do("size", survey.design, "--out", tmp_path / "sized.toml"))["tables"]
+    planned = survey.manifest(survey.do("advance", "--year", 2030))["tables"]
+    assert [sized[name] for name in ("graph", "units")] == [planned[name] for name in ("graph", "units")]
+
+
 def test_a_list_whose_ids_are_all_new_is_redesigned_only_with_a_reason(tmp_path):
     survey = write(tmp_path, "list")
     survey.do("advance", "--year", 2030)

@@ -64,7 +64,9 @@ def _steps(year: Year, domains: Partition) -> Iterator[dict[str, Any]]:
 
 
 def _figures(old: np.ndarray, new: np.ndarray, codes: np.ndarray, count: int) -> dict[str, np.ndarray]:
-    """Kish's effect of unequal weights is n sum(w^2) / sum(w)^2."""
+    """Kish's effect of unequal weights is n sum(w^2) / sum(w)^2. A code of -1 is in no class."""
+    if not (inside := codes >= 0).all():
+        old, new, codes = old[inside], new[inside], codes[inside]
 
     def total(values: np.ndarray | None) -> np.ndarray:
         return np.bincount(codes, values, count)
