@@ -71,10 +71,8 @@ def book(folder):
 
 def test_the_tidy_tables_hold_every_figure_that_is_not_suppressed(result, folder):
     for name in ("estimates", "contrasts"):
-        table, given = (
-            pd.read_csv(folder / f"{name}.csv", float_precision="round_trip"),
-            getattr(result, name),
-        )
+        table = pd.read_csv(folder / f"{name}.csv", dtype=dict.fromkeys(SHOWN, str))  # Parsed exactly below.
+        table, given = table.astype(dict.fromkeys(SHOWN, float)), getattr(result, name)
         assert (table["suppress"] >= given["suppress"]).all() and 0 < table["suppress"].mean() < 0.7
         np.testing.assert_allclose(table[SHOWN], given[SHOWN].mask(table["suppress"]), rtol=1e-13)
         assert table[table["suppress"]].select_dtypes(float).drop(columns="level").isna().all(axis=None)

@@ -122,6 +122,7 @@ def test_the_same_seed_gives_the_same_tables_whatever_the_row_order_and_threads(
         ("overlap", "conditional_poisson", False),
     ],
 )
+@pytest.mark.usefixtures("serverless")
 def test_schemes_that_do_not_walk(survey, scheme, method, psus_move):
     run = survey.do("run", "--set", f"draw.scheme={scheme}", "--set", f"draw.method={method}")
     assert survey.table(run, "transitions").empty
@@ -163,6 +164,7 @@ def test_compare_shares_the_cache_and_has_its_own_tables(survey):
         assert words in out
 
 
+@pytest.mark.usefixtures("serverless")
 def test_compare_counts_the_segments_and_households_and_takes_its_prices_from_costs(survey):
     survey.add_blocks()
     survey.append("[costs]\nnew_psu = 1\nkilometre = 0")
