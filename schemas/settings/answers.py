@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from psuwalk.schemas.settings.files import Code, Codes
-from psuwalk.schemas.settings.section import Section
+from psuwalk.schemas.settings.section import Section, allow_one
 
 SUBPOPULATION = "in_subpopulation"
 """The column that marks the subpopulation in the analysis table."""
@@ -39,7 +39,7 @@ class Condition(Section):
     def _accept_bare_values(cls, value: Any) -> Any:
         if isinstance(value, dict | Condition):
             return value
-        return {"one_of": value if isinstance(value, list | tuple) else [value]}
+        return {"one_of": allow_one(value)}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

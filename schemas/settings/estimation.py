@@ -2,13 +2,13 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from psuwalk.schemas.settings.answers import AnswerSettings
 from psuwalk.schemas.settings.files import Code, FileSource
-from psuwalk.schemas.settings.section import Section
+from psuwalk.schemas.settings.section import Section, allow_one
 from psuwalk.schemas.settings.tabulation import StandardSettings
 from psuwalk.schemas.settings.weighting import (
     CalibrationSettings,
@@ -39,14 +39,10 @@ def _check_window(window: str) -> str:
     return window
 
 
-def _allow_one(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
 Window = Annotated[Code, AfterValidator(_check_window)]
-Names = Annotated[list[str], BeforeValidator(_allow_one)]
-Shares = Annotated[list[Annotated[float, Field(gt=0, lt=1)]], BeforeValidator(_allow_one)]
-Groupings = Annotated[list[Annotated[Names, Field(min_length=1)]], BeforeValidator(_allow_one)]
+Names = Annotated[list[str], BeforeValidator(allow_one)]
+Shares = Annotated[list[Annotated[float, Field(gt=0, lt=1)]], BeforeValidator(allow_one)]
+Groupings = Annotated[list[Annotated[Names, Field(min_length=1)]], BeforeValidator(allow_one)]
 
 
 class RehearsalSettings(Section):
@@ -141,7 +137,7 @@ class EstimationSettings(AnswerSettings):
     window: PositiveInt | None = None
     """Pool every run of so many consecutive years. With neither this nor `windows`, all years are pooled."""
 
-    windows: Annotated[list[Window], BeforeValidator(_allow_one)] = Field(default_factory=list)
+    windows: Annotated[list[Window], BeforeValidator(allow_one)] = Field(default_factory=list)
     """Further windows to pool, each written as "2019", "2015-2017" or "2015+2017". One that holds a year
     without data is an error."""
 
@@ -193,7 +189,7 @@ class EstimationSettings(AnswerSettings):
     person: PersonSettings | None = None
     """The choice of one person in each household."""
 
-    controls: Annotated[list[FileSource], BeforeValidator(_allow_one)] = Field(default_factory=list)
+    controls: Annotated[list[FileSource], BeforeValidator(allow_one)] = Field(default_factory=list)
     """Files of control totals. Each has a column `total` (or `share`, or `percent`); its other columns, which
     may include `domain` and the year, define its cells. A column `total_of` names the answer that is
     totalled, if it is not a count. One file post-stratifies each year's weights, and several rake them."""

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from psuwalk.schemas.settings.files import Code, Codes, FileSource, PositiveInts
-from psuwalk.schemas.settings.section import Section
+from psuwalk.schemas.settings.section import Section, allow_one
 
 
 class AreaSource(FileSource):
@@ -52,7 +52,7 @@ class AreaSource(FileSource):
     @classmethod
     def _check_form_of_path(cls, path: Any) -> Any:
         """Settle which form is meant, so that a fault is reported once."""
-        paths = list(path) if isinstance(path, list | tuple) else [path]
+        paths = list(allow_one(path))
         if not paths or not all(isinstance(one, str | Path) for one in paths):
             raise ValueError('must be the path of a file in quotes, or a list such as ["a.shp", "b.shp"]')
         if len(set(map(Path, paths))) < len(paths):

@@ -5,6 +5,11 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidatorFunctionWrapHandler, field_validator
 
 
+def allow_one(value: Any) -> Any:
+    """A lone value may stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
 class Section(BaseModel):
     """A group of settings. Unknown keys are refused, and each field's docstring is its manual entry.
 

@@ -1,19 +1,15 @@
 """The parts of [estimation] that say how base weights become final weights."""
 
 from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveInt, model_validator
 
 from psuwalk.schemas.settings.files import Codes, FileSource
-from psuwalk.schemas.settings.section import Section
+from psuwalk.schemas.settings.section import Section, allow_one
 
 AMOUNTS = ("total", "share", "percent")
 """The names that the column of figures may have in a file of controls."""
-
-
-def _allow_one(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 class DispositionSettings(Section):
@@ -91,7 +87,7 @@ class PersonSettings(Section):
     """The columns that describe the household. Their statistics use the household's weight, and are broken
     down only by these columns and the design's. All other statistics use the person's weight."""
 
-    household_controls: Annotated[list[FileSource], BeforeValidator(_allow_one)] = Field(default_factory=list)
+    household_controls: Annotated[list[FileSource], BeforeValidator(allow_one)] = Field(default_factory=list)
     """Files of control totals that count households, laid out as `estimation.controls` are."""
 
     @model_validator(mode="after")

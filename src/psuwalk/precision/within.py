@@ -80,11 +80,6 @@ def added_variances(
     return np.reshape(parts, (len(STAGES), len(SPANS), *parts[0].shape)) * weight
 
 
-def visit_variance(indicator: Indicator, stages: LastStages, centre: Floats | float) -> Floats:
-    """The variance of one visit's estimate of each PSU's level. `centre` is the level of its domain."""
-    return segment_variance(indicator, stages, 1) + household_variance(indicator, stages, centre)
-
-
 def segment_variance(indicator: Indicator, stages: LastStages, visits: int) -> Floats:
     """What the draw of segments adds to the variance of the sum of so many visits' estimates.
 
